@@ -17,13 +17,14 @@ demo: $(VENV)/.runtime
 test: dev
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
-# All four run, so that one failure does not hide the others.
+# All run, so that one failure does not hide the others.
 lint: dev
 	status=0; \
 	$(BIN)/ruff check . || status=1; \
 	$(BIN)/ruff format --check . || status=1; \
 	$(BIN)/lint-imports --no-cache --no-logo || status=1; \
 	$(BIN)/mypy || status=1; \
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32 || status=1; \
 	exit $$status
 
 dev: $(VENV)/.dev

@@ -63,7 +63,8 @@ METHODS = """# The methods compared
 
 `python benchmarks/accuracy.py DATA` writes this page. [Accuracy](accuracy.md) describes cases and columns.
 
-The comparison favours `auto`, which was developed on these cases. Each [published method](../docs/methods.md)
+The comparison favours `auto`, which was developed on these cases. Each
+[published method](../docs/reference/methods.md)
 runs with its paper's parameters, mostly on rigs that it was not made for. No real VNA recording, and no real
 DC-coupled CW I/Q with a reference, was available.
 """

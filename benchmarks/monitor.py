@@ -18,9 +18,9 @@ from tempfile import TemporaryDirectory
 from rich.console import Console
 
 from labctl import open_session
-from labctl.report._cues import CueScreen
-from labctl.report._live.monitor import Monitor
-from labctl.report._live.terminal import Terminal
+from labctl.screens.cues import CueScreen
+from labctl.screens.monitor.start import Monitor
+from labctl.screens.monitor.terminal import Terminal
 
 SIGNALS = ("i", "q", "ecg", "pulse", "belt", "aux1", "aux2", "aux3")
 BENCH = """

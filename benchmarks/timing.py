@@ -10,10 +10,10 @@ import numpy as np
 from rich.console import Console
 
 import labctl
-from labctl.acquisition._record import assemble, conduct, recording, simulate
-from labctl.acquisition._schedule import plan_run
-from labctl.acquisition._store import SegmentWriter
-from labctl.report._cues import CueScreen
+from labctl.acquisition._record_session import assemble, conduct, recording, simulate
+from labctl.acquisition.protocol.schedule import plan_run
+from labctl.screens.cues import CueScreen
+from labctl.sessions import SegmentWriter
 
 SWEEPS, SWEEP_S = 4, 10
 

@@ -1,12 +1,13 @@
 """Capture, analyse and validate Doppler radar measurements of heartbeat and breathing.
 
-The public API is the ``__all__`` of this package and of its sub-packages; see docs/api.md.
+The public API is the ``__all__`` of this package and of its sub-packages; see docs/reference/api.md.
 """
 
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
 from labctl._errors import LabctlError, RunError
+from labctl._notice import Notice
 
 if TYPE_CHECKING:
     from labctl.acquisition import Run, Session, open_session, run_protocol
@@ -21,6 +22,7 @@ __all__ = [
     "Analysis",
     "Channel",
     "LabctlError",
+    "Notice",
     "Recording",
     "Run",
     "RunError",

@@ -16,7 +16,7 @@ from typer.testing import CliRunner
 from labctl.cli._app import app
 
 ROOT = Path(__file__).parents[1]
-PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def tokens(page):
@@ -92,4 +92,4 @@ def test_relative_links_resolve():
 
 
 def test_the_readme_lists_every_page():
-    assert {f"docs/{page.name}" for page in ROOT.glob("docs/*.md")} <= set(links(ROOT / "README.md"))
+    assert {page.relative_to(ROOT).as_posix() for page in PAGES[2:]} <= set(links(ROOT / "README.md"))

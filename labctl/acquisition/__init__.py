@@ -1,9 +1,9 @@
 """Timed, synchronised capture, and the sessions that it stores."""
 
-from labctl.acquisition._api import run_protocol
 from labctl.acquisition._listener import Cue, Listener
-from labctl.acquisition._protocol import Run
-from labctl.acquisition._store import (
+from labctl.acquisition._run_protocol import run_protocol
+from labctl.acquisition.protocol.phases import Run
+from labctl.sessions import (
     Column,
     Gap,
     Instrument,

@@ -1,4 +1,4 @@
-"""From a stored session or anyone's file to a validation table. See docs/analyze.md."""
+"""From a stored session or anyone's file to a validation table. See docs/guides/analyze.md."""
 
 from labctl.analysis._analyze import analyze
 from labctl.analysis._export import Export, export

@@ -9,18 +9,18 @@ from pathlib import Path
 from typing import Literal
 
 from labctl._errors import LabctlError
-from labctl.acquisition._store import Session, find_sessions, is_session, open_session, records
-from labctl.analysis._files import FileSignals, load_reference, load_signals
+from labctl.analysis._file_signals import FileSignals, load_reference, load_signals
 from labctl.analysis._from_files import checked_offset, files_source, reference_source
 from labctl.analysis._from_session import session_source
+from labctl.analysis._method_choice import Recipe, choose_methods
 from labctl.analysis._outside_reference import with_reference
 from labctl.analysis._paths import as_path
-from labctl.analysis._recipe import Recipe, choose_methods
+from labctl.analysis._phase_signals import Scene, Source, Track
 from labctl.analysis._result import Analysis, Result
-from labctl.analysis._scene import Scene, Source, Track
 from labctl.formats._recording import Progress
 from labctl.processing._calibration import Calibration
 from labctl.processing._vitals import Rhythm, Vitals, build_vitals
+from labctl.sessions import Session, find_sessions, is_session, open_session, records
 from labctl.validation._compare import Agreement, compare, side_by_side
 
 _NO_RADAR = "No radar samples were stored in this phase. See the session's gaps and its exit status."

@@ -6,11 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from labctl._errors import LabctlError
-from labctl.analysis._contact import channel_rate_hz
-from labctl.analysis._files import FileSignals
-from labctl.analysis._placing import place, track_of
-from labctl.analysis._recipe import Recipe
-from labctl.analysis._scene import Reference, Scene, Source, Timing, Track, belt_breathing
+from labctl.analysis._file_references import channel_rate_hz
+from labctl.analysis._file_signals import FileSignals
+from labctl.analysis._method_choice import Recipe
+from labctl.analysis._phase_signals import Reference, Scene, Source, Timing, Track, belt_breathing
+from labctl.analysis._reference_clock import place, track_of
 from labctl.formats._choose import File
 from labctl.formats._read import read
 from labctl.formats._recording import Channel

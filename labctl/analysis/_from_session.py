@@ -3,10 +3,10 @@
 import numpy as np
 
 from labctl._errors import LabctlError
-from labctl.acquisition._store import Session
-from labctl.acquisition._store.records import Phase
-from labctl.analysis._recipe import Recipe
-from labctl.analysis._scene import Breathing, Reference, Scene, Source, Timing, Track, belt_breathing
+from labctl.analysis._method_choice import Recipe
+from labctl.analysis._phase_signals import Breathing, Reference, Scene, Source, Timing, Track, belt_breathing
+from labctl.sessions import Session
+from labctl.sessions.records import Phase
 
 _HEART_ROLES = ("ecg", "pulse")
 _GOOD_COVERAGE = 0.5

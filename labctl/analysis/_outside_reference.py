@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from labctl._arrays import Floats, Mask
-from labctl.analysis._files import Contact
-from labctl.analysis._placing import listed, place
-from labctl.analysis._recipe import Recipe
-from labctl.analysis._scene import Reference, Scene, Source, Track, belt_breathing
+from labctl.analysis._file_signals import Contact
+from labctl.analysis._method_choice import Recipe
+from labctl.analysis._phase_signals import Reference, Scene, Source, Track, belt_breathing
+from labctl.analysis._reference_clock import listed, place
 from labctl.processing._vitals import Rhythm, Vitals, build_vitals
 
 

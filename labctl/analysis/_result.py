@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from labctl.analysis._recipe import Recipe
-from labctl.analysis._scene import Scene, Source
+from labctl.analysis._method_choice import Recipe
+from labctl.analysis._phase_signals import Scene, Source
 from labctl.processing._vitals import Vitals, _plain
 from labctl.validation._compare import SCORED, Agreement
 from labctl.validation._pool import pool
@@ -78,7 +78,7 @@ class Analysis:
         return "; ".join(map(_in_brief, self._leading)) + (" (simulated)" if self.simulated else "")
 
     def to_dict(self) -> dict[str, Any]:
-        """What ``labctl analyze --json`` prints; see docs/analyze.md."""
+        """What ``labctl analyze --json`` prints; see docs/guides/analyze.md."""
         parts = [self._parts(result) for result in self.results]
         whole: dict[str, Any] = {}
         for key in ("radar", "reference", "agreement"):

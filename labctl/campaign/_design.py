@@ -11,9 +11,9 @@ from labctl._decode import decode
 from labctl._errors import LabctlError
 from labctl._names import safe_name
 from labctl._toml import refusal
-from labctl.acquisition._bench import Bench, BenchSource, load_bench
-from labctl.acquisition._schedule import Schedule, plan_run
-from labctl.acquisition._script import find_protocol, load_script
+from labctl.acquisition.bench.file import Bench, BenchSource, load_bench
+from labctl.acquisition.protocol.schedule import Schedule, plan_run
+from labctl.acquisition.protocol.script import find_protocol, load_script
 from labctl.campaign._plan import RF_FACTORS, Plan, PlannedTake, PlanSource, load_plan
 from labctl.campaign._state import Campaign
 

@@ -6,8 +6,7 @@ import time
 from pathlib import Path
 
 from labctl._errors import RunError
-from labctl.acquisition._bench import BenchSource
-from labctl.acquisition._store import Factor, Take, add_note, add_verdict, open_session
+from labctl.acquisition.bench.file import BenchSource
 from labctl.campaign._design import Design, load_design
 from labctl.campaign._folder import Folder
 from labctl.campaign._lock import locked
@@ -15,6 +14,7 @@ from labctl.campaign._operator import Decision, Operator
 from labctl.campaign._plan import PlannedTake, PlanSource, draw
 from labctl.campaign._quality import Quality, assess
 from labctl.campaign._state import Campaign
+from labctl.sessions import Factor, Take, add_note, add_verdict, open_session
 
 _REST_STEP_S = 0.2
 
@@ -29,7 +29,7 @@ def run_campaign(
     dry_run: bool = False,
     retry_skipped: bool = False,
 ) -> Campaign:
-    """Record a plan's takes in the folder ``out``; call it again to resume. See docs/campaigns.md.
+    """Record a plan's takes in the folder ``out``; call it again to resume. See docs/guides/campaigns.md.
 
     ``plan`` is a file, a shipped plan's name, or a mapping with the file's keys. Without an ``operator``
     every take is accepted. A ``dry_run`` checks everything, and touches no instrument and no file.
@@ -135,7 +135,7 @@ class _Engine:
 
     def _record(self, take: PlannedTake, notes: list[str]) -> Path:
         # Late, so that a dry run loads no simulator.
-        from labctl.acquisition._record import record
+        from labctl.acquisition._record_session import record
 
         campaign = self._campaign
         # Only now, so that a plan may still be edited until its first take.

@@ -8,11 +8,11 @@ import pandas as pd
 
 from labctl._errors import LabctlError
 from labctl._names import fresh_file, spreadsheet_text
-from labctl.acquisition._store import Session, is_session, open_session
-from labctl.acquisition._store.journal import plain, read_events, write_whole
-from labctl.acquisition._store.writer import append_event, storing
 from labctl.campaign._quality import Quality
 from labctl.campaign._state import Campaign
+from labctl.sessions import Session, is_session, open_session
+from labctl.sessions.journal import plain, read_events, write_whole
+from labctl.sessions.writer import append_event, storing
 
 PLAN_FILE = "campaign.json"
 JOURNAL_FILE = "campaign.jsonl"

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from labctl._errors import LabctlError
 from labctl._names import make_folder
-from labctl.acquisition._store.writer import storing
+from labctl.sessions.writer import storing
 
 if sys.platform == "win32":
     import msvcrt

@@ -5,10 +5,10 @@ from typing import Literal, TypeAlias, get_args
 
 from labctl._errors import LabctlError, RunError
 from labctl.acquisition._listener import Listener
-from labctl.acquisition._store import Factor, Session
 from labctl.campaign._plan import PlannedTake
 from labctl.campaign._quality import Quality
 from labctl.campaign._state import Campaign
+from labctl.sessions import Factor, Session
 
 Action: TypeAlias = Literal["accept", "retake", "skip", "note", "stop"]
 

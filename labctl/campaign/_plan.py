@@ -18,7 +18,7 @@ from labctl import _toml
 from labctl._errors import LabctlError
 from labctl._names import check_subject
 from labctl.acquisition._examples import shipped
-from labctl.acquisition._store import Factor
+from labctl.sessions import Factor
 
 PlanSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 

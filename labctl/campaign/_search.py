@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
-from labctl.acquisition._store import Factor
 from labctl.campaign._plan import PlannedTake
 from labctl.campaign._quality import Quality
+from labctl.sessions import Factor
 
 
 def lowest_power(takes: Sequence[PlannedTake], quality: Mapping[int, Quality]) -> pd.DataFrame | None:

@@ -42,9 +42,9 @@ def command(
     """Heart rate, HRV and respiration of a session or file, scored against its reference."""
     from labctl.analysis._analyze import FileOptions, run_recipe
     from labctl.analysis._calibration_file import read_calibration, write_calibration
-    from labctl.analysis._recipe import Recipe, choose_methods
+    from labctl.analysis._method_choice import Recipe, choose_methods
     from labctl.cli._reading import reading_progress
-    from labctl.report import _summary
+    from labctl.screens import summary as _summary
 
     methods = choose_methods(method, flags.parse_settings(settings))
     recipe = Recipe(methods, normal_to_normal, read_calibration(calibration) if calibration else None)

@@ -25,8 +25,8 @@ def command(
 ) -> None:
     """Record many sessions from one plan. Run it again to resume."""
     from labctl.campaign import run_campaign
-    from labctl.report._cues import plain_console
-    from labctl.report._operator import Terminal, show_outcome, show_overview, show_schedule
+    from labctl.screens.campaign import Terminal, show_outcome, show_overview, show_schedule
+    from labctl.screens.cues import plain_console
 
     results, operator = plain_console(stderr=False), Terminal(yes=yes)
     resume = "Run the same command again to resume."

@@ -14,9 +14,9 @@ def command(
 ) -> None:
     """Run a breath-hold session on a simulated VNA and ECG, and validate it."""
     from labctl.acquisition._examples import shipped
-    from labctl.acquisition._schedule import plan_run
-    from labctl.report._cues import CueScreen, plain_console
-    from labctl.report._timeline import show_schedule
+    from labctl.acquisition.protocol.schedule import plan_run
+    from labctl.screens.cues import CueScreen, plain_console
+    from labctl.screens.timeline import show_schedule
 
     # By path, so that a lab's own breath_hold.py in this folder is not taken for it.
     schedule = plan_run(shipped("*.py")["breath_hold"], bench="sim")

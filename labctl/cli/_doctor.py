@@ -26,15 +26,15 @@ def command(
 
     from labctl import LabctlError, RunError, __version__
     from labctl._names import fresh_file
-    from labctl.acquisition._bench import load_bench
-    from labctl.acquisition._shadow import require_drivers
-    from labctl.report._cues import CueScreen, plain_console
+    from labctl.acquisition._name_clash import require_drivers
+    from labctl.acquisition.bench.file import load_bench
+    from labctl.screens.cues import CueScreen, plain_console
 
     if file and not transcript:
         raise LabctlError(f"To save the transcript in {file}, pass --transcript too.")
     loaded = load_bench(bench)
     require_drivers()
-    from labctl.acquisition._doctor import examine
+    from labctl.acquisition.bench.doctor import examine
 
     saved = fresh_file(file or Path("labctl-transcript.txt")) if transcript else None
     typer.echo(f"Checking {loaded.name} with a 5 s capture{', with RF on' if loaded.vna else ''}.", err=True)

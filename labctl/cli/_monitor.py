@@ -80,12 +80,12 @@ def command(
 
         method = one_of("--method", method, METHODS)
 
-    from labctl.report._live.monitor import make_monitor
+    from labctl.screens.monitor.start import make_monitor
 
     monitor = make_monitor(window=window, yes=yes, end_s=duration or math.inf, method=method, fast=fast)
     if replay is not None:
         from labctl.analysis._analyze import FileOptions
-        from labctl.report._live.replay import replay_feed
+        from labctl.screens.monitor.replay import replay_feed
 
         monitor.show(replay_feed(replay, FileOptions(**flags), fast=fast))
     elif bench is not None:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from labctl.acquisition._schedule import Schedule
-    from labctl.report._cues import CueScreen
+    from labctl.acquisition.protocol.schedule import Schedule
+    from labctl.screens.cues import CueScreen
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Where the session's folder is made.")]
 Bench = Annotated[
@@ -36,9 +36,9 @@ def command(
     """Record one timed session, and print its validation table."""
     from labctl._errors import LabctlError
     from labctl._names import check_subject
-    from labctl.acquisition._schedule import plan_run
-    from labctl.report._cues import CueScreen, ask, plain_console
-    from labctl.report._timeline import show_schedule
+    from labctl.acquisition.protocol.schedule import plan_run
+    from labctl.screens.cues import CueScreen, ask, plain_console
+    from labctl.screens.timeline import show_schedule
 
     if subject is not None:
         check_subject(subject)
@@ -54,7 +54,7 @@ def command(
         raise typer.Exit(1)
     second = None
     if window:
-        from labctl.report._live.cue_window import CueWindow
+        from labctl.screens.cue_window import CueWindow
 
         second = CueWindow()
     record_and_present(schedule, CueScreen(yes=yes, also=second), subject, out, fast=fast, also={})
@@ -70,7 +70,7 @@ def record_and_present(
     from dataclasses import replace
 
     from labctl._errors import LabctlError, RunError
-    from labctl.acquisition._record import record
+    from labctl.acquisition._record_session import record
 
     try:
         session = record(schedule, subject=subject, out=out, fast=fast, listener=screen)
@@ -80,7 +80,7 @@ def record_and_present(
         raise
 
     from labctl.analysis import analyze
-    from labctl.report._summary import present
+    from labctl.screens.summary import present
 
     try:
         analysis = analyze(session, method=["auto", *also.values()])

@@ -1,4 +1,4 @@
-"""Sizes beyond which a file is refused. docs/files.md states them."""
+"""Sizes beyond which a file is refused. docs/guides/files.md states them."""
 
 from labctl._errors import LabctlError
 

@@ -61,7 +61,7 @@ _REFUSED = {
 
 
 def read(path: str | os.PathLike[str], *, progress: Progress | None = None) -> Recording:
-    """Read a file from a scope, VNA, logger or other program; docs/files.md lists the formats.
+    """Read a file from a scope, VNA, logger or other program; docs/guides/files.md lists the formats.
 
     `progress` is called now and then with the bytes read and the bytes in all.
     Raises LabctlError, naming the cause, for a file that cannot be read as it stands.

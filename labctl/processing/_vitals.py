@@ -9,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from labctl._arrays import Floats, Mask
+from labctl._notice import Notice, as_notice, sentences
 from labctl.processing._hrv import Hrv, hrv
 from labctl.processing._trend import Trend, rate_trend
 
@@ -16,6 +17,10 @@ SpanKind = Literal["motion", "clipping", "gap", "flat", "noise", "apnoea"]
 
 HEART_TREND_WINDOW_S = 10.0
 RESPIRATION_TREND_WINDOW_S = 30.0
+
+_TOO_FEW_BREATHS = Notice(
+    "too_few_breaths", "respiration", "No respiration rate: fewer than two breaths. Record for longer."
+)
 
 
 @dataclass(frozen=True)
@@ -50,8 +55,16 @@ class Vitals:
     respiration_rate_bpm: float | None
     sdnn_ms: float | None
     rmssd_ms: float | None
+    heart_rate_ci_bpm: tuple[float, float] | None = None
+    """A 95 % interval for what a perfect ECG would have read over the same time. Likewise the next two."""
+    sdnn_ci_ms: tuple[float, float] | None = None
+    rmssd_ci_ms: tuple[float, float] | None = None
+    range_m: float | None = field(default=None, repr=False)
+    """How far away the person is, where the channels were range bins."""
     reason: str | None
     """Why a value is None; None when all four are given."""
+    reasons: tuple[Notice, ...] = field(default=(), repr=False)
+    """The parts of ``reason``, each about heart_rate, hrv or respiration."""
     coverage: float
     """The share of the recording, 0 to 1, that the heart rate rests on."""
     notices: tuple[str, ...]
@@ -76,6 +89,8 @@ class Vitals:
         plain: dict[str, Any] = _plain(
             {name: value for name, value in vars(self).items() if name not in ("motion", "heart_waveform")}
         )
+        plain["reasons"] = [reason.to_dict() for reason in self.reasons]
+        plain["notice_codes"] = [as_notice(notice).code for notice in self.notices]
         return plain
 
 
@@ -154,8 +169,9 @@ def build_vitals(
         reasons.append("No HRV: too few adjacent beats. Record for longer, with the subject still.")
     if reasons and not timed:
         variability = replace(variability, reason=reasons[0])
+    coded = [as_notice(reason, "heart_rate" if heart_rate is None else "hrv") for reason in reasons]
     if respiration_rate is None:
-        reasons.append(breathing.reason or "No respiration rate: fewer than two breaths. Record for longer.")
+        coded.append(as_notice(breathing.reason or _TOO_FEW_BREATHS, "respiration"))
     coverage = heart.coverage
     if coverage is None:
         covered_s = duration_s if heart.rate_bpm is not None else float(np.nansum(intervals))
@@ -167,7 +183,8 @@ def build_vitals(
         respiration_rate_bpm=respiration_rate,
         sdnn_ms=variability.sdnn_ms,
         rmssd_ms=variability.rmssd_ms,
-        reason=" ".join(dict.fromkeys(reasons)) or None,
+        reason=sentences(coded),
+        reasons=tuple(coded),
         coverage=coverage,
         notices=tuple(notices),
         beat_times_s=heart.times_s,

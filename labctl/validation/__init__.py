@@ -1,4 +1,4 @@
-"""Radar against reference: alignment, beat matching, errors and agreement. See docs/validation.md."""
+"""Radar against reference: alignment, beat matching, errors and agreement."""
 
 from labctl.validation._align import Alignment, align
 from labctl.validation._compare import Agreement, compare

@@ -32,7 +32,7 @@ _CHANCE_F1_PERCENT = 50.0
 
 @dataclass(frozen=True, kw_only=True)
 class Agreement:
-    """How one radar result compares; docs/validation.md defines each field. Errors are radar - reference."""
+    """How one radar result compares; the manual defines each field. Errors are radar - reference."""
 
     verdict: Verdict
     radar_hr_bpm: float | None = None

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from labctl import open_session
 from labctl._toml import validate
 from labctl.acquisition import Listener
-from labctl.acquisition._bench import Bench
-from labctl.acquisition._record import assemble, conduct, recording, simulate
-from labctl.acquisition._schedule import plan_run
+from labctl.acquisition._record_session import assemble, conduct, recording, simulate
+from labctl.acquisition.bench.file import Bench
+from labctl.acquisition.protocol.schedule import plan_run
 
 RADAR = {"carrier_hz": 2.4e9, "power_dbm": 0, "antenna_gain_dbi": 11, "distance_m": 1}
 ADDRESS = "TCPIP0::127.0.0.1::5025::SOCKET"

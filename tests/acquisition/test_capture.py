@@ -13,8 +13,8 @@ from instruments.sim import SCOPES, DaqStandIn, SerialSensorStandIn
 from instruments.sim._pna import PnaStandIn
 from labctl.acquisition import Listener
 from labctl.acquisition._examples import shipped
-from labctl.acquisition._live import open_live
-from labctl.acquisition._schedule import plan_run
+from labctl.acquisition.capture.unscripted import open_live
+from labctl.acquisition.protocol.schedule import plan_run
 from tests.acquisition.rehearsal import VNA, bench, daq, rehearse, scope, two_phases
 
 WAVELENGTH_MM = 299_792_458 / 2.4e9 * 1000

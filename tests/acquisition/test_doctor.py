@@ -3,8 +3,10 @@ from contextlib import contextmanager
 
 import pytest
 
-from labctl.acquisition import Listener, _doctor, _record
-from labctl.acquisition._bench import load_bench
+from labctl.acquisition import Listener
+from labctl.acquisition import _record_session as _record
+from labctl.acquisition.bench import doctor as _doctor
+from labctl.acquisition.bench.file import load_bench
 from tests.acquisition.rehearsal import RADAR, VNA, bench, daq
 
 

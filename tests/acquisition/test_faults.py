@@ -11,7 +11,7 @@ import pytest
 from instruments import SerialSensor
 from instruments.sim._pna import PnaStandIn
 from labctl import LabctlError, RunError
-from labctl.acquisition._live import open_live
+from labctl.acquisition.capture.unscripted import open_live
 from tests.acquisition.rehearsal import VNA, Outcome, bench, daq, rehearse, scope, two_phases
 
 VNA_ECG = bench(vna=VNA | {"timeout_s": 2}, daq=daq("ecg", "trigger"))

@@ -9,9 +9,9 @@ import labctl
 from instruments._scope.driver import DIALECTS as SCOPE_DIALECTS
 from instruments._vna.driver import DIALECTS as VNA_DIALECTS
 from labctl import LabctlError
-from labctl.acquisition._bench import load_bench
 from labctl.acquisition._examples import shipped
-from labctl.acquisition._schedule import plan_run
+from labctl.acquisition.bench.file import load_bench
+from labctl.acquisition.protocol.schedule import plan_run
 from tests.acquisition.rehearsal import RADAR, VNA, bench, daq, scope, two_phases
 
 EXAMPLE = shipped("benches/*.toml")["vna_ecg"].read_text("utf-8")

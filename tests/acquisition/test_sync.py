@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from labctl.acquisition._capture import Block
-from labctl.acquisition._store import Sync
-from labctl.acquisition._sync import Drift, Edges, bracketed
+from labctl.acquisition.capture.sync import Drift, Edges, bracketed
+from labctl.acquisition.capture.threads import Block
+from labctl.sessions import Sync
 from tests.acquisition.rehearsal import VNA, bench, daq, rehearse, scope, two_phases
 
 DAQ_FAST = 1 + 35e-6  # the stand-in's hidden clock error

@@ -4,7 +4,7 @@ import numpy as np
 
 from instruments.sim._radar import Radar
 from instruments.sim._subject import Subject
-from labctl.acquisition._store import Column, SessionWriter
+from labctl.sessions import Column, SessionWriter
 
 RATE_HZ = 250.0
 

@@ -1,7 +1,7 @@
 import pytest
 
-from labctl.acquisition._store import Column, SessionWriter, open_session
 from labctl.campaign import Quality
+from labctl.sessions import Column, SessionWriter, open_session
 
 PLAN = """
 protocol = "short"
@@ -42,7 +42,7 @@ def instant(monkeypatch):
             writer.end_phase(phase, 0)
         return open_session(writer.path)
 
-    monkeypatch.setattr("labctl.acquisition._record.record", record)
+    monkeypatch.setattr("labctl.acquisition._record_session.record", record)
     monkeypatch.setattr(
         "labctl.campaign._engine.assess", lambda _: Quality(passed=True, usable=True, summary="ok")
     )

@@ -15,7 +15,7 @@ from labctl.campaign import Operator
 
 STOPPED_S, REVIEWED_S = 10.8, 10.9  # stand for the steps after a timeline of 10 s
 LATE_IMPORTS = (
-    *(f"labctl.acquisition.{name}" for name in ("_record", "_conductor", "_dry_run")),
+    *(f"labctl.acquisition.{name}" for name in ("_record_session", "protocol.conductor", "bench.dry_run")),
     *("nidaqmx._grpc_interpreter", "nidaqmx.stream_readers", "pyvisa_py"),
 )
 shared = mmap.mmap(-1, 512)
@@ -78,5 +78,5 @@ if __name__ == "__main__":
     for name in LATE_IMPORTS:  # once, and not in every child
         import_module(name)
     # Short skips, so that a busy machine's stall on top of one still leaves the stream within its second.
-    import_module("labctl.acquisition._streams").SKIP_S = 0.25
+    import_module("labctl.acquisition.capture.streams").SKIP_S = 0.25
     print(json.dumps([kill_at(sys.argv[1], random.Random(seed)) for seed in range(int(sys.argv[2]))]))

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from labctl import open_session, run_campaign
-from labctl.acquisition._store import find_sessions
+from labctl.sessions import find_sessions
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="forks the processes that it kills")

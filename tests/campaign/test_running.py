@@ -12,9 +12,9 @@ from typer.testing import CliRunner
 
 from instruments.sim import VNAS
 from labctl import LabctlError, RunError, open_session, run_campaign
-from labctl.acquisition._store import find_sessions, journal
 from labctl.campaign import Decision, Operator, _engine, _quality
 from labctl.cli._app import app
+from labctl.sessions import find_sessions, journal
 from tests.acquisition.rehearsal import bench
 
 
@@ -135,7 +135,7 @@ def test_a_full_disk_between_takes(plan, instant, monkeypatch):
         write(file, data)
 
     with monkeypatch.context() as patch, pytest.raises(RunError, match="disk is full"):
-        patch.setattr("labctl.acquisition._store.journal.write_all", write_all)
+        patch.setattr("labctl.sessions.journal.write_all", write_all)
         run_campaign(plan, out="out")
     assert len(run_campaign(plan, out="out").accepted) == len(sessions()) == 4
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from labctl import LabctlError
-from labctl.analysis._files import load_signals
+from labctl.analysis._file_signals import load_signals
 from labctl.formats._text.reader import read_text
 from tests.formats.samples import TEXTS
 

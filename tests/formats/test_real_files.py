@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import labctl
-from labctl.analysis._files import load_signals
+from labctl.analysis._file_signals import load_signals
 
 
 def _value(expected):

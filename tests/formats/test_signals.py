@@ -7,7 +7,7 @@ import pytest
 from scipy.io import savemat
 
 from labctl import LabctlError
-from labctl.analysis._files import load_signals
+from labctl.analysis._file_signals import load_signals
 
 T = np.arange(1000) / 100
 PHASE = 7 * np.sin(2 * np.pi * 0.25 * T) + 0.3

@@ -179,6 +179,6 @@ def test_resampling_keeps_the_timing_and_removes_what_would_alias():
 
 
 def test_the_manual_names_every_method_and_setting(pytestconfig):
-    page = (pytestconfig.rootpath / "docs/methods.md").read_text(encoding="utf-8")
+    page = (pytestconfig.rootpath / "docs/reference/methods.md").read_text(encoding="utf-8")
     names = {name for method in METHODS.values() for name in (method.name, *method.defaults)}
     assert [name for name in names if f"`{name}`" not in page] == []

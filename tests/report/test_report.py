@@ -15,20 +15,20 @@ from matplotlib.figure import Figure
 from typer.testing import CliRunner
 
 from labctl import LabctlError
-from labctl.acquisition._store import Take, add_note, add_verdict
-from labctl.analysis._recipe import Recipe
+from labctl.analysis._method_choice import Recipe
 from labctl.cli._app import app
+from labctl.report import _latex as latex
 from labctl.report import write_report
+from labctl.report._entries import find_entries
+from labctl.report._figures import all_figures
+from labctl.report._findings import examine_all
+from labctl.report._folder import publish
 from labctl.report._format import Column
-from labctl.report._paper import latex
-from labctl.report._paper.entries import find_entries
-from labctl.report._paper.figures import all_figures
-from labctl.report._paper.findings import examine_all
-from labctl.report._paper.folder import publish
-from labctl.report._paper.prose import methods_paragraph
-from labctl.report._paper.study import gather
-from labctl.report._paper.tables import Table, all_tables
 from labctl.report._plots import style
+from labctl.report._prose import methods_paragraph
+from labctl.report._study import gather
+from labctl.report._tables import Table, all_tables
+from labctl.sessions import Take, add_note, add_verdict
 from tests.analysis.made import record, true_rate_bpm, write_pair
 
 HOSTILE = ["=1+1", "<script>alert(1)</script>", "50%_a&b", "[red]", r"\input{x} $^~# | *é* 日本"]
@@ -58,7 +58,7 @@ def flatten(role):
 def examined(source, cache, recipe=AUTO):
     entries, notices = find_entries(source)
     # Drawing takes most of the time, and the tests of whole reports cover it.
-    with patch("labctl.report._paper.findings.detail", lambda result, simulated: Figure()):
+    with patch("labctl.report._findings.detail", lambda result, simulated: Figure()):
         findings, reused = examine_all(entries, recipe, cache, 1, lambda done, total: None)
     return gather("study", recipe, entries, findings), reused, notices
 
@@ -273,7 +273,7 @@ def test_one_scored_recording_gets_no_figure_that_it_cannot_fill(tmp_path):
 
 def test_the_methods_paragraph_gives_the_figures_that_the_docs_give_for_auto(report):
     paragraph = (report.page.parent / "methods.md").read_text(encoding="utf-8")
-    docs = (Path(__file__).parents[2] / "docs/auto.md").read_text(encoding="utf-8")
+    docs = (Path(__file__).parents[2] / "docs/reference/auto.md").read_text(encoding="utf-8")
     for fact in ("blocks of up to 64 s", "(0.6-18 Hz)", "(3-80 Hz)", "heavy-tailed", "timing noise"):
         assert fact in paragraph and fact in docs
 

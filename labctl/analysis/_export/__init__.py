@@ -7,9 +7,9 @@ from pathlib import Path
 
 from labctl._errors import LabctlError, RunError
 from labctl._names import fresh_file
-from labctl.acquisition._store import Session, open_session
 from labctl.analysis._export.content import Job
 from labctl.analysis._paths import as_path
+from labctl.sessions import Session, open_session
 
 # Format: the module with its write_<format>, and the file endings that it goes by.
 _FORMATS = {

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.io import savemat
 
 from labctl._errors import LabctlError
-from labctl.acquisition._store import Session
 from labctl.analysis._export.content import Job, description, labels, tracks
+from labctl.sessions import Session
 
 _MAT_VARIABLE_BYTES = 2**31 - 1000
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from labctl._arrays import Floats
-from labctl.acquisition._store import Session
-from labctl.acquisition._store.journal import plain
+from labctl.sessions import Session
+from labctl.sessions.journal import plain
 
 EXPORT_VERSION = 1
 

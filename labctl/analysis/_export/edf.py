@@ -9,8 +9,8 @@ import edfio
 import numpy as np
 
 from labctl._arrays import Floats
-from labctl.acquisition._store import Session
 from labctl.analysis._export.content import Job, Track, labels, origin_s, tracks
+from labctl.sessions import Session
 
 _FLOOR_MARGIN = 0.01  # of the range: keeps the digital minimum free to mean "no data"
 

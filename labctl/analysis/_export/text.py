@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from labctl._names import safe_name, spreadsheet_text
-from labctl.acquisition._store import Segment, Session
 from labctl.analysis._export.content import Job, description, halves
+from labctl.sessions import Segment, Session
 
 _ROWS_AT_ONCE = 100_000
 

@@ -1,4 +1,4 @@
-"""The default method: beats found with a template learnt from the recording. See docs/auto.md."""
+"""The default method: beats found with a template learnt from the recording. See docs/reference/auto.md."""
 
 from collections.abc import Iterator
 from dataclasses import replace

@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 from scipy.signal import welch
 
 from labctl._arrays import Floats
+from labctl.analysis._phase_signals import Track
 from labctl.analysis._result import Result
-from labctl.analysis._scene import Track
 from labctl.processing._trend import Trend, rate_trend
 from labctl.report._format import REFERENCE_NAMES
 from labctl.report._plots.style import GREY, PALE, RADAR, REFERENCE, legend, say

@@ -8,9 +8,9 @@ from typer.testing import CliRunner
 
 import labctl
 from labctl import LabctlError
-from labctl.acquisition._store import Column, SessionWriter, open_session
 from labctl.analysis._export import export
 from labctl.cli._app import app
+from labctl.sessions import Column, SessionWriter, open_session
 
 VNA_HZ = 199.9
 NOTE = "=1+1 <script>\x14 Größe"

@@ -163,7 +163,7 @@ def test_a_mixer_swung_through_its_nulls_gives_the_right_rate_or_none(depth_mm):
         hrv_off += vitals.rmssd_ms not in (None, pytest.approx(rmssd_ms(beats), abs=20))
         rates.append(vitals.heart_rate_bpm)
     assert rates.count(None) <= 1
-    assert hrv_off <= 1  # a limit that docs/auto.md states
+    assert hrv_off <= 1  # a limit that docs/reference/auto.md states
 
 
 @pytest.mark.parametrize(("depth_mm", "seed"), [(6.5, 8), (7, 6), (7.5, 3)])

@@ -1,0 +1,132 @@
+"""One recording from end to end: stand-ins if need be, the session's folder, the rig and the timeline."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, nullcontext
+from pathlib import Path
+
+from instruments._clock import Clock
+from labctl._errors import LabctlError, RunError
+from labctl._names import check_subject, make_folder
+from labctl.acquisition._listener import Listener
+from labctl.acquisition.capture.connected_bench import Rig
+from labctl.acquisition.capture.exit_requests import ending_like_ctrl_c
+from labctl.acquisition.capture.threads import Capture
+from labctl.acquisition.protocol.schedule import Schedule
+from labctl.acquisition.simulation.bench import Simulation
+from labctl.sessions import Session, SessionWriter, Take, open_session
+from labctl.sessions.writer import storing
+
+
+def record(
+    schedule: Schedule,
+    *,
+    subject: str,
+    out: str | Path = "results",
+    fast: bool = False,
+    seed: int | None = None,
+    listener: Listener | None = None,
+    take: Take | None = None,
+    notes: Sequence[str] = (),
+    simulated: bool | None = None,
+) -> Session:
+    """Run what ``plan_run`` gave.
+
+    In a campaign, ``take`` is the session's place and ``simulated`` is what the takes before it were.
+    """
+    check_subject(subject)
+    with simulate(schedule, subject=subject, fast=fast, seed=seed) as simulation:
+        rig = assemble(schedule, simulation, listener or Listener())
+        with recording(rig, simulation, subject=subject, out=out, take=take, simulated=simulated) as writer:
+            for note in notes:
+                writer.note(note)
+            conduct(rig, simulation, writer)
+    return open_session(writer.path)
+
+
+def conduct(rig: Rig, simulation: Simulation | None, writer: SessionWriter) -> None:
+    """Walk the timeline, on a rig that is connected."""
+    # Late: its reference check loads scipy, which a live capture need not wait for.
+    from labctl.acquisition.protocol.conductor import Conductor
+
+    schedule, hear = rig.schedule, simulation.hear if simulation else None
+    conductor = Conductor(schedule, rig.capture, writer, rig.listener, hear)
+    rig.listener.started(writer.path, schedule.duration_s)
+    rig.require_all()
+    # The timeline allows for the bench file's filters, but an operator may have set slower ones.
+    rig.settle(next(step.start_s for step in schedule.steps if step.kind != "rest"))
+    rig.start()
+    conductor.run()
+
+
+@contextmanager
+def simulate(
+    schedule: Schedule, *, subject: str, fast: bool, seed: int | None = None
+) -> Iterator[Simulation | None]:
+    """The stand-ins of a simulated bench; None for a real one."""
+    schedule.bench.check_fast(fast)
+    simulated = schedule.bench.simulated
+    with Simulation(schedule, subject=subject, fast=fast, seed=seed) if simulated else nullcontext() as found:
+        yield found
+
+
+def assemble(schedule: Schedule, simulation: Simulation | None, listener: Listener) -> Rig:
+    if simulation is None:
+        return Rig(schedule, Capture(Clock()), listener, {})
+    return Rig(schedule, Capture(simulation.clock), listener, simulation.addresses)
+
+
+@contextmanager
+def recording(
+    rig: Rig,
+    simulation: Simulation | None,
+    *,
+    subject: str,
+    out: str | Path,
+    take: Take | None = None,
+    simulated: bool | None = None,
+) -> Iterator[SessionWriter]:
+    """Connect, then make a session, which gets its exit status however the block ends.
+
+    In that order, because only the instruments can say whether they are stand-ins.
+    """
+    schedule, bench = rig.schedule, rig.schedule.bench
+    details = bench.radar.model_dump() | {
+        "power_density_w_m2": schedule.power_density_w_m2,
+        "limits": bench.limits.model_dump(),
+        **(simulation.details if simulation else {}),
+    }
+    with storing(Path(out)):
+        make_folder(Path(out))
+    with ending_like_ctrl_c(), ExitStack() as outlasts_rig, rig.connected():
+        if simulated not in (None, rig.simulated) and not rig.problems:
+            earlier, now = ("simulated", "real") if simulated else ("real", "stand-ins")
+            raise LabctlError(
+                f"The takes in {out} are {earlier}, but these instruments are {now}. "
+                "Start a new campaign with another --out."
+            )
+        writer = SessionWriter(
+            out,
+            subject=subject,
+            protocol=schedule.protocol,
+            simulated=rig.simulated,
+            bench=bench.name,
+            factors=schedule.factors,
+            take=take,
+            details=details,
+            addresses=bench.addresses,
+        )
+        outlasts_rig.enter_context(_named_in_errors(writer.path))
+        rig.capture.store_in(outlasts_rig.enter_context(writer), schedule.notices)
+        yield writer
+
+
+@contextmanager
+def _named_in_errors(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except RunError as error:
+        if str(folder) not in str(error):
+            error.add_note(f"The session, with all that was recorded, is in {folder}")
+        raise

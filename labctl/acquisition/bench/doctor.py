@@ -1,0 +1,161 @@
+"""Tries every instrument of a bench, makes a short capture, and says all that is wrong."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from tempfile import TemporaryDirectory
+from typing import Any, Literal
+
+import numpy as np
+
+from labctl._errors import RunError
+from labctl.acquisition._listener import Listener
+from labctl.acquisition._record_session import assemble, recording, simulate
+from labctl.acquisition.bench.dry_run import check_instruments
+from labctl.acquisition.bench.file import REFERENCES, Bench
+from labctl.acquisition.bench.safety import exposure_notices, safety_problems
+from labctl.acquisition.capture.connected_bench import RF_WARNING, STAND_IN, Rig
+from labctl.acquisition.capture.threads import Capture
+from labctl.acquisition.protocol.schedule import CHECK_S, Schedule, Window
+from labctl.acquisition.protocol.waiting import advance
+from labctl.processing._reference_check import check_reference
+from labctl.sessions import Column, Segment, Session, open_session
+from labctl.sessions.privacy import Scrubber
+
+WINDOW = Window(1.0, CHECK_S)
+CLIPPED_SHARE = 0.001
+Level = Literal["ok", "warning", "problem"]
+
+
+@dataclass(frozen=True)
+class Finding:
+    level: Level
+    part: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Examination:
+    findings: list[Finding]
+    transcript: list[str]
+    """Without host or user names."""
+    simulated: bool
+
+
+class _Panels(Listener):
+    """Passes on the questions but not the notices, which become findings."""
+
+    def __init__(self, listener: Listener) -> None:
+        self._listener = listener
+
+    def front_panel(self, channel: str, settings: Mapping[str, Any]) -> Mapping[str, Any]:
+        return self._listener.front_panel(channel, settings)
+
+
+def examine(bench: Bench, listener: Listener) -> Examination:
+    """Only the bench's addresses are contacted."""
+    windows = dict.fromkeys(("vna", "scope"), (WINDOW,))
+    refused, _ = check_instruments(bench, dict.fromkeys(windows, (WINDOW.duration_s,)))
+    unsafe = list(safety_problems(bench, ()))
+    findings = [Finding("problem", table, message) for table, message in refused]
+    findings += [Finding("problem", "radar", message) for message in unsafe]
+    findings += [Finding("warning", "radar", message) for message in exposure_notices(bench.radar)]
+    usable = _without(bench, {table for table, _ in refused} | ({"vna"} if unsafe else set()))
+    schedule = Schedule(protocol="doctor", bench=usable, steps=(), windows=windows, factors={}, notices=())
+    exchange: list[str] = []
+    with TemporaryDirectory() as folder:
+        rig = _try(schedule, listener, folder, exchange)
+        findings += _findings(rig)
+    lines = [*exchange, *(f"# {found.level}: {found.part}: {found.text}" for found in findings)]
+    return Examination(findings, list(map(Scrubber(bench.addresses).message, lines)), rig.simulated)
+
+
+def _without(bench: Bench, tables: set[str]) -> Bench:
+    preamps = {signal: table for signal, table in bench.preamp.items() if f"preamp.{signal}" not in tables}
+    dropped = dict.fromkeys(tables & {"vna", "scope", "daq", "serial"})
+    return bench.model_copy(update={**dropped, "preamp": preamps})
+
+
+def _try(schedule: Schedule, listener: Listener, folder: str, exchange: list[str]) -> Rig:
+    with simulate(schedule, subject="test", fast=schedule.bench.simulated) as simulation:
+        rig = assemble(schedule, simulation, _Panels(listener))
+        clock, began_s = rig.capture.clock, rig.capture.clock.now()
+        rig.transcript = lambda name, line: exchange.append(f"{clock.now() - began_s:8.3f} {name} {line}")
+        try:
+            with recording(rig, simulation, subject="test", out=folder):
+                rig.start()
+                _wait(rig.capture)
+        except RunError:
+            if rig.capture.writer is None:  # otherwise each of its causes becomes a finding
+                raise
+    return rig
+
+
+def _findings(rig: Rig) -> Iterator[Finding]:
+    assert rig.capture.writer is not None
+    session = open_session(rig.capture.writer.path)
+    yield from _instruments(session, rig)
+    for segment in {segment.stream: segment for segment in session.segments}.values():
+        yield from _signals(session, segment)
+    for text in session.warnings:
+        if text != RF_WARNING:
+            yield Finding("warning" if text.startswith(STAND_IN) else "problem", "capture", text)
+
+
+def _wait(capture: Capture) -> None:
+    """Bounded, because each worker stores, fails or gives up within its driver's time limits."""
+    while any(
+        worker.is_alive() and worker.stored_until_s < WINDOW.end_s + 0.75 for worker in capture.workers
+    ):
+        advance(capture, capture.now() + 1.0, 0.1)
+
+
+def _instruments(session: Session, rig: Rig) -> Iterator[Finding]:
+    capture = rig.capture
+    for name, instrument in {each.name: each for each in session.instruments}.items():
+        if name.startswith("preamp"):
+            text = f"SR560 {instrument.settings['state']}. It never replies, so check its front panel."
+            yield Finding("ok", name, text)
+        elif name not in rig.problems:
+            yield Finding("ok", name, instrument.identity)
+    if rig.settled_at_s > capture.origin_s + WINDOW.start_s:
+        yield Finding("ok", "preamp", "The test did not wait for the filters to settle. A run does.")
+    yield from (Finding("problem", name, str(error)) for name, error in rig.problems.items())
+    yield from (Finding("problem", "capture", str(error)) for error in capture.failures)
+    if rig.rf_confirmed_off is not None:
+        yield (
+            Finding("ok", "vna", "RF is off.")
+            if rig.rf_confirmed_off
+            else Finding("problem", "vna", RF_WARNING)
+        )
+
+
+def _signals(session: Session, segment: Segment) -> Iterator[Finding]:
+    sync, table = segment.sync, session.raw(segment)
+    bound_ms = math.nan if sync.uncertainty_s is None else 1000 * sync.uncertainty_s
+    text = f"{segment.rows} samples at {segment.rate_hz:.6g} Hz; sync: {sync.kind}, within {bound_ms:.2g} ms"
+    yield Finding("ok", segment.stream, text)
+    for column, samples in zip(segment.columns, table.T, strict=True):
+        found = _level(column, samples[np.isfinite(samples)])
+        if column.name in REFERENCES:
+            problems = check_reference(samples, segment.rate_hz, column.name)
+            if problems:
+                found = replace(found, level="warning", text=" ".join(each.message for each in problems))
+        yield found
+
+
+def _level(column: Column, samples: np.typing.NDArray[np.inexact]) -> Finding:
+    name = column.name
+    if not len(samples) or (column.role == "radar" and np.all(samples == samples[0])):
+        return Finding("problem", name, "The signal is missing or flat. Check its cable and its power.")
+    if np.iscomplexobj(samples):
+        return Finding("ok", name, f"|S21| is {20 * np.log10(np.abs(samples).mean()):.1f} dB")
+    span = f"from {samples.min():.3g} to {samples.max():.3g} {column.unit}".rstrip()
+    if column.limits and name != "trigger":
+        low, high = column.limits
+        margin = (high - low) / 200
+        if np.mean((samples < low + margin) | (samples > high - margin)) > CLIPPED_SHARE:
+            return Finding("warning", name, f"Clips, {span}. Lower the gain, or raise range_v.")
+    return Finding("ok", name, span)

@@ -1,0 +1,1 @@
+"""The threads that carry samples from the instruments to the session."""

@@ -1,0 +1,229 @@
+"""What the capture threads share: the session's clock, the store, the taps and the first failure."""
+
+from __future__ import annotations
+
+import math
+import threading
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from labctl._arrays import Samples
+from labctl._errors import RunError
+from labctl.acquisition._listener import Listener
+from labctl.sessions import Column, Instrument, SessionWriter, Sync
+
+if TYPE_CHECKING:
+    from instruments._clock import Clock
+
+NAP_S = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Fresh samples of one signal, with the preamplifier's gain divided out."""
+
+    signal: str
+    samples: Samples = field(repr=False)
+    rate_hz: float
+    start_s: float
+    follows: bool
+    """There is no gap since this signal's last block."""
+    limits: tuple[float, float] | None
+    """The values at which it clips."""
+
+    @property
+    def end_s(self) -> float:
+        return self.start_s + len(self.samples) / self.rate_hz
+
+
+class Capture:
+    """One recording in progress. Without a writer nothing is stored, and only the taps get the samples."""
+
+    def __init__(self, clock: Clock) -> None:
+        self.clock = clock
+        self.writer: SessionWriter | None = None
+        self.origin_s = clock.now()
+        self.workers: list[Worker] = []
+        self.instruments: dict[str, Instrument] = {}
+        self.taps: list[Callable[[Block], None]] = []
+        self.stopping = threading.Event()
+        self.winding_down = False
+        """What is under way may finish, but no new record is to begin."""
+        self.progress = threading.Event()
+        """Set whenever a worker's horizon moves."""
+        self.failures: list[Exception] = []
+        self.notices: deque[str] = deque()
+        """Not yet shown. The thread that owns the screen takes them."""
+        self._noticed: dict[str, None] = {}
+        self._ending: deque[tuple[int, float]] = deque()
+        self._ending_lock = threading.Lock()
+
+    def store_in(self, writer: SessionWriter, warnings: Sequence[str]) -> None:
+        """Before the threads start. What setting up has shown so far is stored first."""
+        for text in dict.fromkeys([*warnings, *self._noticed]):
+            writer.warning(text)
+        for instrument in self.instruments.values():
+            writer.instrument(**vars(instrument))
+        self.writer = writer
+
+    def now(self) -> float:
+        """Seconds on the session's clock."""
+        return self.clock.now() - self.origin_s
+
+    def wait_until(self, time_s: float, cancel: threading.Event) -> bool:
+        """False if it was cancelled first."""
+        while not cancel.is_set() and (left_s := time_s - self.now()) > 0:
+            self.clock.sleep(min(left_s, NAP_S))
+        return not cancel.is_set()
+
+    def notice(self, text: str) -> None:
+        """Tell the operator, once, and store it if the disk allows."""
+        if text not in self._noticed:
+            self._noticed[text] = None
+            self.notices.append(text)
+            if self.writer:
+                with suppress(RunError):
+                    self.writer.warning(text)
+
+    def show_notices(self, listener: Listener) -> None:
+        while self.notices:
+            listener.notice(self.notices.popleft())
+
+    def gap(self, stream: str, start_s: float, end_s: float | None, reason: str) -> None:
+        if self.writer:
+            with suppress(RunError):
+                self.writer.gap(stream, start_s, end_s, reason)
+
+    def instrument(
+        self, name: str, identity: Mapping[str, str], settings: Mapping[str, Any], *, confirmed: bool = True
+    ) -> None:
+        time_s = self.now() if any(worker.is_alive() for worker in self.workers) else 0.0
+        state = Instrument(name, ",".join(identity.values()), dict(settings), confirmed, time_s)
+        self.instruments[name] = state
+        if self.writer:
+            self.writer.instrument(**vars(state))
+
+    @property
+    def horizon_s(self) -> float:
+        return min(worker.horizon_s for worker in self.workers)
+
+    @property
+    def stored_until_s(self) -> float:
+        return min(worker.stored_until_s for worker in self.workers)
+
+    def end_phase(self, phase: int, time_s: float) -> None:
+        """The phase is declared whole as soon as every instrument has stored its part."""
+        self._ending.append((phase, time_s))
+
+    def close_phases(self, until_s: float) -> None:
+        with self._ending_lock:
+            while self.writer and self._ending and self._ending[0][1] <= until_s:
+                self.writer.end_phase(*self._ending.popleft())
+
+
+class Track:
+    """One unbroken record on its way to the store, and then to the taps."""
+
+    def __init__(
+        self,
+        capture: Capture,
+        stream: str,
+        columns: Sequence[Column],
+        *,
+        rate_hz: float,
+        start_s: float,
+        dtype: str,
+        carrier_hz: float,
+        power_dbm: float,
+    ) -> None:
+        self.columns, self.rate_hz, self.start_s, self.rows = columns, rate_hz, start_s, 0
+        self._taps = capture.taps
+        self._segment = capture.writer and capture.writer.segment(
+            stream,
+            columns,
+            rate_hz=rate_hz,
+            start_s=start_s,
+            dtype=dtype,
+            carrier_hz=carrier_hz,
+            power_dbm=power_dbm,
+        )
+
+    @property
+    def end_s(self) -> float:
+        return self.start_s + self.rows / self.rate_hz
+
+    def append(self, channels: Samples) -> None:
+        """Take samples of shape (channels, samples)."""
+        if self._segment:
+            self._segment.append(channels.T)
+        for column, samples in zip(self.columns, channels, strict=True):
+            limits = None
+            if column.limits:
+                low, high = sorted(limit / column.gain for limit in column.limits)
+                limits = low, high
+            start_s = self.end_s + column.skew_s
+            block = Block(column.name, samples / column.gain, self.rate_hz, start_s, self.rows > 0, limits)
+            for tap in self._taps:
+                tap(block)
+        self.rows += channels.shape[1]
+
+    def place(self, sync: Sync, *, rate_hz: float | None = None) -> None:
+        """Say when the first sample was taken, and how that is known."""
+        self.start_s, self.rate_hz = sync.offset_s, rate_hz or self.rate_hz
+        if self._segment and sync.uncertainty_s is not None:
+            self._segment.sync(
+                sync.kind,
+                offset_s=sync.offset_s,
+                uncertainty_s=sync.uncertainty_s,
+                reference=sync.reference,
+                rate_hz=rate_hz,
+            )
+
+
+class Worker(threading.Thread, ABC):
+    """One instrument's thread, so that no instrument, screen or disk holds up another."""
+
+    patience_s = 0.0
+    """When the run is stopped, a record this near its end is finished and stored."""
+
+    def __init__(self, capture: Capture, stream: str) -> None:
+        super().__init__(name=f"labctl {stream}", daemon=True)
+        self.capture, self.stream = capture, stream
+        self.horizon_s = -math.inf
+        """It has nothing to do before this time, so a fast run may skip to it."""
+        self.stored_until_s = -math.inf
+        """All that it owes from before this time is in the store."""
+        self.due_s: float | None = None
+        """When the record that is still inside the instrument will be complete."""
+        self.abandon = threading.Event()
+        """Give that record up."""
+
+    def run(self) -> None:
+        try:
+            self._record()
+        except Exception as error:
+            self.capture.failures.append(error)
+            self.capture.gap(self.stream, max(0.0, self._lost_from_s()), None, str(error))
+        finally:
+            self.due_s = None
+            self._idle_until(math.inf)
+
+    def _idle_until(self, time_s: float) -> None:
+        self.horizon_s = time_s
+        self.capture.progress.set()
+
+    def _stored_until(self, time_s: float) -> None:
+        self.stored_until_s = time_s
+        self.capture.close_phases(self.capture.stored_until_s)
+
+    @abstractmethod
+    def _record(self) -> None:
+        """Record until there is no more to do, or the capture is stopping."""
+
+    @abstractmethod
+    def _lost_from_s(self) -> float:
+        """Where the gap begins, after a failure."""

@@ -1,0 +1,89 @@
+"""A capture with no timeline, for watching the signals."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from labctl._errors import RunError
+from labctl._names import check_subject
+from labctl.acquisition._listener import Listener
+from labctl.acquisition.bench.file import Bench, BenchSource, load_bench
+from labctl.acquisition.capture.threads import Block, Capture
+from labctl.acquisition.protocol.phases import Script
+from labctl.acquisition.protocol.schedule import Window, plan_script
+
+RECORD_S = 1.0
+STREAMS_FIRST_S = 0.25  # so that a DAQ sees the first sweep's trigger
+KEPT_BLOCKS = 4096
+
+
+class Live:
+    """A running capture. Whoever reads it may be as slow as they like: the store comes first."""
+
+    def __init__(
+        self, bench: Bench, capture: Capture, listener: Listener, *, simulated: bool, settled_s: float
+    ) -> None:
+        self.bench, self.simulated = bench, simulated
+        self.settled_s = settled_s
+        """When the SR560s will have settled."""
+        self.folder = capture.writer.path if capture.writer else None
+        self._capture, self._listener = capture, listener
+        self._blocks: deque[Block] = deque(maxlen=KEPT_BLOCKS)
+        capture.taps.append(self._blocks.append)
+
+    def now(self) -> float:
+        """Seconds on the session's clock."""
+        return self._capture.now()
+
+    def take(self) -> list[Block]:
+        """The blocks since the last call, less the oldest if it was long ago. RunError after a fault."""
+        self._capture.show_notices(self._listener)
+        if self._capture.failures and not self._blocks:
+            raise RunError(str(self._capture.failures[0]))
+        return [self._blocks.popleft() for _ in range(len(self._blocks))]
+
+    def wait_until(self, time_s: float) -> None:
+        """Sleep until then, or in a fast capture skip there. Returns early after a fault."""
+        from labctl.acquisition.protocol.waiting import advance  # late: it needs the drivers' package
+
+        while self.now() < time_s and not self._capture.failures:
+            advance(self._capture, time_s, 0.1)
+
+
+@contextmanager
+def open_live(
+    bench: BenchSource,
+    *,
+    subject: str | None = None,
+    out: str | Path = "results",
+    fast: bool = False,
+    listener: Listener | None = None,
+) -> Iterator[Live]:
+    """Capture until the block ends. With a subject, it is stored as a session of one phase."""
+    loaded = load_bench(bench)
+    if loaded.daq:  # a start trigger would cut the reference into pieces as short as the sweeps
+        loaded = loaded.model_copy(update={"daq": loaded.daq.model_copy(update={"start_trigger": None})})
+    windows = [Window(STREAMS_FIRST_S, math.inf, RECORD_S)]
+    schedule = plan_script(Script("monitor"), loaded, windows=windows)
+
+    from labctl.acquisition._record_session import assemble, recording, simulate
+
+    listener = listener or Listener()
+    code = "S01" if subject is None else check_subject(subject)
+    with simulate(schedule, subject=code, fast=fast) as simulation:
+        rig = assemble(schedule, simulation, listener)
+        capture = rig.capture
+        capture.notices.extend(schedule.notices)
+        with rig.connected() if subject is None else recording(rig, simulation, subject=code, out=out):
+            rig.require_all()
+            # Aiming an antenna need not wait for a filter, but a recording does.
+            settling_s = rig.settle(0.0 if capture.writer else math.inf)
+            live = Live(schedule.bench, capture, listener, simulated=rig.simulated, settled_s=settling_s)
+            phase = capture.writer.begin_phase("monitor", "breathe", 0.0) if capture.writer else 0
+            rig.start()
+            yield live
+            capture.end_phase(phase, capture.now())

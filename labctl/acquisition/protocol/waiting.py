@@ -1,0 +1,37 @@
+"""Waiting for a time on the session's clock: asleep in a real run, and by skipping in a fast one."""
+
+from labctl.acquisition.capture.threads import Capture
+from labctl.acquisition.simulation.fast_clock import SkippingClock
+
+START_POLL_S = 0.005
+
+
+def before_start(capture: Capture, stream: str) -> None:
+    """Call just before telling a VNA or scope to start."""
+    if isinstance(capture.clock, SkippingClock):
+        capture.clock.await_record(stream)
+
+
+def pause(capture: Capture, duration_s: float) -> None:
+    """Let time pass before any capture thread has started."""
+    if isinstance(capture.clock, SkippingClock):
+        capture.clock.skip_to(capture.clock.now() + duration_s)
+    else:
+        capture.clock.sleep(duration_s)
+
+
+def advance(capture: Capture, until_s: float, longest_s: float) -> None:
+    """Get nearer to ``until_s``, in at most ``longest_s`` of real time."""
+    clock = capture.clock
+    left_s = until_s - capture.now()
+    if not isinstance(clock, SkippingClock):
+        clock.sleep(min(left_s, longest_s))
+        return
+    capture.progress.clear()
+    target_s = min(until_s, capture.horizon_s)
+    if not clock.may_skip:
+        clock.sleep(min(left_s, START_POLL_S))
+    elif target_s > capture.now():
+        clock.skip_to(capture.origin_s + target_s)
+    else:
+        capture.progress.wait(max(0.0, min(left_s, longest_s)))

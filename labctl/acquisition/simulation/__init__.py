@@ -1,0 +1,1 @@
+"""Stand-ins wired as a bench file says."""

@@ -1,0 +1,147 @@
+"""Tables as LaTeX that plain pdflatex compiles, whatever their text."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from itertools import groupby
+
+from labctl.report._format import Column, plain
+from labctl.report._tables import Table
+
+_MOST_FLOATING_LINES = 45
+_LETTERS_PER_LINE = 100
+_LONG_WORD = 12
+_SYMBOLS = {
+    **{mark: f"\\{mark}" for mark in "&%$#_{}"},
+    **{mark: f"{{{mark}}}" for mark in "[]*`"},  # at the start of a row they would be read as options
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': "''",
+    **{"–": "--", "—": "---", "…": r"\dots{}", "\xa0": "~", "°": r"$^\circ$", "²": "$^2$", "³": "$^3$"},
+    **{"\u2018": "{`}", "\u2019": "'", "“": "{``}", "”": "''", "\u00b5": r"$\mu$", "−": "$-$"},
+    **{"±": r"$\pm$", "×": r"$\times$", "≤": r"$\leq$", "≥": r"$\geq$", "≈": r"$\approx$", "Ω": r"$\Omega$"},
+    **{"ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}", "æ": r"\ae{}", "Æ": r"\AE{}", "ł": r"\l{}", "Ł": r"\L{}"},
+    **{
+        letter: f"$\\{unicodedata.name(letter).split()[-1].lower().replace('lamda', 'lambda')}$"
+        for letter in "αβγδεζηθικλμνξπρστυφχψω"
+    },
+    **{
+        letter: f"$\\{unicodedata.name(letter).split()[-1].title().replace('Lamda', 'Lambda')}$"
+        for letter in "ΓΔΘΛΞΠΣΦΨ"
+    },
+}
+_ACCENTS = dict(
+    zip(
+        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
+        "`'^~=u.\"rHvc",
+        strict=True,
+    )
+)
+
+
+def _character(character: str) -> str | None:
+    """None for what the standard fonts lack."""
+    if character in _SYMBOLS or character.isascii():
+        return _SYMBOLS.get(character, character)
+    letter, *marks = list(unicodedata.normalize("NFD", character))
+    if letter.isascii() and letter.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
+        return f"\\{_ACCENTS[marks[0]]}{{{letter}}}"
+    return None
+
+
+def needs_unicode(words: str) -> bool:
+    return None in map(_character, unicodedata.normalize("NFC", plain(words)))
+
+
+def _foreign(word: str) -> str:
+    """XeLaTeX and LuaLaTeX set the word itself. pdfLaTeX would stop at it, so it gets the code points."""
+    points = " ".join(f"U+{ord(character):04X}" for character in word)
+    return rf"\ifdefined\Umathchar {word}\else{{[}}{points}{{]}}\fi{{}}"
+
+
+def text(words: str) -> str:
+    words = unicodedata.normalize("NFC", plain(words))
+    pieces = []
+    for known, letters in groupby(words, lambda character: _character(character) is not None):
+        run = "".join(letters)
+        spelled = ("-{}" if run.startswith("--", n) else _character(one) or "" for n, one in enumerate(run))
+        pieces.append("".join(spelled) if known else _foreign(run))
+    return re.sub(r"(?<=\d) (?=\\%|bpm|ms\b|[kMG]?Hz|dBm|s\b)", "~", "".join(pieces))
+
+
+def _cell(cell: str, column: Column) -> str:
+    if column.numeric:
+        return text(cell).replace("--", "\0").replace("-", "$-$").replace("\0", "--")
+    if column.share:
+        # A file's name has no spaces at which a narrow column could break.
+        parts = re.split(rf"(?<=[_/])|(?<=[^\s_/]{{{_LONG_WORD}}}[-.])", cell)
+        return r"\allowbreak{}".join(map(text, parts))
+    return text(cell)
+
+
+def _row(cells: Sequence[str]) -> str:
+    return " & ".join(cells) + r" \\"
+
+
+def _layout(column: Column) -> str:
+    return rf"p{{{column.share}\linewidth}}" if column.share else "r" if column.numeric else "l"
+
+
+def _lines(content: Table) -> int:
+    """About how many printed lines the rows take, once long text has wrapped."""
+    return sum(
+        max(
+            1 + int(len(cell) / (column.share * _LETTERS_PER_LINE)) if column.share else 1
+            for cell, column in zip(row, content.columns, strict=True)
+        )
+        for row in content.cells
+    )
+
+
+def table(content: Table, place: str = "tbp") -> str:
+    """A float that needs booktabs alone. A table that may run over a page needs longtable too."""
+    columns = content.columns
+    head = [r"\toprule", _row([text(column.title) for column in columns])]
+    if any(column.unit for column in columns):
+        head.append(_row([text(f"({column.unit})") if column.unit else "" for column in columns]))
+    head.append(r"\midrule")
+    body = [
+        _row(
+            [
+                (r"\raggedright\let\\\tabularnewline " if column.share else "") + _cell(cell, column)
+                for cell, column in zip(row, columns, strict=True)
+            ]
+        )
+        for row in content.cells
+    ]
+    layout = "@{}" + "".join(map(_layout, columns)) + "@{}"
+    label = re.sub(r"[^A-Za-z0-9]+", "-", content.name)
+    caption = rf"\caption{{{text(content.caption)}}}\label{{tab:{label}}}"
+    size = r"\footnotesize\setlength{\tabcolsep}{3.5pt}"
+    if _lines(content) > _MOST_FLOATING_LINES:
+        lines = [
+            r"% Needs \usepackage{booktabs,longtable}",
+            r"\begingroup" + size + r"\LTcapwidth=\linewidth",
+        ]
+        lines += [rf"\begin{{longtable}}{{{layout}}}", caption + r" \\", *head, r"\endfirsthead"]
+        lines += [*head, r"\endhead", r"\bottomrule", r"\endfoot", *body, r"\end{longtable}", r"\endgroup"]
+    else:
+        lines = [r"% Needs \usepackage{booktabs}", rf"\begin{{table*}}[{place}]", r"\centering", caption]
+        lines += [r"\smallskip" + size, rf"\begin{{tabular}}{{{layout}}}", *head, *body, r"\bottomrule"]
+        lines += [r"\end{tabular}", r"\end{table*}"]
+    return "\n".join(lines) + "\n"
+
+
+def document(methods: str, tables: Sequence[Table]) -> str:
+    """The methods paragraph and every table, complete in one file."""
+    preamble = [r"\documentclass{article}", r"\usepackage[margin=2cm]{geometry}"]
+    preamble += [r"\usepackage{booktabs,longtable}", r"\begin{document}", r"\section*{Methods}"]
+    # LaTeX holds back only so many floats.
+    parts = [table(one, "!ht") + ("\\clearpage\n" if n % 16 == 15 else "") for n, one in enumerate(tables)]
+    # A long table does not wait for the floats before it.
+    parts = ["\\clearpage\n" + part if "\\begin{longtable}" in part else part for part in parts]
+    return "\n".join([*preamble, text(methods), "", *parts, r"\end{document}", ""])

@@ -1,0 +1,67 @@
+"""Tables as Markdown and as a workbook, in which users' text stays text."""
+
+import io
+import math
+import re
+from collections.abc import Sequence
+
+from openpyxl import Workbook
+from openpyxl.styles import Font
+
+from labctl.report._format import plain
+from labctl.report._tables import Table
+
+_ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
+_SHEET_NAME_LIMIT = 28
+_CELL_LIMIT = 32767
+
+
+def markdown_text(text: str) -> str:
+    return re.sub(r"[\\`*_\[\]|~$&<>]", lambda mark: _ENTITIES.get(mark[0], f"\\{mark[0]}"), plain(text))
+
+
+def markdown(table: Table) -> str:
+    columns = table.columns
+    rows = [[column.heading for column in columns], *table.cells]
+    rows = [[markdown_text(cell) for cell in row] for row in rows]
+    widths = [max(3, *map(len, cells)) for cells in zip(*rows, strict=True)]
+    rule = ["-" * (w - 1) + (":" if c.numeric else "-") for c, w in zip(columns, widths, strict=True)]
+    lines = [
+        " | ".join(
+            cell.rjust(width) if column.numeric else cell.ljust(width)
+            for cell, column, width in zip(row, columns, widths, strict=True)
+        )
+        for row in [rows[0], rule, *rows[1:]]
+    ]
+    return f"{markdown_text(table.caption)}\n\n" + "".join(f"| {line} |\n" for line in lines)
+
+
+def workbook(tables: Sequence[Table]) -> bytes:
+    """A sheet of unrounded values for each table."""
+    book = Workbook()
+    book.remove(book.active)
+    book.properties.creator = "labctl"
+    for table in tables:
+        sheet = book.create_sheet(table.name[:_SHEET_NAME_LIMIT])
+        for row in [list(table.data.columns), *table.data.astype(object).to_numpy().tolist()]:
+            sheet.append([_cell(value) for value in row])
+        for cells in sheet.iter_cols():
+            cells[0].font = Font(bold=True)
+            longest = max(len(cell.value) for cell in cells if isinstance(cell.value, str))
+            sheet.column_dimensions[cells[0].column_letter].width = min(60, max(10, longest + 2))
+            for cell in cells:
+                if isinstance(cell.value, str):
+                    # openpyxl would store "=1+1" as a formula, and Excel would make it one on editing.
+                    cell.data_type, cell.quotePrefix = "s", cell.value.startswith(("=", "+", "-", "@"))
+                elif isinstance(cell.value, float):
+                    cell.number_format = "0.000"
+        sheet.freeze_panes = "B2"
+    content = io.BytesIO()
+    book.save(content)
+    return content.getvalue()
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, str):
+        return plain(value)[:_CELL_LIMIT]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

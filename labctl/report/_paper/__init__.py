@@ -1,1 +1,0 @@
-"""The report: entries are examined into a study, which becomes tables, figures and a page."""

@@ -1,0 +1,1 @@
+"""What an operator or a subject sees: cues, prompts, tables, the monitor and the review window."""

@@ -1,0 +1,181 @@
+"""One second's reading: the offline processing on the latest samples, less whatever has gone stale."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from labctl.processing._estimate import estimate, estimate_reference
+from labctl.processing._reference_check import check_reference
+from labctl.processing._respiration import find_breaths
+from labctl.processing._vitals import Rhythm, Vitals, build_vitals
+from labctl.screens.monitor.alerts import MOTION, marked, radar_warnings
+from labctl.screens.monitor.feed import Feed
+from labctl.screens.monitor.rolling import Rolling, Stretch
+
+if TYPE_CHECKING:
+    from labctl.analysis._file_signals import Beats
+
+HEART_WINDOW_S = 12.0
+BREATH_WINDOW_S = 30.0
+SHORTEST_S = 5.0
+SHORTEST_RADAR_S = 4.0
+# How long ago the last sample or beat may be, and still speak for the present.
+FRESH_S = 3.0
+LONGEST_BRIDGE_S = 0.15
+
+
+@dataclass(frozen=True)
+class Rates:
+    """None is shown as a blank."""
+
+    heart_bpm: float | None = None
+    respiration_bpm: float | None = None
+    quality: float | None = None
+    """0 to 1: the share of the window that trusted beats cover, times their mean trust."""
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    vitals: Vitals
+    stretch: Stretch
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    time_s: float
+    radar: Rates = Rates()
+    reference: Rates = Rates()
+    warnings: dict[str, str] = field(default_factory=dict)
+    """What to do, under each warning's short name."""
+    status: str = ""
+    """Why the radar gives no heart rate, where no warning says."""
+    heart: Estimate | None = None
+    breathing: Estimate | None = None
+
+
+def _bridged(stretch: Stretch) -> Stretch:
+    """Draw a line across the dead time between sweeps, which would otherwise part every pair of beats."""
+    known = np.flatnonzero(np.isfinite(stretch.samples))
+    if len(known) in (0, len(stretch.samples)):
+        return stretch
+    holes = np.flatnonzero(~np.isfinite(stretch.samples[: known[-1]]))
+    holes = holes[holes > known[0]]
+    after = np.searchsorted(known, holes)
+    holes = holes[known[after] - known[after - 1] - 1 <= LONGEST_BRIDGE_S * stretch.rate_hz]
+    samples = stretch.samples.copy()
+    samples[holes] = np.interp(holes, known, samples[known])
+    return replace(stretch, samples=samples)
+
+
+def _recent(rolling: Rolling, signal: str, now_s: float) -> Stretch | None:
+    stretch = rolling.latest(signal, BREATH_WINDOW_S)
+    return None if stretch is None or now_s - stretch.end_s > FRESH_S else _bridged(stretch)
+
+
+def _heart(vitals: Vitals) -> Rates:
+    beats_s = vitals.beat_times_s
+    # A lone beat after a gap says nothing of the present rate: it takes a whole interval.
+    fresh = np.isfinite(vitals.intervals_s) & (beats_s[1:] > vitals.duration_s - FRESH_S)
+    if vitals.heart_rate_bpm is None or (len(beats_s) and not fresh.any()):
+        return Rates(quality=0.0)
+    judged = len(beats_s) and np.isfinite(vitals.beat_trust).all()
+    if not judged:
+        return Rates(vitals.heart_rate_bpm)
+    covered = min(1.0, vitals.coverage + 60 / vitals.heart_rate_bpm / vitals.duration_s)
+    return Rates(vitals.heart_rate_bpm, quality=covered * float(vitals.beat_trust.mean()))
+
+
+def _respiration_bpm(vitals: Vitals) -> float | None:
+    rate_bpm, breaths_s = vitals.respiration_rate_bpm, vitals.breath_times_s
+    if rate_bpm is None or marked(vitals, "apnoea"):
+        return None
+    # A breath is known only some time after its peak.
+    overdue = len(breaths_s) and vitals.duration_s - breaths_s[-1] > 1.5 * 60 / rate_bpm + FRESH_S / 2
+    return None if overdue else rate_bpm
+
+
+def _why_no_heart(vitals: Vitals) -> str:
+    if vitals.heart_rate_bpm is not None:
+        return "No heartbeat in the last few seconds."
+    # The longer window speaks for the breathing, and may well have a rate.
+    return (vitals.reason or "").partition(" No respiration rate")[0]
+
+
+def _radar(feed: Feed, rolling: Rolling, now_s: float, method: str, seen: bool) -> Reading:
+    stretch = _recent(rolling, "radar", now_s)
+    if stretch is None and now_s > SHORTEST_S:
+        return Reading(now_s, warnings={"no radar samples": "Nothing has come for a few seconds."})
+    if stretch is None or stretch.duration_s < SHORTEST_RADAR_S:
+        return Reading(now_s, status="Collecting the first seconds.")
+    breathing = heart = Estimate(estimate(stretch.samples, stretch.rate_hz, method, feed.carrier_hz), stretch)
+    if stretch.duration_s > HEART_WINDOW_S:
+        short = stretch.last(HEART_WINDOW_S)
+        heart = Estimate(estimate(short.samples, short.rate_hz, method, feed.carrier_hz), short)
+    rates = replace(_heart(heart.vitals), respiration_bpm=_respiration_bpm(breathing.vitals))
+    beating, breaths = rates.heart_bpm is not None, rates.respiration_bpm is not None
+    warnings = radar_warnings(
+        stretch, heart.vitals, breathing.vitals, beating=beating, breaths=breaths, seen=seen
+    )
+    if MOTION in warnings:
+        rates = Rates(quality=0.0)
+    status = ""
+    if now_s < feed.settled_s:
+        rates = replace(rates, respiration_bpm=None)
+        warnings = {}  # its transient would pass for clipping, motion or a pause
+        status = f"The SR560 settles for {feed.settled_s - now_s:.0f} s more; breathing is shown after that."
+    elif rates.heart_bpm is None and not warnings:
+        status = _why_no_heart(heart.vitals)
+    return Reading(now_s, rates, Rates(), warnings, status, heart, breathing)
+
+
+def _reference(kind: str, rolling: Rolling, now_s: float) -> tuple[Rates, dict[str, str]]:
+    stretch = _recent(rolling, kind, now_s)
+    if stretch is None and now_s > SHORTEST_S:
+        return Rates(), {"no reference samples": "Nothing has come for a few seconds."}
+    if stretch is None or stretch.duration_s < SHORTEST_S:
+        return Rates(), {}
+    # The check looks at less than the rate does, so that it follows the operator's hands.
+    problems = check_reference(stretch.last(SHORTEST_S + 1).samples, stretch.rate_hz, kind)
+    names = {
+        "lead-off": "lead-off",
+        "clipping": "reference clipping",
+        "hum": "mains hum",
+        "short": "reference",
+    }
+    warnings = {names[problem.kind]: problem.message for problem in problems}
+    if "lead-off" in warnings:
+        # A loose lead sends the amplifier to its rail, and lowering the gain would not help.
+        warnings.pop(names["clipping"], None)
+    if any(problem.fatal for problem in problems):
+        return Rates(quality=0.0), warnings
+    return _heart(estimate_reference(stretch.last(HEART_WINDOW_S).samples, stretch.rate_hz, kind)), warnings
+
+
+def _listed(beats: "Beats", now_s: float) -> Rates:
+    """From a list of beats, over the same window as the radar's."""
+    window_s = min(now_s, HEART_WINDOW_S)
+    times_s = beats.times_s + beats.start_s - (now_s - window_s)
+    first, stop = np.searchsorted(times_s, [0, window_s])
+    rhythm = Rhythm(times_s=times_s[first:stop], adjacent=beats.adjacent[first : max(first, stop - 1)])
+    return Rates(_heart(build_vitals("list", window_s, rhythm, Rhythm())).heart_bpm)
+
+
+def assess(
+    feed: Feed, rolling: Rolling, now_s: float, method: str = "auto", history: Iterable[Reading] = ()
+) -> Reading:
+    lately = [past.radar for past in history if now_s - past.time_s < FRESH_S]
+    seen = any(rates.heart_bpm or rates.respiration_bpm for rates in lately)
+    reading = _radar(feed, rolling, now_s, method, seen)
+    rates, warnings = Rates(), dict[str, str]()
+    if feed.beats is not None:
+        rates = _listed(feed.beats, now_s)
+    elif feed.reference:
+        rates, warnings = _reference(feed.reference, rolling, now_s)
+    belt = _recent(rolling, "belt", now_s)
+    if belt is not None and belt.duration_s >= SHORTEST_S:
+        breaths, apnoeas = find_breaths(belt.samples, belt.rate_hz)
+        vitals = build_vitals("belt", belt.duration_s, Rhythm(), breaths, spans=apnoeas)
+        rates = replace(rates, respiration_bpm=_respiration_bpm(vitals))
+    return replace(reading, reference=rates, warnings=reading.warnings | warnings)

@@ -1,0 +1,85 @@
+"""The monitor's loop. Samples are stored by the capture's own threads, so nothing here can cost one."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+from labctl.report._format import REFERENCE_NAMES
+from labctl.screens.monitor.assess import Reading, assess
+from labctl.screens.monitor.feed import Feed
+from labctl.screens.monitor.rolling import Rolling
+
+HISTORY_S = 120
+FRAME_S = 0.2
+
+
+@dataclass(frozen=True)
+class Row:
+    """One of the rates on display."""
+
+    source: str
+    label: str
+    quantity: str
+    """heart or respiration."""
+
+    def value(self, reading: Reading) -> float | None:
+        rates = reading.radar if self.source == "radar" else reading.reference
+        return rates.heart_bpm if self.quantity == "heart" else rates.respiration_bpm
+
+    def quality(self, reading: Reading) -> float | None:
+        rates = reading.radar if self.source == "radar" else reading.reference
+        return rates.quality if self.quantity == "heart" else None
+
+    @property
+    def unit(self) -> str:
+        return "bpm" if self.quantity == "heart" else "/min"
+
+    @property
+    def title(self) -> str:
+        return f"{self.label} {self.quantity}"
+
+
+def rows(feed: Feed) -> list[Row]:
+    found = [Row("radar", "Radar", "heart")]
+    if feed.reference:
+        found.append(Row("reference", REFERENCE_NAMES[feed.reference], "heart"))
+    found.append(Row("radar", "Radar", "respiration"))
+    return [*found, Row("reference", "Belt", "respiration")] if feed.belt else found
+
+
+def quality_text(quality: float | None) -> str:
+    if quality is None:
+        return ""
+    return f"{'good' if quality >= 0.7 else 'fair' if quality >= 0.4 else 'poor'} {quality:.0%}"
+
+
+class Display(Protocol):
+    def show(self, history: Sequence[Reading]) -> None:
+        """Once a second. The last reading is the present one."""
+
+    def animate(self, rolling: Rolling, now_s: float) -> bool:
+        """Several times a second. False once the display has been closed."""
+
+
+def watch(feed: Feed, display: Display, *, end_s: float, method: str, fast: bool) -> bool:
+    """Show a reading each second. True at ``end_s`` or the feed's end; False if the display closed first."""
+    tap, rolling = feed.tap, Rolling()
+    history: deque[Reading] = deque(maxlen=HISTORY_S)
+    end_s, due_s = min(end_s, feed.end_s), 1.0
+    while True:
+        tap.wait_until(min(due_s, end_s, math.inf if fast else tap.now() + FRAME_S))
+        now_s = tap.now()
+        rolling.add(tap.take())
+        if now_s >= due_s:
+            if history:
+                history[-1] = replace(history[-1], heart=None, breathing=None)
+            history.append(assess(feed, rolling, now_s, method, history))
+            display.show(history)
+            # A slow display skips readings; it never falls behind.
+            due_s = math.floor(now_s) + 1
+        if now_s >= end_s:
+            return True
+        if not display.animate(rolling, now_s):
+            return False

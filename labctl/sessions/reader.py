@@ -1,0 +1,321 @@
+"""Opens a stored session, however its run ended."""
+
+import json
+import math
+import os
+from collections import defaultdict
+from dataclasses import fields
+from datetime import datetime
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from labctl._arrays import Samples
+from labctl._errors import LabctlError
+from labctl.sessions import records
+from labctl.sessions.journal import read_events
+from labctl.sessions.records import (
+    Column,
+    Factor,
+    Gap,
+    Instrument,
+    Phase,
+    Segment,
+    ShownCue,
+    Signal,
+    Status,
+    Sync,
+    Take,
+    Verdict,
+)
+from labctl.sessions.samples import Blocks, join, missing
+
+Record = TypeVar("Record", Column, ShownCue, Gap, Instrument, Sync, Take)
+Event = dict[str, Any]
+
+_OVERHANG_S = 0.25
+
+
+def is_session(path: str | Path) -> bool:
+    """Whether this is a session's folder, whole or not."""
+    folder = Path(path)
+    journal = (folder / records.JOURNAL_FILE).is_file() and (folder / records.STREAMS_FOLDER).is_dir()
+    return journal or (folder / records.HEADER_FILE).is_file()
+
+
+def find_sessions(folder: str | Path) -> list[Path]:
+    """Every session folder at or below this one, sorted by name."""
+    return sorted(Path(parent) for parent, _, _ in os.walk(folder) if is_session(parent))
+
+
+def open_session(path: str | Path) -> "Session":
+    """Open a session's folder. Samples are read, and checked, only when they are asked for."""
+    folder = Path(path)
+    if folder.name in (records.HEADER_FILE, records.JOURNAL_FILE) and folder.is_file():
+        folder = folder.parent
+    if not folder.exists():
+        raise LabctlError(f"There is no session at {folder}. Check the name and the folder.")
+    if not is_session(folder):
+        inside = find_sessions(folder)
+        remedy = f"Name one of the sessions in it, such as {inside[-1]}" if inside else "Name a run's folder"
+        raise LabctlError(f"{folder} is not a session: it has no {records.HEADER_FILE}. {remedy}.")
+    try:
+        return Session(folder)
+    except OSError as error:
+        raise LabctlError(f"The session {folder} cannot be read: {error.strerror}.") from None
+    except (KeyError, TypeError, ValueError) as error:
+        raise LabctlError(
+            f"{folder} is damaged, or is not a labctl session: its {records.HEADER_FILE} and "
+            f"{records.JOURNAL_FILE} do not describe one. Restore it from a copy."
+        ) from error
+
+
+class Session:
+    """A stored run; see docs/reference/sessions.md. Made by ``open_session``."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._damage: list[str] = []
+        self._blocks: defaultdict[int, Blocks] = defaultdict(Blocks)
+        # Before the journal, which a live run completes before it removes the marker.
+        marked_unfinished = (path / records.UNFINISHED_FILE).exists()
+        copy = _read_header(path)
+        events = self._read_journal()
+        header = self._choose_header(copy, events)
+        self.format_version: int = header["format_version"]
+        self.labctl_version: str = header["labctl_version"]
+        self.created = datetime.fromisoformat(header["created"])
+        self.subject: str = header["subject"]
+        self.protocol: str = header["protocol"]
+        self.bench: str = header["bench"]
+        self.simulated: bool = header["simulated"]
+        self.factors: dict[str, Factor] = header["factors"]
+        self.details: dict[str, Any] = header.get("details", {})
+        self.take = _record(Take, header["take"]) if header["take"] else None
+
+        if not events["end"] and not marked_unfinished:
+            self._damage.append(f"{records.JOURNAL_FILE}: its end is missing")
+        end = events["end"][-1] if events["end"] else {}
+        self.status: Status = end.get("status", "unfinished")
+        """``unfinished`` is a run that was killed, or is still going."""
+        self.message: str = end.get("message", "")
+        decision = events["verdict"][-1] if events["verdict"] else {}
+        self.verdict: Verdict | None = decision.get("verdict")
+        self.verdict_reason: str = decision.get("reason", "")
+        self.notes: tuple[str, ...] = tuple(event["text"] for event in events["note"])
+        self.warnings: tuple[str, ...] = tuple(event["text"] for event in events["warning"])
+        self.instruments = tuple(_record(Instrument, event) for event in events["instrument"])
+        self.cues = tuple(_record(ShownCue, event) for event in events["cue"])
+        self.gaps = tuple(_record(Gap, event) for event in events["gap"])
+        self.segments = self._segments(events)
+        self.phases = _phases(events, max((segment.end_s for segment in self.segments), default=0.0))
+
+    def __repr__(self) -> str:
+        return f"<Session {self.path.name}: {self.status}{', simulated' if self.simulated else ''}>"
+
+    @property
+    def roles(self) -> tuple[str, ...]:
+        """The roles that have samples."""
+        return tuple(dict.fromkeys(column.role for segment in self.segments for column in segment.columns))
+
+    @property
+    def exclusion(self) -> str | None:
+        """Why a campaign's take does not count. None for an accepted take, and outside a campaign."""
+        if self.verdict == "rejected":
+            return f"Rejected: {self.verdict_reason or 'no reason was given'}"
+        if self.take is None or self.verdict == "accepted":
+            return None
+        if self.status == "complete":
+            return "Neither accepted nor rejected yet. Run the campaign again to decide."
+        return f"Failed: {self.message}" if self.status == "failed" else "Interrupted before its end."
+
+    @cached_property
+    def damage(self) -> tuple[str, ...]:
+        """What is damaged, in words; empty if nothing is. The first use reads every sample."""
+        found = list(self._damage)
+        for segment in self.segments:
+            blocks = self._blocks[segment.index].read(self.path / segment.file, segment, range(segment.rows))
+            bad = [rows for rows, table in blocks if table is None]
+            if bad:
+                start_s, end_s = (segment.start_s + n / segment.rate_hz for n in (bad[0].start, bad[-1].stop))
+                found.append(
+                    f"{segment.file}: {sum(map(len, bad))} of {segment.rows} samples are missing or fail "
+                    f"their checksum, between {start_s:.2f} and {end_s:.2f} s"
+                )
+        return tuple(found)
+
+    def phase(self, name: str) -> Phase:
+        for phase in self.phases:
+            if phase.name == name:
+                return phase
+        names = ", ".join(phase.name for phase in self.phases) or "none"
+        raise LabctlError(f"{self.path.name} has no phase {name!r}. Its phases: {names}.")
+
+    def signal(
+        self,
+        role: str,
+        phase: Phase | str | None = None,
+        *,
+        start_s: float = -math.inf,
+        end_s: float = math.inf,
+    ) -> Signal | None:
+        """A role's samples as one array, with NaN between segments. None if there are none."""
+        parts = self.signals(role, phase, start_s=start_s, end_s=end_s)
+        return join(parts) if parts else None
+
+    def signals(
+        self,
+        role: str,
+        phase: Phase | str | None = None,
+        *,
+        start_s: float = -math.inf,
+        end_s: float = math.inf,
+    ) -> list[Signal]:
+        """A role's samples, one Signal per segment. A stream is cut to the phase; its sweeps come whole."""
+        wanted = self.phase(phase) if isinstance(phase, str) else phase
+        parts = []
+        for segment in self.segments:
+            first_s, last_s = _share(segment, wanted) if wanted else (start_s, end_s)
+            if part := self._signal(segment, role, max(start_s, first_s), min(end_s, last_s)):
+                parts.append(part)
+        return sorted(parts, key=lambda part: part.start_s)
+
+    def raw(self, segment: Segment, start: int = 0, stop: int | None = None) -> Samples:
+        """Rows of a segment as they were stored, one column per channel. Damaged rows are NaN."""
+        rows = range(segment.rows)[start:stop]
+        table = missing((len(rows), len(segment.columns)), segment.dtype)
+        for share, block in self._blocks[segment.index].read(self.path / segment.file, segment, rows):
+            if block is not None:
+                table[share.start - rows.start : share.stop - rows.start] = block
+        return table
+
+    def _signal(self, segment: Segment, role: str, start_s: float, end_s: float) -> Signal | None:
+        chosen = _role_columns(segment, role)
+        if not chosen:
+            return None
+        columns = [segment.columns[position] for position in chosen]
+        origin_s = segment.start_s + sum(column.skew_s for column in columns) / len(columns)
+        edges = np.ceil((np.array([start_s, end_s]) - origin_s) * segment.rate_hz - 1e-6)
+        rows = range(*np.clip(edges, 0, segment.rows).astype(int))
+        if not rows:
+            return None
+        paired = len(chosen) == 2
+        samples = missing(len(rows), np.result_type(segment.dtype, np.complex64 if paired else np.float32))
+        targets = (samples.real, samples.imag) if paired else (samples,)
+        for share, block in self._blocks[segment.index].read(self.path / segment.file, segment, rows):
+            if block is not None:
+                for target, position, column in zip(targets, chosen, columns, strict=True):
+                    target[share.start - rows.start : share.stop - rows.start] = (
+                        block[:, position] / column.gain
+                    )
+        return Signal(
+            samples=samples,
+            rate_hz=segment.rate_hz,
+            start_s=origin_s + rows.start / segment.rate_hz,
+            unit=columns[0].unit,
+            carrier_hz=segment.carrier_hz if role.startswith("radar") else None,
+            sync=segment.sync,
+        )
+
+    def _read_journal(self) -> defaultdict[str, list[Event]]:
+        events: defaultdict[str, list[Event]] = defaultdict(list)
+        if (self.path / records.JOURNAL_FILE).is_file():
+            for event in read_events(self.path / records.JOURNAL_FILE, self._damage):
+                if event["event"] == "data":
+                    self._blocks[event["segment"]].add(event["first"], event["rows"], event["crc32"])
+                    continue
+                if event["event"] == "start":
+                    _check_version(self.path, event["header"])
+                events[event["event"]].append(event)
+        return events
+
+    def _choose_header(self, copy: Event, events: defaultdict[str, list[Event]]) -> Event:
+        """The journal's header has a checksum, so it overrules session.json."""
+        header: Event = events["start"][0]["header"] if events["start"] else copy
+        if header != copy:
+            self._damage.append(f"{records.HEADER_FILE}: missing or changed, so the journal's copy is used")
+        return header
+
+    def _segments(self, events: defaultdict[str, list[Event]]) -> tuple[Segment, ...]:
+        syncs = {event["segment"]: _record(Sync, event) for event in events["sync"]}
+        rates = {event["segment"]: event["rate_hz"] for event in events["sync"] if event["rate_hz"]}
+        return tuple(
+            Segment(
+                index=index,
+                stream=event["stream"],
+                # Only the name is trusted, so that a session cannot point outside its folder.
+                file=f"{records.STREAMS_FOLDER}/{Path(event['file']).name}",
+                dtype=event["dtype"],
+                columns=tuple(_record(Column, column) for column in event["columns"]),
+                rows=self._blocks[index].rows,
+                rate_hz=rates.get(index) or event["rate_hz"],
+                sync=syncs.get(index, Sync("software", event["start_s"], None)),
+                carrier_hz=event["carrier_hz"],
+                power_dbm=event["power_dbm"],
+            )
+            for event in events["segment"]
+            if self._blocks[index := event["segment"]].rows
+        )
+
+
+def _record(kind: type[Record], event: Event) -> Record:
+    """Unknown keys are left out: a later release may add some without a new format version."""
+    values = {field.name: event[field.name] for field in fields(kind) if field.name in event}
+    typed: Event = {
+        name: tuple(value) if isinstance(value, list) else value for name, value in values.items()
+    }
+    return kind(**typed)
+
+
+def _read_header(folder: Path) -> Event:
+    try:
+        header = json.loads((folder / records.HEADER_FILE).read_bytes())
+    except (FileNotFoundError, ValueError):
+        return {}
+    if not isinstance(header, dict):
+        return {}
+    _check_version(folder, header)
+    return header
+
+
+def _check_version(folder: Path, header: Event) -> None:
+    version = header.get("format_version")
+    if isinstance(version, int | float) and version > records.FORMAT_VERSION:
+        raise LabctlError(
+            f"{folder} has session format version {version}, which is newer than this labctl reads "
+            f"(up to {records.FORMAT_VERSION}). Upgrade labctl to open it."
+        )
+
+
+def _phases(events: defaultdict[str, list[Event]], last_sample_s: float) -> tuple[Phase, ...]:
+    ends = {event["phase"]: event["time_s"] for event in events["phase_end"]}
+    starts = [event["time_s"] for event in events["phase"]]
+    return tuple(
+        Phase(
+            index=event["phase"],
+            name=event["name"],
+            kind=event["kind"],
+            start_s=event["time_s"],
+            end_s=ends.get(event["phase"], max(event["time_s"], min(next_s, last_sample_s))),
+            finished=event["phase"] in ends,
+            details=event["details"],
+        )
+        for event, next_s in zip(events["phase"], [*starts[1:], math.inf], strict=False)
+    )
+
+
+def _share(segment: Segment, phase: Phase) -> tuple[float, float]:
+    """A sweep starts a little late: its own phase gets all of it, and the next gets no sliver."""
+    overlap_s = min(segment.end_s, phase.end_s) - max(segment.start_s, phase.start_s)
+    overhang_s = max(phase.start_s - segment.start_s, segment.end_s - phase.end_s)
+    if overlap_s < min(_OVERHANG_S, phase.duration_s / 2, (segment.end_s - segment.start_s) / 2):
+        return 0.0, 0.0
+    return (-math.inf, math.inf) if overhang_s < _OVERHANG_S else (phase.start_s, phase.end_s)
+
+
+def _role_columns(segment: Segment, role: str) -> list[int]:
+    """The positions of the role's I and Q, or of its first channel."""
+    parts = {c.part: position for position, c in reversed(list(enumerate(segment.columns))) if c.role == role}
+    return [parts["i"], parts["q"]] if {"i", "q"} <= parts.keys() else sorted(parts.values())[:1]

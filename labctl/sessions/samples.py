@@ -1,0 +1,95 @@
+"""Reads a segment's file block by block, so that checking it needs no second copy."""
+
+import zlib
+from array import array
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from io import BytesIO
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from labctl._arrays import Samples
+from labctl.sessions.records import Segment, Signal
+
+
+class Blocks:
+    """Where a segment's checksummed blocks lie."""
+
+    def __init__(self) -> None:
+        self._firsts, self._stops, self._checksums = array("q"), array("q"), array("q")
+
+    def add(self, first: int, rows: int, crc32: int) -> None:
+        self._firsts.append(first)
+        self._stops.append(first + rows)
+        self._checksums.append(crc32)
+
+    @property
+    def rows(self) -> int:
+        return self._stops[-1] if self._stops else 0
+
+    def read(self, path: Path, segment: Segment, rows: range) -> Iterator[tuple[range, Samples | None]]:
+        """Each block's share of ``rows``, and its samples or None if they are damaged."""
+        width = len(segment.columns)
+        row_bytes = width * np.dtype(segment.dtype).itemsize
+        with _open(path) as file:
+            for index in range(bisect_right(self._stops, rows.start), len(self._stops)):
+                first, stop = self._firsts[index], self._stops[index]
+                if first >= rows.stop:
+                    return
+                share = range(max(first, rows.start), min(stop, rows.stop))
+                file.seek(first * row_bytes)
+                data = file.read((stop - first) * row_bytes)
+                if len(data) != (stop - first) * row_bytes or zlib.crc32(data) != self._checksums[index]:
+                    yield share, None
+                else:
+                    table = np.frombuffer(data, segment.dtype).reshape(-1, width)
+                    yield share, table[share.start - first : share.stop - first]
+
+
+def _open(path: Path) -> BinaryIO:
+    return path.open("rb") if path.is_file() else BytesIO()
+
+
+def missing(shape: int | tuple[int, int], dtype: np.typing.DTypeLike) -> Samples:
+    """An array of NaN; a complex one is NaN in both parts."""
+    return np.full(shape, complex(np.nan, np.nan) if np.dtype(dtype).kind == "c" else np.nan, dtype)
+
+
+def join(parts: Sequence[Signal]) -> Signal:
+    """Segments on the first one's time grid, each to the nearest sample, with NaN between them."""
+    first = parts[0]
+    if len(parts) == 1:
+        return first
+    placed = [
+        (round((part.start_s - first.start_s) * first.rate_hz), _at_rate(part, first.rate_hz))
+        for part in parts
+    ]
+    length = max(start + len(samples) for start, samples in placed)
+    joined = missing(length, np.result_type(*(samples for _, samples in placed)))
+    for start, samples in placed:
+        joined[start : start + len(samples)] = samples
+        # Even a break shorter than one sample must show.
+        joined[max(start - 1, 0) : start] = missing(1, joined.dtype)
+    return Signal(
+        samples=joined,
+        rate_hz=first.rate_hz,
+        start_s=first.start_s,
+        unit=first.unit,
+        carrier_hz=first.carrier_hz if all(part.carrier_hz == first.carrier_hz for part in parts) else None,
+        sync=max((part.sync for part in parts), key=lambda sync: _or_infinite(sync.uncertainty_s)),
+    )
+
+
+def _or_infinite(value: float | None) -> float:
+    return np.inf if value is None else value
+
+
+def _at_rate(part: Signal, rate_hz: float) -> Samples:
+    count = len(part.samples)
+    if abs(rate_hz / part.rate_hz - 1) * count < 0.5:
+        return part.samples
+    positions = np.arange(int((count - 1) * rate_hz / part.rate_hz) + 1) * part.rate_hz / rate_hz
+    resampled: Samples = np.interp(positions, np.arange(count), part.samples)
+    return resampled

@@ -1,0 +1,354 @@
+"""Writes a session so that a kill or a full disk at any moment leaves what was stored readable."""
+
+from __future__ import annotations
+
+import errno
+import math
+import os
+import threading
+import time
+import zlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, suppress
+from datetime import datetime
+from io import FileIO
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from labctl import __version__
+from labctl._errors import RunError
+from labctl._names import check_subject, fresh_folder, safe_name
+from labctl.sessions import records
+from labctl.sessions.journal import Journal, plain, sync_folder, write_all, write_whole
+from labctl.sessions.privacy import Scrubber
+from labctl.sessions.records import Column, Factor, PhaseKind, SyncKind, Take, Verdict
+
+_RESERVE_BYTES = 32_768  # given back on a full disk, so that the exit status still fits
+_BLOCK_BYTES = 1 << 20  # the most that one damaged byte can cost
+_FLUSH_EVERY_S = 0.5
+
+
+def _storage_error(folder: Path, error: OSError) -> RunError:
+    """What to tell the operator when the disk refuses a write."""
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        cause, remedy = "The disk is full", "Free some space or choose another folder"
+    else:
+        cause, remedy = f"The disk refused a write ({error.strerror})", "Check the drive"
+    return RunError(f"{cause}. What was recorded before that is kept in {folder}. {remedy}, then run again.")
+
+
+@contextmanager
+def storing(folder: Path) -> Iterator[None]:
+    """Turn a write that the disk refuses into a RunError."""
+    try:
+        yield
+    except OSError as error:
+        raise _storage_error(folder, error) from error
+
+
+class SessionWriter:
+    """Makes a new folder inside ``out`` and appends to it, from any thread.
+
+    As a context manager it stores the exit status. A refused write raises RunError; from then on
+    no sample is taken and no phase can finish. ``addresses`` are kept out of stored messages.
+    """
+
+    def __init__(
+        self,
+        out: str | Path,
+        *,
+        subject: str,
+        protocol: str,
+        simulated: bool,
+        bench: str = "",
+        factors: Mapping[str, Factor] | None = None,
+        take: Take | None = None,
+        details: Mapping[str, Any] | None = None,
+        addresses: Iterable[str] = (),
+    ) -> None:
+        check_subject(subject)
+        now = datetime.now().astimezone()
+        self._scrubber = Scrubber(addresses)
+        header = {
+            "format": records.FORMAT,
+            "format_version": records.FORMAT_VERSION,
+            "labctl_version": __version__,
+            "created": now.isoformat(timespec="milliseconds"),
+            "subject": subject,
+            "protocol": self._scrubber.settings(protocol),
+            "bench": self._scrubber.settings(bench),
+            "simulated": simulated,
+            "factors": factors or {},
+            "take": take,
+            "details": self._scrubber.settings(plain(details or {})),
+        }
+        parts = [
+            f"take-{take.number:03}" if take else f"{now:%Y%m%d-%H%M%S}",
+            subject,
+            safe_name(str(header["protocol"]), limit=32),
+            *(["simulated"] if simulated else []),
+        ]
+        self._lock = threading.Lock()
+        self._open: dict[str, SegmentWriter] = {}
+        self._segment_count = 0
+        self._phase_names: list[str] = []
+        self._failure: OSError | None = None
+        self._closed = False
+        with storing(Path(out)):
+            self.path = fresh_folder(Path(out, "_".join(parts)))
+            self._begin(header)
+
+    def _begin(self, header: dict[str, Any]) -> None:
+        # Random, because a compressing file system gives zeros no space.
+        (self.path / records.UNFINISHED_FILE).write_bytes(os.urandom(_RESERVE_BYTES))
+        write_whole(self.path / records.HEADER_FILE, header)
+        (self.path / records.STREAMS_FOLDER).mkdir()
+        self._journal = Journal(self.path / records.JOURNAL_FILE)
+        self._journal.append("start", header=header)
+        self._journal.flush()
+        sync_folder(self.path)
+        sync_folder(self.path.parent)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: TracebackType | None) -> None:
+        if error is None:
+            self.close("complete")
+        elif isinstance(error, KeyboardInterrupt):
+            self.close("interrupted")
+        else:
+            self.close("failed", str(error) or type(error).__name__)
+
+    def instrument(
+        self,
+        name: str,
+        identity: str,
+        settings: Mapping[str, Any],
+        *,
+        confirmed: bool = True,
+        time_s: float = 0.0,
+    ) -> None:
+        """Store an instrument's state. Call it again whenever the settings change."""
+        state = self._scrubber.settings(plain({"identity": identity, "settings": settings}))
+        self._event("instrument", name=name, **state, confirmed=confirmed, time_s=time_s)
+
+    def begin_phase(
+        self, name: str, kind: PhaseKind, time_s: float, details: Mapping[str, Any] | None = None
+    ) -> int:
+        """Returns the phase's index. The phase before it may still be waiting for its samples."""
+        self._check()
+        with self._lock:
+            index, unique, count = len(self._phase_names), name, 1
+            while unique in self._phase_names:
+                count += 1
+                unique = f"{name} {count}"
+            self._phase_names.append(unique)
+        self._event("phase", phase=index, name=unique, kind=kind, time_s=time_s, details=details or {})
+        return index
+
+    def end_phase(self, phase: int, time_s: float) -> None:
+        """Declare a phase whole, so call it only once all its samples have been appended."""
+        self._check()
+        with self._guard():
+            for segment in list(self._open.values()):
+                segment.flush()
+            self._journal.append("phase_end", phase=phase, time_s=time_s)
+            self._journal.flush()
+
+    def cue(self, text: str, time_s: float, *, scheduled_s: float | None = None) -> None:
+        self._event("cue", text=text, time_s=time_s, scheduled_s=scheduled_s)
+
+    def gap(self, stream: str, start_s: float, end_s: float | None, reason: str) -> None:
+        """Mark lost samples. Those that follow belong in a new segment."""
+        self._event("gap", stream=stream, start_s=start_s, end_s=end_s, reason=self._scrubber.message(reason))
+
+    def note(self, text: str) -> None:
+        """The operator's words, stored as typed."""
+        self._event("note", text=text)
+
+    def warning(self, text: str) -> None:
+        """labctl's own caution about the recording."""
+        self._event("warning", text=self._scrubber.message(text))
+
+    def segment(
+        self,
+        stream: str,
+        columns: Sequence[Column],
+        *,
+        rate_hz: float,
+        start_s: float,
+        dtype: DTypeLike,
+        carrier_hz: float | None = None,
+        power_dbm: float | None = None,
+    ) -> SegmentWriter:
+        """Begin an unbroken record, which ends the stream's previous one.
+
+        ``stream`` is the instrument's name, and ``start_s`` the best guess until ``sync`` is called.
+        """
+        self._check()
+        stored = np.dtype(dtype).newbyteorder("<")
+        if stored.str not in records.DTYPES:
+            raise ValueError(f"Samples are stored as one of {records.DTYPES}, not {stored.str}.")
+        if not (columns and 0 < rate_hz < math.inf and math.isfinite(start_s)):
+            raise ValueError(f"A segment needs columns, a rate and a start, not {rate_hz} Hz at {start_s} s.")
+        with self._guard(), self._lock:
+            if stream in self._open:
+                self._open[stream].close()
+            index, self._segment_count = self._segment_count, self._segment_count + 1
+            file = f"{records.STREAMS_FOLDER}/{index:04}-{safe_name(stream, limit=24)}.bin"
+            segment = SegmentWriter(self, index, FileIO(self.path / file, "x"), stored, len(columns))
+            self._open[stream] = segment
+        sync_folder(self.path / records.STREAMS_FOLDER)
+        self._event(
+            "segment",
+            segment=index,
+            stream=stream,
+            file=file,
+            dtype=stored.str,
+            columns=list(columns),
+            rate_hz=rate_hz,
+            start_s=start_s,
+            carrier_hz=carrier_hz,
+            power_dbm=power_dbm,
+        )
+        return segment
+
+    def close(self, status: Literal["complete", "interrupted", "failed"], message: str = "") -> None:
+        """Store the exit status. Only the first call counts."""
+        if self._closed:
+            return
+        self._closed = True
+        for segment in list(self._open.values()):
+            with suppress(RunError), self._guard():
+                segment.close()
+        failed_unseen = status == "complete" and self._failure is not None
+        if failed_unseen and self._failure:
+            status, message = "failed", str(_storage_error(self.path, self._failure))
+        self._release_reserve()
+        try:
+            with closing(self._journal), self._guard():
+                self._journal.append("end", status=status, message=self._scrubber.message(message)[:2000])
+                self._journal.flush()
+        except RunError:
+            if status == "complete":
+                raise
+        else:
+            with suppress(OSError):
+                (self.path / records.UNFINISHED_FILE).unlink()
+        if failed_unseen:
+            self._check()
+
+    def _event(self, event: str, **fields: Any) -> None:
+        with self._guard():
+            self._journal.append(event, **fields)
+
+    def _check(self) -> None:
+        if self._failure:
+            raise _storage_error(self.path, self._failure)
+
+    @contextmanager
+    def _guard(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            self._failure = self._failure or error
+            self._release_reserve()
+            raise _storage_error(self.path, error) from error
+
+    def _release_reserve(self) -> None:
+        with suppress(OSError):
+            os.truncate(self.path / records.UNFINISHED_FILE, 0)
+
+
+class SegmentWriter:
+    """One segment's file. Made by ``SessionWriter.segment``."""
+
+    def __init__(
+        self, session: SessionWriter, index: int, file: FileIO, dtype: np.dtype[Any], width: int
+    ) -> None:
+        self.index, self.rows = index, 0
+        self._session, self._file, self._dtype, self._width = session, file, dtype, width
+        self._lock = threading.RLock()
+        self._flushed_at = -math.inf
+
+    def append(self, samples: ArrayLike) -> None:
+        """Store rows of shape (samples, columns), or a vector for one column. Nothing is buffered."""
+        self._session._check()
+        table = np.ascontiguousarray(np.asarray(samples).astype(self._dtype, casting="same_kind", copy=False))
+        if table.ndim == 1:
+            table = table[:, None]
+        if table.size and table.shape[1:] != (self._width,):
+            raise ValueError(f"Expected rows of {self._width} columns, not shape {table.shape}.")
+        row_bytes = self._width * self._dtype.itemsize
+        step = max(1, _BLOCK_BYTES // row_bytes)
+        with self._session._guard(), self._lock:
+            for start in range(0, len(table), step):
+                block = table[start : start + step]
+                # Counted first: if Ctrl-C cuts this block, later ones still keep their times.
+                first, self.rows = self.rows, self.rows + len(block)
+                data = block.view(np.uint8).ravel().data
+                self._file.seek(first * row_bytes)
+                write_all(self._file, data)
+                self._session._event(
+                    "data", segment=self.index, first=first, rows=len(block), crc32=zlib.crc32(data)
+                )
+            if time.monotonic() - self._flushed_at >= _FLUSH_EVERY_S:
+                self.flush()
+                self._session._journal.flush()
+
+    def sync(
+        self,
+        kind: SyncKind,
+        *,
+        offset_s: float,
+        uncertainty_s: float,
+        reference: str | None = None,
+        rate_hz: float | None = None,
+    ) -> None:
+        """Place the first sample on the session's clock, at any time before the session closes.
+
+        The last call counts. ``rate_hz`` replaces the segment's rate, where that was measured.
+        """
+        if not (math.isfinite(offset_s) and (rate_hz is None or 0 < rate_hz < math.inf)):
+            raise ValueError(f"A segment cannot start at {offset_s} s with a rate of {rate_hz} Hz.")
+        self._session._event(
+            "sync",
+            segment=self.index,
+            kind=kind,
+            offset_s=offset_s,
+            uncertainty_s=uncertainty_s,
+            reference=reference,
+            rate_hz=rate_hz,
+        )
+
+    def flush(self) -> None:
+        with self._lock:
+            if not self._file.closed:
+                os.fsync(self._file.fileno())
+                self._flushed_at = time.monotonic()
+
+    def close(self) -> None:
+        with self._lock, closing(self._file):
+            self.flush()
+
+
+def append_event(journal_file: Path, event: str, **fields: Any) -> None:
+    """Add one event to a journal that nobody else is writing."""
+    with storing(journal_file.parent), closing(Journal(journal_file)) as journal:
+        journal.append(event, **fields)
+        journal.flush()
+
+
+def add_note(session: Path, text: str) -> None:
+    """Append a note to a session whose run has ended."""
+    append_event(session / records.JOURNAL_FILE, "note", text=text)
+
+
+def add_verdict(session: Path, verdict: Verdict, reason: str = "") -> None:
+    """Append the decision on a take whose run has ended. The last one counts."""
+    append_event(session / records.JOURNAL_FILE, "verdict", verdict=verdict, reason=reason)
