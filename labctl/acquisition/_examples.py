@@ -1,4 +1,4 @@
-"""The protocols, benches and plans that come with labctl."""
+"""The protocols, benches, plans and method that come with labctl."""
 
 from pathlib import Path
 
@@ -22,7 +22,7 @@ def shipped(pattern: str) -> dict[str, Path]:
 def copy_examples(folder: Path) -> dict[Path, bool]:
     """Copy them all into a folder. Gives each target, and False where a file was there and was kept."""
     copied = {}
-    for pattern in ("*.py", "*/*.toml"):
+    for pattern in ("*.py", "methods/*.py", "*/*.toml"):
         for source in sorted(shipped_folder().glob(pattern)):
             if source.name.startswith("_"):
                 continue
