@@ -57,7 +57,7 @@ def hrv(
     """
     intervals, steps = _checked(intervals_s, beat_times_s)
     edit = switch("normal_to_normal", normal_to_normal)
-    edited = _abnormal(intervals) if edit else np.zeros(len(intervals), bool)
+    edited = abnormal(intervals) if edit else np.zeros(len(intervals), bool)
     ms = 1e3 * np.where(edited, np.nan, intervals)
     known = ms[np.isfinite(ms)]
     paired = np.isfinite(ms[:-1] + ms[1:])
@@ -105,13 +105,13 @@ def _checked(intervals_s: ArrayLike, beat_times_s: ArrayLike | None) -> tuple[Fl
     return intervals, steps
 
 
-def _abnormal(intervals: Floats) -> Mask:
+def abnormal(intervals: Floats) -> Mask:
     known = np.isfinite(intervals)
-    abnormal = np.zeros(len(intervals), bool)
+    odd = np.zeros(len(intervals), bool)
     if known.any():
         usual = median_filter(intervals[known], size=11, mode="mirror")
-        abnormal[known] = abs(intervals[known] - usual) > 0.2 * usual
-    return abnormal
+        odd[known] = abs(intervals[known] - usual) > 0.2 * usual
+    return odd
 
 
 def _band_powers(ms: Floats, steps_s: Floats) -> tuple[dict[str, float], list[str]]:

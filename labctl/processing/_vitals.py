@@ -4,28 +4,53 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from labctl._arrays import Floats, Mask
+from labctl._errors import LabctlError
 from labctl._notice import Notice, as_notice, sentences
-from labctl.processing._hrv import Hrv, hrv
+from labctl.processing._checks import positive, real_series
+from labctl.processing._error_bars import ErrorBars, error_bars
+from labctl.processing._hrv import Hrv, abnormal, hrv
 from labctl.processing._trend import Trend, rate_trend
 
-SpanKind = Literal["motion", "clipping", "gap", "flat", "noise", "apnoea"]
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+SpanKind = Literal["motion", "clipping", "gap", "flat", "noise", "apnoea", "pause", "excluded"]
 
 HEART_TREND_WINDOW_S = 10.0
 RESPIRATION_TREND_WINDOW_S = 30.0
+LONGEST_LISTED_S = 3.0  # in a list of beats, a longer interval is far likelier a gap than a pause
+SHORTEST_LISTED_S = 0.1  # a rhythm of 600 a minute is no heart's, so the unit must be wrong
+_NOTEBOOK = "labctl.report._plots.notebook"  # imported when called: processing knows no screen
 
 _TOO_FEW_BREATHS = Notice(
     "too_few_breaths", "respiration", "No respiration rate: fewer than two breaths. Record for longer."
 )
+_TOO_FEW_BEATS = Notice(
+    "too_few_beats", "heart_rate", "No heart rate: fewer than two adjacent beats. Record for longer."
+)
+_RATE_ONLY = Notice("rate_only", "hrv", "No HRV: a rate was measured, but no single beats could be timed.")
+_TOO_FEW_FOR_HRV = Notice(
+    "too_few_beats", "hrv", "No HRV: too few adjacent beats. Record for longer, with the subject still."
+)
+_EDITED_AWAY = Notice("too_few_beats", "hrv", "No HRV: normal-to-normal editing left too few adjacent beats.")
+_HEART_ONLY = Notice("heart_only", "respiration", "No respiration rate: only the heart was measured.")
 
 
 @dataclass(frozen=True)
 class Span:
-    """A marked stretch, in seconds from the first sample. A ``gap`` is missing or NaN samples."""
+    """A marked stretch, in seconds from the first sample.
+
+    A ``gap`` is missing or NaN samples, a ``pause`` a break in breathing too short for an ``apnoea``,
+    and ``excluded`` a stretch that a review left out.
+    """
 
     start_s: float
     end_s: float
@@ -72,6 +97,8 @@ class Vitals:
     beat_times_s: Floats = field(repr=False)
     beat_trust: Floats = field(repr=False)
     """0 to 1 for each beat; NaN from a method that does not judge its beats."""
+    beat_error_s: Floats | None = field(default=None, repr=False)
+    """The standard deviation of each beat's time; None from a method that does not know it."""
     intervals_s: Floats = field(repr=False)
     """From each beat to the next; NaN where beats may be missing between the two."""
     hrv: Hrv = field(repr=False)
@@ -84,6 +111,41 @@ class Vitals:
     heart_waveform: Trace | None = field(repr=False)
     """The cleaned signal in which the beats were found."""
 
+    @classmethod
+    def from_beats(cls, times_s: ArrayLike, duration_s: float, *, error_s: float | None = None) -> Vitals:
+        """Heart rate and HRV of beat times found elsewhere, in seconds from the start of the recording.
+
+        A NaN among the times, or over 3 s without a beat, is a gap. With ``error_s``, the standard deviation
+        of a beat's time, the figures get error bars.
+        """
+        duration_s = positive("duration_s", duration_s)
+        times, adjacent = _listed(real_series("times_s", times_s).astype(float), duration_s)
+        errors = None if error_s is None else np.full(len(times), positive("error_s", error_s))
+        return heart_vitals("beats", duration_s, Rhythm(times_s=times, adjacent=adjacent, errors_s=errors))
+
+    def beat_table(self) -> DataFrame:
+        """A row for each beat. Its interval and rate are from the beat before, and NaN after a gap."""
+        import pandas as pd
+
+        intervals_s = np.append(np.nan, self.intervals_s)[: len(self.beat_times_s)]
+        return pd.DataFrame(
+            {
+                "time_s": self.beat_times_s,
+                "interval_ms": 1e3 * intervals_s,
+                "rate_bpm": 60 / intervals_s,
+                "trust": self.beat_trust,
+                "error_ms": np.nan if self.beat_error_s is None else 1e3 * self.beat_error_s,
+            }
+        )
+
+    def plot(self) -> Figure:
+        """A matplotlib figure of the motion, the beats and the rates."""
+        figure: Figure = import_module(_NOTEBOOK).plot_vitals(self)
+        return figure
+
+    def _repr_html_(self) -> str:
+        return str(import_module(_NOTEBOOK).vitals_html(self))
+
     def to_dict(self) -> dict[str, Any]:
         """Everything but the waveforms, as plain values that are valid JSON."""
         plain: dict[str, Any] = _plain(
@@ -92,6 +154,29 @@ class Vitals:
         plain["reasons"] = [reason.to_dict() for reason in self.reasons]
         plain["notice_codes"] = [as_notice(notice).code for notice in self.notices]
         return plain
+
+
+def _listed(given: Floats, duration_s: float) -> tuple[Floats, Mask]:
+    """The beats of a user's list, and whether each follows the last."""
+    places = np.flatnonzero(~np.isnan(given))
+    times = given[places]
+    if len(outside := times[(times < 0) | (times > duration_s)]):
+        raise LabctlError(
+            f"times_s must be seconds from 0 to duration_s, {duration_s:g}; got {outside[-1]:g}. "
+            "Divide sample numbers by the sample rate, and milliseconds by 1000."
+        )
+    steps = np.diff(times)
+    if len(back := np.flatnonzero(steps <= 0)):
+        raise LabctlError(
+            f"times_s must increase; got {times[back[0] + 1]:g} after {times[back[0]]:g}. "
+            "Pass the time of each beat once, not the intervals."
+        )
+    if len(steps) and np.median(steps) < SHORTEST_LISTED_S:
+        raise LabctlError(
+            f"times_s must be beat times in seconds; these lie {np.median(steps):.2g} s apart, "
+            "which is too close for a heart."
+        )
+    return times, (np.diff(places) == 1) & (steps <= LONGEST_LISTED_S)
 
 
 def _plain(value: Any) -> Any:
@@ -114,6 +199,10 @@ class Rhythm:
     adjacent: Mask | None = None
     """For each event and the next: is nothing missing between them? None means yes for all."""
     trust: Floats | None = None
+    errors_s: Floats | None = None
+    """The standard deviation of each event's time. The error bars follow from it."""
+    rate_ci_bpm: tuple[float, float] | None = None
+    """For a rate that does not follow from the events alone."""
     rate_bpm: float | None = None
     """For methods that measure a rate without events. Otherwise it follows from the intervals."""
     coverage: float | None = None
@@ -158,15 +247,15 @@ def build_vitals(
     intervals = heart.intervals_s
     timed = heart_rate is not None and heart.variability_reason is None
     variability = hrv(intervals if timed else np.empty(0), beat_times_s=heart.times_s)
-    reasons = []
+    reasons: list[str] = []
     if heart_rate is None:
-        reasons.append(heart.reason or "No heart rate: fewer than two adjacent beats. Record for longer.")
+        reasons.append(heart.reason or _TOO_FEW_BEATS)
     elif heart.variability_reason is not None:
         reasons.append(heart.variability_reason)
     elif not len(heart.times_s):
-        reasons.append("No HRV: a rate was measured, but no single beats could be timed.")
+        reasons.append(_RATE_ONLY)
     elif variability.sdnn_ms is None or variability.rmssd_ms is None:
-        reasons.append("No HRV: too few adjacent beats. Record for longer, with the subject still.")
+        reasons.append(_TOO_FEW_FOR_HRV)
     if reasons and not timed:
         variability = replace(variability, reason=reasons[0])
     coded = [as_notice(reason, "heart_rate" if heart_rate is None else "hrv") for reason in reasons]
@@ -176,6 +265,9 @@ def build_vitals(
     if coverage is None:
         covered_s = duration_s if heart.rate_bpm is not None else float(np.nansum(intervals))
         coverage = min(1.0, covered_s / duration_s) if heart_rate is not None else 0.0
+    bars = ErrorBars()
+    if heart_rate is not None and heart.errors_s is not None:
+        bars = error_bars(intervals, heart.errors_s, duration_s)
     return Vitals(
         method=method,
         duration_s=duration_s,
@@ -183,12 +275,16 @@ def build_vitals(
         respiration_rate_bpm=respiration_rate,
         sdnn_ms=variability.sdnn_ms,
         rmssd_ms=variability.rmssd_ms,
+        heart_rate_ci_bpm=None if heart_rate is None else heart.rate_ci_bpm or bars.rate_bpm,
+        sdnn_ci_ms=bars.sdnn_ms if timed else None,
+        rmssd_ci_ms=bars.rmssd_ms if timed else None,
         reason=sentences(coded),
         reasons=tuple(coded),
         coverage=coverage,
         notices=tuple(notices),
         beat_times_s=heart.times_s,
         beat_trust=np.full(len(heart.times_s), np.nan) if heart.trust is None else heart.trust,
+        beat_error_s=heart.errors_s,
         intervals_s=intervals,
         hrv=variability,
         breath_times_s=breathing.times_s,
@@ -197,4 +293,33 @@ def build_vitals(
         respiration_trend=breathing.history(duration_s, RESPIRATION_TREND_WINDOW_S),
         motion=motion,
         heart_waveform=heart_waveform,
+    )
+
+
+def heart_vitals(method: str, duration_s: float, heart: Rhythm) -> Vitals:
+    """The Vitals of a source that says nothing of breathing: beats, a bare rate or a refusal."""
+    return build_vitals(method, duration_s, heart, Rhythm(reason=_HEART_ONLY))
+
+
+def normal_beats_only(vitals: Vitals) -> Vitals:
+    """The same Vitals with the HRV, and its error bars, of the normal-to-normal intervals."""
+    if vitals.sdnn_ms is None:
+        return vitals
+    normal = hrv(vitals.intervals_s, beat_times_s=vitals.beat_times_s, normal_to_normal=True)
+    reasons, bars = vitals.reasons, ErrorBars()
+    if normal.rmssd_ms is None:
+        reasons = (_EDITED_AWAY, *(reason for reason in reasons if reason.about != "hrv"))
+    if vitals.beat_error_s is not None:
+        edited = abnormal(vitals.intervals_s)
+        duration_s = vitals.duration_s - float(vitals.intervals_s[edited].sum())
+        bars = error_bars(np.where(edited, np.nan, vitals.intervals_s), vitals.beat_error_s, duration_s)
+    return replace(
+        vitals,
+        hrv=normal,
+        sdnn_ms=normal.sdnn_ms,
+        rmssd_ms=normal.rmssd_ms,
+        sdnn_ci_ms=bars.sdnn_ms,
+        rmssd_ci_ms=bars.rmssd_ms,
+        reason=sentences(reasons),
+        reasons=reasons,
     )
