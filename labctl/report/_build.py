@@ -7,10 +7,10 @@ from pathlib import Path
 from labctl._errors import LabctlError
 from labctl._names import make_folder, safe_name
 from labctl.analysis._method_choice import Recipe
+from labctl.analysis._study.recordings import find_entries
 from labctl.report import _latex as latex
 from labctl.report import _markup as markup
 from labctl.report import _prose as prose
-from labctl.report._entries import find_entries
 from labctl.report._figures import all_figures
 from labctl.report._findings import examine_all
 from labctl.report._folder import CACHE, publish

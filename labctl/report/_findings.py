@@ -17,8 +17,8 @@ from labctl._errors import LabctlError
 from labctl.analysis._analyze import run_recipe
 from labctl.analysis._method_choice import Recipe
 from labctl.analysis._result import Result
+from labctl.analysis._study.recordings import Entry
 from labctl.processing._vitals import _plain
-from labctl.report._entries import Entry
 from labctl.report._folder import replace_file
 from labctl.report._plots.overview import detail
 from labctl.report._plots.panels import histories

@@ -12,8 +12,8 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from labctl import __version__
+from labctl.analysis._study.recordings import Entry
 from labctl.report import _prose as prose
-from labctl.report._entries import Entry
 from labctl.report._findings import Finding
 from labctl.report._format import Column, number
 from labctl.report._study import Study

@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from labctl import __version__
+from labctl.analysis._study.recordings import UNNAMED
 from labctl.processing._estimate import METHODS
-from labctl.report._entries import UNNAMED
 from labctl.report._format import MISSING, number
 from labctl.report._study import Study
 from labctl.sessions import Instrument, Session

@@ -10,7 +10,7 @@ import pandas as pd
 from labctl._errors import LabctlError
 from labctl.analysis._method_choice import Recipe
 from labctl.analysis._result import _FLOATS
-from labctl.report._entries import Entry
+from labctl.analysis._study.recordings import Entry
 from labctl.report._findings import Finding
 from labctl.report._format import plain
 from labctl.sessions.privacy import Scrubber

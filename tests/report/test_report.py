@@ -16,10 +16,10 @@ from typer.testing import CliRunner
 
 from labctl import LabctlError
 from labctl.analysis._method_choice import Recipe
+from labctl.analysis._study.recordings import find_entries
 from labctl.cli._app import app
 from labctl.report import _latex as latex
 from labctl.report import write_report
-from labctl.report._entries import find_entries
 from labctl.report._figures import all_figures
 from labctl.report._findings import examine_all
 from labctl.report._folder import publish

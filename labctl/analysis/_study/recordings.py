@@ -7,13 +7,20 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from pathlib import Path
+from typing import Any
 
+from labctl._decode import decode
 from labctl._errors import LabctlError
 from labctl.analysis._analyze import FileOptions
 from labctl.formats._records import Record, read_records
 from labctl.sessions import Factor, Session, find_sessions, is_session, open_session
 
 UNNAMED = "unnamed"
+MANIFEST = "manifest.csv"
+_HEAD_BYTES = 16_384
+_FILE_COLUMN = re.compile(
+    r'(?im)^(?=.*[,;\t|]|"?file"?$)(?:.*[,;\t|])? *"?file"? *(?:[,;\t|](?![^\n]*[./\\:])|$)'
+)
 _ALIASES = {
     "rate": "rate_hz",
     "ref_rate": "ref_rate_hz",
@@ -39,11 +46,28 @@ class Entry:
     session: Session | None = None
     exclusion: str | None = None
 
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """For ``analyze`` and ``open_review``."""
+        return {name: value for name, value in vars(self.options).items() if value is not None}
+
+
+def is_study(path: Path) -> bool:
+    """A manifest, or a folder that holds one or holds sessions. One session is no study."""
+    if path.is_dir():
+        return not is_session(path) and ((path / MANIFEST).is_file() or bool(find_sessions(path)))
+    try:
+        with path.open("rb") as file:
+            head = decode(file.read(_HEAD_BYTES))
+    except OSError:
+        return False
+    return "\0" not in head and bool(_FILE_COLUMN.search(head))
+
 
 def find_entries(source: Path) -> tuple[list[Entry], list[str]]:
     """Every recording, also those that do not count, and notices about the list."""
-    if source.is_file():
-        entries, notices = _from_manifest(source)
+    if source.is_file() or (source / MANIFEST).is_file():
+        entries, notices = _from_manifest(source if source.is_file() else source / MANIFEST)
     elif not source.is_dir():
         raise LabctlError(f"There is no folder or manifest at {source}. Check the name.")
     else:
