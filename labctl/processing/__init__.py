@@ -2,10 +2,11 @@
 
 from labctl.processing import steps
 from labctl.processing._calibration import Calibration, calibrate
-from labctl.processing._estimate import METHODS, estimate, estimate_reference
+from labctl.processing._estimate import METHODS, estimate, estimate_people, estimate_reference
 from labctl.processing._hrv import Hrv, hrv
 from labctl.processing._method import Method
 from labctl.processing._null_point import null_point_warning
+from labctl.processing._range_profiles import range_profiles
 from labctl.processing._reference_check import ReferenceProblem, check_reference
 from labctl.processing._trend import Trend
 from labctl.processing._two_radars import cancel_body_motion
@@ -25,8 +26,10 @@ __all__ = [
     "cancel_body_motion",
     "check_reference",
     "estimate",
+    "estimate_people",
     "estimate_reference",
     "hrv",
     "null_point_warning",
+    "range_profiles",
     "steps",
 ]

@@ -14,8 +14,8 @@ from labctl._errors import LabctlError
 T = TypeVar("T")
 
 
-def series(name: str, values: ArrayLike) -> Samples:
-    """A read-only 1-D float or complex view of ``values``, copied only if its type must change."""
+def _numbers(name: str, values: ArrayLike) -> Samples:
+    """A read-only float or complex view of ``values``, copied only if its type must change."""
     try:
         array = np.asanyarray(values)
         if array.dtype == object and array.ndim:
@@ -25,16 +25,46 @@ def series(name: str, values: ArrayLike) -> Samples:
     if array.dtype.kind not in "iufc" or not array.ndim:
         got = f"an array of {array.dtype.name}" if array.ndim else f"a {type(values).__name__}"
         raise LabctlError(f"{name} must be an array of numbers; got {got}.")
+    if array.dtype not in (np.float32, np.float64, np.complex64, np.complex128):
+        array = array.astype(complex if array.dtype.kind == "c" else float)
+    view = np.asarray(np.ma.filled(array, np.nan)).view()
+    view.flags.writeable = False
+    return view
+
+
+def series(name: str, values: ArrayLike) -> Samples:
+    array = _numbers(name, values)
     if sum(size != 1 for size in array.shape) > 1:
         raise LabctlError(
             f"{name} must be one-dimensional; got shape {array.shape}. "
             "Pass one channel, or I and Q as i + 1j * q."
         )
-    if array.dtype not in (np.float32, np.float64, np.complex64, np.complex128):
-        array = array.astype(complex if array.dtype.kind == "c" else float)
-    view = np.asarray(np.ma.filled(array, np.nan)).reshape(-1)
-    view.flags.writeable = False
-    return view
+    return array.reshape(-1)
+
+
+def frames_of(name: str, values: ArrayLike) -> Samples:
+    """Frames x channels. A series is one channel."""
+    array = _numbers(name, values)
+    if sum(size != 1 for size in array.shape) <= 1:
+        return array.reshape(-1, 1)
+    if array.squeeze().ndim > 2:
+        raise LabctlError(
+            f"{name} must be one channel, or frames x channels; got shape {array.shape}. "
+            f"Put time first and join the other axes: {name}.reshape(len({name}), -1)."
+        )
+    return array.squeeze()
+
+
+def ranges(values: ArrayLike | None, channels: int) -> Floats | None:
+    if values is None:
+        return None
+    ranges_m = real_series("ranges_m", values).astype(float)
+    if len(ranges_m) != channels or not np.isfinite(ranges_m).all():
+        raise LabctlError(
+            f"ranges_m must hold one finite range for each of the {channels} channels; "
+            f"got {np.isfinite(ranges_m).sum()}. The signal must be frames x channels, with time first."
+        )
+    return ranges_m
 
 
 def real_series(name: str, values: ArrayLike) -> Floats:
@@ -93,3 +123,17 @@ def one_of(name: str, value: object, allowed: Collection[str]) -> str:
     near = get_close_matches(str(value).lower(), allowed, n=1)
     hint = f" Did you mean {near[0]!r}?" if near else ""
     raise LabctlError(f"{name} must be one of {', '.join(allowed)}; got {value!r}.{hint}")
+
+
+def frequencies(values: ArrayLike, channels: int) -> Floats:
+    frequencies_hz = real_series("frequencies_hz", values).astype(float)
+    if len(frequencies_hz) != channels:
+        raise LabctlError(
+            f"frequencies_hz must hold one frequency for each of the {channels} channels; "
+            f"got {len(frequencies_hz)}. The signal must be frames x frequencies, with time first."
+        )
+    if not np.all((frequencies_hz >= 1e6) & np.isfinite(frequencies_hz)):
+        raise LabctlError(
+            f"frequencies_hz must be in Hz and at least 1e6, such as 2.4e9; got {frequencies_hz.min():g}."
+        )
+    return frequencies_hz

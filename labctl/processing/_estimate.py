@@ -1,22 +1,29 @@
-"""The two entry points, and the table of methods."""
+"""The entry points, and the table of methods."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from types import MappingProxyType
 
 from numpy.typing import ArrayLike
 
+from labctl._arrays import Samples
 from labctl._errors import LabctlError
+from labctl._notice import Notice, sentences
 from labctl.processing._auto import estimate_auto
 from labctl.processing._calibration import Calibration
-from labctl.processing._checks import carrier, one_of, positive, real_series, series, switch
+from labctl.processing._checks import carrier, frames_of, one_of, positive, real_series, switch
 from labctl.processing._hrv import hrv
 from labctl.processing._method import Method
 from labctl.processing._null_point import null_point_warning
+from labctl.processing._people import Person, choose_person, find_people
 from labctl.processing._published import PUBLISHED
 from labctl.processing._reference import SENSORS
 from labctl.processing._reference.detect import detect
-from labctl.processing._vitals import Vitals
+from labctl.processing._vitals import Rhythm, Vitals, build_vitals
+
+_TOO_FEW_NORMAL = Notice(
+    "too_few_normal_beats", "hrv", "No HRV: normal-to-normal editing left too few adjacent beats."
+)
 
 _AUTO = Method(
     "auto",
@@ -28,11 +35,13 @@ _AUTO = Method(
 
 METHODS: Mapping[str, Method] = MappingProxyType({method.name: method for method in (_AUTO, *PUBLISHED)})
 
+MethodLike = str | Method | Callable[..., object]
+
 
 def estimate(
     signal: ArrayLike,
     rate_hz: float,
-    method: str = "auto",
+    method: MethodLike = "auto",
     carrier_hz: float | None = None,
     *,
     calibration: Calibration | None = None,
@@ -41,27 +50,116 @@ def estimate(
 ) -> Vitals:
     """Heart rate, HRV and respiration from a radar signal: complex I/Q or S21, or one real channel.
 
-    NaN marks missing samples. ``settings`` change the parameters of a published method; see
-    ``labctl.processing.METHODS[method].defaults``. ``calibration`` corrects I and Q first.
-    ``normal_to_normal`` leaves irregular intervals out of the HRV.
+    Of frames x channels (range bins, antennas, frequencies or mixers) it measures the clearest person.
+    NaN marks missing samples. ``method`` is a name, or your own function of the samples and the rate.
+    ``settings`` change its parameters; see ``labctl.processing.METHODS[method].defaults``.
+    ``calibration`` corrects I and Q first. ``normal_to_normal`` leaves irregular intervals out of the HRV.
 
     Wrong arguments raise LabctlError. A poor signal does not: its values are None, with a reason.
     """
-    chosen = METHODS[one_of("method", method, METHODS)]
-    samples, rate_hz, carrier_hz = series("signal", signal), positive("rate_hz", rate_hz), carrier(carrier_hz)
-    if calibration is not None:
-        if not isinstance(calibration, Calibration):
-            raise LabctlError(
-                f"calibration must be a Calibration, from calibrate or Calibration.from_text; "
-                f"got a {type(calibration).__name__}."
-            )
-        samples = calibration.apply(samples)
-        if chosen.defaults.get("demodulation") in ("circle", "auto"):
-            settings.setdefault("demodulation", "phase")  # A fresh fit would overrule the calibration.
-    vitals = chosen._recipe(samples, rate_hz, carrier_hz, **chosen.settings(settings))
-    if samples.dtype.kind == "f" and (warning := null_point_warning(samples, rate_hz, carrier_hz)):
-        vitals = replace(vitals, notices=(*vitals.notices, warning))
-    return _edited(vitals) if switch("normal_to_normal", normal_to_normal) else vitals
+    job = _Job(method, rate_hz, carrier_hz, calibration, normal_to_normal, settings)
+    return job.on_chosen(frames_of("signal", signal), None, None, None)
+
+
+def estimate_people(
+    frames: ArrayLike,
+    rate_hz: float,
+    carrier_hz: float | None = None,
+    ranges_m: ArrayLike | None = None,
+    *,
+    method: MethodLike = "auto",
+    calibration: Calibration | None = None,
+    normal_to_normal: bool = False,
+    **settings: object,
+) -> list[Vitals]:
+    """One Vitals for each person in frames x channels, nearest first. An empty room gives none.
+
+    ``ranges_m`` is the range of each channel, and gives each person a ``range_m``. The rest is as for
+    ``estimate``.
+    """
+    job = _Job(method, rate_hz, carrier_hz, calibration, normal_to_normal, settings)
+    return [job.on_person(person) for person in find_people(frames, rate_hz, ranges_m)]
+
+
+def estimate_person(
+    frames: ArrayLike,
+    rate_hz: float,
+    method: MethodLike = "auto",
+    carrier_hz: float | None = None,
+    *,
+    ranges_m: ArrayLike | None = None,
+    person: int | None = None,
+    range_m: float | None = None,
+    calibration: Calibration | None = None,
+    normal_to_normal: bool = False,
+    **settings: object,
+) -> Vitals:
+    """As ``estimate``, for ``person`` (1 is the nearest), the one at ``range_m``, or else the clearest.
+
+    If that person is not there, the values are None, with a reason.
+    """
+    job = _Job(method, rate_hz, carrier_hz, calibration, normal_to_normal, settings)
+    return job.on_chosen(frames_of("frames", frames), ranges_m, person, range_m)
+
+
+def method_of(method: MethodLike) -> Method:
+    if isinstance(method, Method):
+        return method
+    if callable(method):
+        from labctl.processing._own_method import as_method
+
+        return as_method(method)
+    return METHODS[one_of("method", method, METHODS)]
+
+
+class _Job:
+    """A method with its checked arguments."""
+
+    def __init__(
+        self,
+        method: MethodLike,
+        rate_hz: float,
+        carrier_hz: float | None,
+        calibration: Calibration | None,
+        normal_to_normal: bool,
+        settings: dict[str, object],
+    ) -> None:
+        self._method, self._calibration = method_of(method), calibration
+        self._rate_hz, self._carrier_hz = positive("rate_hz", rate_hz), carrier(carrier_hz)
+        self._normal_to_normal = switch("normal_to_normal", normal_to_normal)
+        if calibration is not None:
+            if not isinstance(calibration, Calibration):
+                raise LabctlError(
+                    f"calibration must be a Calibration, from calibrate or Calibration.from_text; "
+                    f"got a {type(calibration).__name__}."
+                )
+            if self._method.defaults.get("demodulation") in ("circle", "auto"):
+                settings.setdefault("demodulation", "phase")  # A fresh fit would overrule the calibration.
+        self._settings = self._method.settings(settings)
+
+    def on_chosen(
+        self, frames: Samples, ranges_m: ArrayLike | None, number: int | None, range_m: float | None
+    ) -> Vitals:
+        if frames.shape[1] == 1 and ranges_m is None and number in (None, 1) and range_m is None:
+            return self._on_samples(frames[:, 0])
+        chosen = choose_person(find_people(frames, self._rate_hz, ranges_m), number, range_m)
+        if isinstance(chosen, Person):
+            return self.on_person(chosen)
+        refusal = Rhythm(reason=chosen)
+        return build_vitals(self._method.name, len(frames) / self._rate_hz, refusal, refusal)
+
+    def on_person(self, person: Person) -> Vitals:
+        return replace(self._on_samples(person.signal), range_m=person.range_m)
+
+    def _on_samples(self, samples: Samples) -> Vitals:
+        if self._calibration is not None:
+            samples = self._calibration.apply(samples)
+        vitals = self._method._recipe(samples, self._rate_hz, self._carrier_hz, **self._settings)
+        if samples.dtype.kind == "f" and (
+            warning := null_point_warning(samples, self._rate_hz, self._carrier_hz)
+        ):
+            vitals = replace(vitals, notices=(*vitals.notices, warning))
+        return _edited(vitals) if self._normal_to_normal else vitals
 
 
 def estimate_reference(
@@ -80,7 +178,11 @@ def _edited(vitals: Vitals) -> Vitals:
     if vitals.sdnn_ms is None:
         return vitals
     normal = hrv(vitals.intervals_s, beat_times_s=vitals.beat_times_s, normal_to_normal=True)
-    reason = vitals.reason
+    edited = replace(vitals, hrv=normal, sdnn_ms=normal.sdnn_ms, rmssd_ms=normal.rmssd_ms)
+    if (normal.sdnn_ms, normal.rmssd_ms) != (vitals.sdnn_ms, vitals.rmssd_ms):
+        # The error bars were those of all beats.
+        edited = replace(edited, sdnn_ci_ms=None, rmssd_ci_ms=None)
     if normal.rmssd_ms is None:
-        reason = f"No HRV: normal-to-normal editing left too few adjacent beats. {reason or ''}".strip()
-    return replace(vitals, hrv=normal, sdnn_ms=normal.sdnn_ms, rmssd_ms=normal.rmssd_ms, reason=reason)
+        reasons = (_TOO_FEW_NORMAL, *vitals.reasons)
+        edited = replace(edited, reasons=reasons, reason=sentences(reasons))
+    return edited

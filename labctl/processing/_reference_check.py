@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.signal import welch
 
 from labctl._arrays import Floats
+from labctl._notice import Notice
 from labctl.processing._checks import real_series
 from labctl.processing._estimate import estimate_reference
 from labctl.processing._reference import SENSORS
@@ -18,12 +19,14 @@ MAINS_HZ = (50.0, 60.0)
 MOST_HUM = 0.25
 MOST_LOST = 0.25
 
+ProblemKind = Literal["lead-off", "clipping", "hum", "short"]
+
 
 @dataclass(frozen=True)
 class ReferenceProblem:
     """One thing wrong with a reference. ``fatal`` means that no beats can be taken from it as it is."""
 
-    kind: Literal["lead-off", "clipping", "hum", "short"]
+    kind: ProblemKind
     message: str
     fatal: bool
 
@@ -39,20 +42,24 @@ def check_reference(signal: ArrayLike, rate_hz: float, kind: str = "ecg") -> tup
     dead = vitals.heart_rate_bpm is None
     if dead or sum(span.end_s - span.start_s for span in vitals.spans) > MOST_LOST * vitals.duration_s:
         what = "shows no heartbeat" if dead else "comes and goes"
-        problems.append(ReferenceProblem("lead-off", f"The {sensor.name} {what}. {sensor.remedy}", dead))
+        problems.append(_problem("lead-off", f"The {sensor.name} {what}. {sensor.remedy}", fatal=dead))
     finite = samples[np.isfinite(samples)].astype(float)
     if len(finite) < len(samples) / 2 or finite.min() == finite.max():
         return tuple(problems)
     if _is_clipped(finite / abs(finite).max()):
         message = f"The {sensor.name} is clipped. Lower the amplifier's gain, or widen the input range."
-        problems.append(ReferenceProblem("clipping", message, fatal=False))
+        problems.append(_problem("clipping", message))
     if mains_hz := _hum_hz(finite, rate_hz, vitals):
         message = (
             f"The {sensor.name} carries strong {mains_hz:g} Hz mains hum. "
             "Check the ground lead, and move the cables away from power supplies."
         )
-        problems.append(ReferenceProblem("hum", message, fatal=False))
+        problems.append(_problem("hum", message))
     return tuple(problems)
+
+
+def _problem(kind: ProblemKind, words: str, *, fatal: bool = False) -> ReferenceProblem:
+    return ReferenceProblem(kind, Notice(f"reference_{kind.replace('-', '_')}", "reference", words), fatal)
 
 
 def _is_clipped(samples: Floats) -> bool:

@@ -5,6 +5,7 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d, percentile_filter,
 from scipy.signal import butter, find_peaks, sosfiltfilt, welch
 
 from labctl._arrays import Floats, Mask
+from labctl._notice import Notice
 from labctl.processing._faults import bridged
 from labctl.processing._peaks import runs
 from labctl.processing._vitals import Rhythm, Span
@@ -16,8 +17,14 @@ APNOEA_S = 10.0
 LEAST_DEPTH = 2.5  # times the faster motion
 LEAST_LIKENESS = 0.5
 
-NOT_BREATHING = "No respiration rate: no regular breathing was seen, as in a breath-hold or an empty room."
-TOO_FEW = "No respiration rate: too few whole breaths. Record for longer."
+NOT_BREATHING = Notice(
+    "no_breathing",
+    "respiration",
+    "No respiration rate: no regular breathing was seen, as in a breath-hold or an empty room.",
+)
+TOO_FEW = Notice(
+    "too_few_breaths", "respiration", "No respiration rate: too few whole breaths. Record for longer."
+)
 
 
 def find_breaths(

@@ -20,7 +20,7 @@ SIGNAL = chest_mm(12, 50)
         ({"carrier_hz": 2.4}, "carrier_hz must be in Hz .* got 2.4"),
         ({"method": "telesenor"}, "one of auto, .* got 'telesenor'. Did you mean 'telesensor'"),
         ({"method": ["auto"]}, "method must be one of"),
-        ({"signal": np.zeros((100, 2))}, r"shape \(100, 2\).* i \+ 1j \* q"),
+        ({"signal": np.zeros((100, 2, 2))}, r"shape \(100, 2, 2\).* time first"),
         ({"signal": "radar.csv"}, "array of numbers; got a str"),
         ({"signal": None}, "array of numbers; got a NoneType"),
         ({"signal": [[1, 2], [3]]}, "array of numbers"),

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from labctl._arrays import Floats, Samples
+from labctl._notice import Notice
 from labctl.processing import steps
 from labctl.processing._demodulate import FIT_POINTS, demodulate
 from labctl.processing._faults import FLAT_S, bridged, find_faults, harmless_s
@@ -86,7 +87,8 @@ def framed(name: str, recipe: Callable[..., Findings]) -> Callable[..., Vitals]:
         for span in lost:
             sound[round(span.start_s * rate_hz) : round(span.end_s * rate_hz)] = False
         if reason := _unfit(duration_s, sound.sum() / rate_hz, rate_hz):
-            return build_vitals(name, duration_s, Rhythm(reason=reason), Rhythm(reason=reason), spans=spans)
+            breathing = Rhythm(reason=Notice(reason.code, "respiration", reason))
+            return build_vitals(name, duration_s, Rhythm(reason=reason), breathing, spans=spans)
         samples, scale = bridged(signal, sound)
         breaks = [span for span in lost if span.end_s - span.start_s > harmless_s(rate_hz)]
         radar = Radar(samples, rate_hz, breaks)
@@ -105,14 +107,19 @@ def framed(name: str, recipe: Callable[..., Findings]) -> Callable[..., Vitals]:
     return run
 
 
-def _unfit(duration_s: float, sound_s: float, rate_hz: float) -> str | None:
+def _unfit(duration_s: float, sound_s: float, rate_hz: float) -> Notice | None:
     if rate_hz < LOWEST_RATE_HZ:
-        return f"No rates: {rate_hz:g} Hz is too slow. Sample at {LOWEST_RATE_HZ:g} Hz or more."
-    if duration_s < SHORTEST_S:
-        return f"No rates: the signal lasts only {duration_s:.2g} s. Record 10 s or more."
-    if sound_s < SHORTEST_S:
-        return "No rates: the signal is flat or missing. Check the radar, its cables and the channel."
-    return None
+        code, cause = "rate_too_low", f"{rate_hz:g} Hz is too slow. Sample at {LOWEST_RATE_HZ:g} Hz or more."
+    elif duration_s < SHORTEST_S:
+        code, cause = "too_short", f"the signal lasts only {duration_s:.2g} s. Record 10 s or more."
+    elif sound_s < SHORTEST_S:
+        code, cause = (
+            "no_signal",
+            "the signal is flat or missing. Check the radar, its cables and the channel.",
+        )
+    else:
+        return None
+    return Notice(code, "heart_rate", f"No rates: {cause}")
 
 
 def _rescaled(trace: Trace, scale: float) -> Trace:
@@ -130,7 +137,12 @@ def _rhythm(radar: Radar, found: Floats | Trend, name: str) -> Rhythm:
     known = np.isfinite(trend.rates_bpm)
     if not known.any():
         cause = "the method found no peak" if whole.any() else "every window has missing or flat samples"
-        return Rhythm(trend=trend, reason=f"No {name} rate: {cause}. Record for longer, without breaks.")
+        reason = Notice(
+            "no_peak" if whole.any() else "no_whole_window",
+            "heart_rate" if name == "heart" else name,
+            f"No {name} rate: {cause}. Record for longer, without breaks.",
+        )
+        return Rhythm(trend=trend, reason=reason)
     longest = known & (lengths_s >= 0.999 * lengths_s[known].max())
     return Rhythm(
         rate_bpm=float(np.median(trend.rates_bpm[longest])), coverage=float(known.mean()), trend=trend

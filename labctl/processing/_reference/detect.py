@@ -9,6 +9,7 @@ from scipy.signal import resample_poly
 from scipy.signal.windows import triang
 
 from labctl._arrays import Floats, Mask
+from labctl._notice import Notice
 from labctl.processing._faults import Fault, bridged, find_faults, harmless_s
 from labctl.processing._peaks import runs
 from labctl.processing._reference.beats import Beats, usual_intervals
@@ -36,7 +37,8 @@ class Sensor:
 
 def detect(sensor: Sensor, signal: Floats, rate_hz: float) -> Vitals:
     duration_s = len(signal) / rate_hz
-    breathing = Rhythm(reason=f"No respiration rate: the {sensor.name} is a reference for the heart only.")
+    heart_only = f"No respiration rate: the {sensor.name} is a reference for the heart only."
+    breathing = Rhythm(reason=Notice("heart_only", "respiration", heart_only))
     if reason := unfit(sensor, duration_s, rate_hz):
         return build_vitals(sensor.kind, duration_s, Rhythm(reason=reason), breathing)
     times, trust, faults, waveform = _scan(sensor, signal, rate_hz)
@@ -49,24 +51,29 @@ def detect(sensor: Sensor, signal: Floats, rate_hz: float) -> Vitals:
     lone = len(heart.times_s) < FEWEST_AMID_NOISE and np.nansum(heart.intervals_s) < LEAST_FILLED * sound_s
     if rate_bpm is None or lone or not RATES_BPM[0] <= rate_bpm <= RATES_BPM[1]:
         spans = faults + _between(breaks, [Span(0, duration_s, "noise")])
-        heart = Rhythm(reason=f"Bad reference: the {sensor.name} {_worst(spans)}. {sensor.remedy}")
+        words = f"Bad reference: the {sensor.name} {_worst(spans)}. {sensor.remedy}"
+        heart = Rhythm(reason=Notice("bad_reference", "heart_rate", words))
     elif lost_s := sum(span.end_s - span.start_s for span in breaks + noise):
-        notices = [
+        words = (
             f"The {sensor.name} {_worst(spans)} in places: {lost_s:.1f} s of {duration_s:.1f} s are left out."
-        ]
+        )
+        notices = [Notice("reference_in_part", "reference", words)]
     return build_vitals(
         sensor.kind, duration_s, heart, breathing, spans=spans, notices=notices, heart_waveform=waveform
     )
 
 
-def unfit(sensor: Sensor, duration_s: float, rate_hz: float) -> str | None:
+def unfit(sensor: Sensor, duration_s: float, rate_hz: float) -> Notice | None:
     if rate_hz < sensor.lowest_rate_hz:
-        return (
+        return Notice(
+            "rate_too_low",
+            "heart_rate",
             f"Bad reference: {rate_hz:g} Hz is too slow for the {sensor.name}. "
-            f"Sample it at {sensor.lowest_rate_hz:g} Hz or more."
+            f"Sample it at {sensor.lowest_rate_hz:g} Hz or more.",
         )
     if duration_s < SHORTEST_S:
-        return f"Bad reference: the {sensor.name} lasts only {duration_s:.2g} s. Record 5 s or more."
+        words = f"Bad reference: the {sensor.name} lasts only {duration_s:.2g} s. Record 5 s or more."
+        return Notice("too_short", "heart_rate", words)
     return None
 
 
