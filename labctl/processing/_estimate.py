@@ -8,22 +8,16 @@ from numpy.typing import ArrayLike
 
 from labctl._arrays import Samples
 from labctl._errors import LabctlError
-from labctl._notice import Notice, sentences
 from labctl.processing._auto import estimate_auto
 from labctl.processing._calibration import Calibration
 from labctl.processing._checks import carrier, frames_of, one_of, positive, real_series, switch
-from labctl.processing._hrv import hrv
 from labctl.processing._method import Method
 from labctl.processing._null_point import null_point_warning
 from labctl.processing._people import Person, choose_person, find_people
 from labctl.processing._published import PUBLISHED
 from labctl.processing._reference import SENSORS
 from labctl.processing._reference.detect import detect
-from labctl.processing._vitals import Rhythm, Vitals, build_vitals
-
-_TOO_FEW_NORMAL = Notice(
-    "too_few_normal_beats", "hrv", "No HRV: normal-to-normal editing left too few adjacent beats."
-)
+from labctl.processing._vitals import Rhythm, Vitals, build_vitals, normal_beats_only
 
 _AUTO = Method(
     "auto",
@@ -159,7 +153,7 @@ class _Job:
             warning := null_point_warning(samples, self._rate_hz, self._carrier_hz)
         ):
             vitals = replace(vitals, notices=(*vitals.notices, warning))
-        return _edited(vitals) if self._normal_to_normal else vitals
+        return normal_beats_only(vitals) if self._normal_to_normal else vitals
 
 
 def estimate_reference(
@@ -171,18 +165,7 @@ def estimate_reference(
     """
     sensor = SENSORS[one_of("kind", kind, SENSORS)]
     vitals = detect(sensor, real_series("signal", signal), positive("rate_hz", rate_hz))
-    return _edited(vitals) if switch("normal_to_normal", normal_to_normal) else vitals
+    return normal_beats_only(vitals) if switch("normal_to_normal", normal_to_normal) else vitals
 
 
-def _edited(vitals: Vitals) -> Vitals:
-    if vitals.sdnn_ms is None:
-        return vitals
-    normal = hrv(vitals.intervals_s, beat_times_s=vitals.beat_times_s, normal_to_normal=True)
-    edited = replace(vitals, hrv=normal, sdnn_ms=normal.sdnn_ms, rmssd_ms=normal.rmssd_ms)
-    if (normal.sdnn_ms, normal.rmssd_ms) != (vitals.sdnn_ms, vitals.rmssd_ms):
-        # The error bars were those of all beats.
-        edited = replace(edited, sdnn_ci_ms=None, rmssd_ci_ms=None)
-    if normal.rmssd_ms is None:
-        reasons = (_TOO_FEW_NORMAL, *vitals.reasons)
-        edited = replace(edited, reasons=reasons, reason=sentences(reasons))
-    return edited
+_edited = normal_beats_only
