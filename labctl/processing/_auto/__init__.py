@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from labctl._arrays import Floats, Samples
+from labctl.processing._auto import reasons
 from labctl.processing._auto.block import covered, find_faults, prepare
 from labctl.processing._auto.evidence import RATE_HZ, gather
 from labctl.processing._auto.heart import Placed, heart_rhythm
@@ -23,27 +24,34 @@ BLOCK_S, OVERLAP_S = 64.0, 8.0
 SHORTEST_S = 4.0
 SLOWEST_HZ, SLOWEST_FOR_HEART_HZ = 2.0, 8.0
 
-NO_SIGNAL = "The signal is flat or missing. Check the cables, the gain and that the radar is on."
-DOUBLED = "No respiration rate: at a null point each breath shows twice. Move the antenna a little."
+FASTEST_UNDOUBLED_BPM = 20.0  # slower breathing is unlikely to be the double of a real one
+LEAST_NOTICED_S = 0.5
 
 
 def estimate_auto(signal: Samples, rate_hz: float, carrier_hz: float | None) -> Vitals:
     duration_s = len(signal) / rate_hz
     if duration_s < SHORTEST_S or rate_hz < SLOWEST_HZ:
-        too_short = f"The recording lasts {duration_s:.2g} s. Record for at least 5 s."
-        refusal = Rhythm(reason=too_short if duration_s < SHORTEST_S else _too_slow(rate_hz))
-        return build_vitals("auto", duration_s, refusal, refusal)
+        reason = reasons.too_short(duration_s) if duration_s < SHORTEST_S else reasons.too_slow(rate_hz)
+        return build_vitals(
+            "auto", duration_s, Rhythm(reason=reason), Rhythm(reason=reasons.for_breathing(reason))
+        )
     whole = _Recording(signal, rate_hz)
     for part, start_s, end_s in _blocks(len(signal), rate_hz):
         whole.add(part, start_s, end_s)
     heart, notices = heart_rhythm(whole.blocks, duration_s)
     spans, motion = merged(whole.spans), whole.motion
     if not np.isfinite(motion).any():
-        return build_vitals("auto", duration_s, heart, heart, spans=spans)
+        return build_vitals(
+            "auto", duration_s, heart, Rhythm(reason=reasons.for_breathing(reasons.NO_SIGNAL)), spans=spans
+        )
     still = ~covered([span for span in spans if span.kind == "motion"], np.arange(len(motion)) / RATE_HZ)
     breathing, apnoeas = find_breaths(motion, RATE_HZ, still=still, heart_rate_bpm=heart.rate())
-    if signal.dtype.kind == "f" and (breathing.rate() or 0) > 20 and null_point_warning(signal, rate_hz):
-        breathing = Rhythm(reason=DOUBLED)
+    if (
+        signal.dtype.kind == "f"
+        and (breathing.rate() or 0) > FASTEST_UNDOUBLED_BPM
+        and null_point_warning(signal, rate_hz)
+    ):
+        breathing = Rhythm(reason=reasons.DOUBLED)
     return build_vitals(
         "auto",
         duration_s,
@@ -70,7 +78,7 @@ class _Recording:
         """Analyse one block, which answers for the time from ``start_s`` to ``end_s``."""
         rate_hz, origin_s = self._rate_hz, part.start / self._rate_hz
         found = find_faults(self._signal[part], rate_hz)
-        verdict = Verdict(reason=NO_SIGNAL)
+        verdict = Verdict(reason=reasons.NO_SIGNAL)
         if block := prepare(self._signal[part], rate_hz, found):
             stop = min(len(self.motion), int(part.stop / rate_hz * RATE_HZ))
             shown = slice(int(np.ceil(origin_s * RATE_HZ)), stop)
@@ -80,7 +88,7 @@ class _Recording:
             moved = _resampled(block.motion.samples, block.rate_hz, times)
             moved[covered([span for span in found if span.kind != "clipping"], times)] = np.nan
             self.motion[shown][own] = continued(self.motion[shown], moved, rescale=not self._is_phase)[own]
-            verdict = Verdict(reason=_too_slow(rate_hz))
+            verdict = Verdict(reason=reasons.too_slow(rate_hz))
             if rate_hz >= SLOWEST_FOR_HEART_HZ:
                 evidence = gather(block)
                 verdict, found = judge(block, evidence, self._fit), found + evidence.motion_spans
@@ -95,10 +103,6 @@ class _Recording:
         if not self._is_phase or carrier_hz is None:
             return Trace(self.motion, RATE_HZ, "rad" if self._is_phase else "")
         return Trace(displacement_mm(self.motion, carrier_hz), RATE_HZ, "mm")
-
-
-def _too_slow(rate_hz: float) -> str:
-    return f"A sample rate of {rate_hz:g} Hz is too low for a heartbeat. Sample at 20 Hz or more."
 
 
 def _blocks(length: int, rate_hz: float) -> Iterator[tuple[slice, float, float]]:
@@ -118,9 +122,6 @@ def _resampled(samples: Floats, rate_hz: float, times_s: Floats) -> Floats:
 
 
 def _fault_notices(spans: list[Span]) -> list[str]:
-    advice = {
-        "clipping": "The signal clips for {:.1f} s. Lower the gain.",
-        "motion": "Body motion for {:.1f} s.",
-    }
+    advice = {"clipping": reasons.clipping, "motion": reasons.motion}
     seconds = {kind: sum(span.end_s - span.start_s for span in spans if span.kind == kind) for kind in advice}
-    return [advice[kind].format(total) for kind, total in seconds.items() if total >= 0.5]
+    return [advice[kind](total) for kind, total in seconds.items() if total >= LEAST_NOTICED_S]

@@ -6,15 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from labctl._arrays import Floats
+from labctl.processing._auto import reasons
 from labctl.processing._auto.joining import concatenate, cut, join_beats
 from labctl.processing._auto.timing import Timed
-from labctl.processing._auto.verdict import NO_HEARTBEAT, Verdict
+from labctl.processing._auto.verdict import Verdict
 from labctl.processing._trend import Trend
 from labctl.processing._vitals import HEART_TREND_WINDOW_S, Rhythm
 
-RATE_ONLY = "No HRV: the heartbeat is too faint or too smooth to time single beats."
-TOO_FAINT = "No HRV: the beats are too faint to be timed well enough."
-REMEDY = "Move the antenna closer, aim it at the heart, or record a breath-hold."
+NOTICED_COVERAGE, NOTICED_LOSS_S = 0.7, 4.0  # a short record always loses its two ends
+NOTICED_BREAKS = 3
+HARMLESS_NOISE_S = 0.02  # in the beat-to-beat changes: less than a resting heart's own
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,25 +39,22 @@ def heart_rhythm(blocks: list[Placed], duration_s: float) -> tuple[Rhythm, list[
     tracked_s = min(float(np.isfinite(tracked).sum()), duration_s)
     covered_s = float(intervals.sum()) + tracked_s
     if not covered_s:
-        reasons = Counter(block.verdict.reason or NO_HEARTBEAT for block in blocks)
-        return Rhythm(reason=reasons.most_common(1)[0][0]), []
+        given = Counter(block.verdict.reason or reasons.NO_HEARTBEAT for block in blocks)
+        return Rhythm(reason=given.most_common(1)[0][0]), []
     cycles = len(intervals) + (tracked_s * float(np.nanmean(tracked)) / 60 if tracked_s else 0)
     coverage = min(1.0, covered_s / duration_s)
-    doubt = _variability_doubt(blocks, beats) if len(intervals) else RATE_ONLY
-    notices = []
-    if coverage < 0.7 and duration_s - covered_s > 4:
-        notices.append(f"The heart rate rests on {coverage:.0%} of the recording.")
-    if doubt is None and (breaks := len(rhythm.intervals_s) - len(intervals)) >= 3:
-        notices.append(
-            f"The run of trusted beats breaks {breaks} times. Ectopic beats of another shape may be "
-            "among those left out, so the true HRV may be higher."
-        )
+    doubt = _variability_doubt(blocks, beats) if len(intervals) else reasons.RATE_ONLY
+    notices: list[str] = []
+    if coverage < NOTICED_COVERAGE and duration_s - covered_s > NOTICED_LOSS_S:
+        notices.append(reasons.partly_covered(coverage))
+    if doubt is None and (breaks := len(rhythm.intervals_s) - len(intervals)) >= NOTICED_BREAKS:
+        notices.append(reasons.broken_run(breaks))
     return replace(
         rhythm,
         rate_bpm=60 * cycles / covered_s,
         coverage=coverage,
         trend=replace(trend, rates_bpm=np.where(np.isfinite(tracked), tracked, trend.rates_bpm)),
-        variability_reason=doubt and f"{doubt} {REMEDY}",
+        variability_reason=doubt,
     ), notices
 
 
@@ -93,10 +91,10 @@ def _variability_doubt(blocks: list[Placed], beats: Timed) -> str | None:
     """Timing errors add to HRV, so it is withheld where they could be most of it."""
     timed = [block for block in blocks if block.verdict.beats is not None]
     if sum(block.verdict.faint for block in timed) > len(timed) / 4:
-        return TOO_FAINT
+        return reasons.TOO_FAINT
     paired = beats.linked[1:] & beats.linked[:-1]
     if not paired.any():
         return None
     noise_s = np.sqrt(6 * np.mean(beats.jitter_s[1:-1][paired] ** 2))
     changes_s = np.sqrt(np.mean(np.diff(beats.times_s, 2)[paired] ** 2))
-    return TOO_FAINT if noise_s > max(0.02, changes_s) else None
+    return reasons.TOO_FAINT if noise_s > max(HARMLESS_NOISE_S, changes_s) else None

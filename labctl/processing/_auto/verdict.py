@@ -6,6 +6,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from labctl._arrays import Floats
+from labctl.processing._auto import reasons
 from labctl.processing._auto.block import Block, covered
 from labctl.processing._auto.evidence import Evidence
 from labctl.processing._auto.harmonics import BREATHING_HZ, is_breathing_harmonic
@@ -20,19 +21,15 @@ from labctl.processing._respiration import find_breaths
 REGULAR_SPREAD = 0.12
 SLOWEST_UNSEEN_BPM = 48.0  # a slower rhythm with no single beats may as well be breathing, or its double
 
-NO_HEARTBEAT = (
-    "No heart rate: nothing in the signal repeats like a heartbeat. "
-    "Check that the subject is in the beam and still, or move the antenna closer."
-)
-BREATHING_ONLY = (
-    "No heart rate: the only rhythm found is the breathing or a harmonic of it. "
-    "Record a breath-hold, or aim the antenna at the heart."
-)
-SKIPPING = (
-    "No heart rate: beats are missing from a steady rhythm, as when breathing swings one mixer through its "
-    "nulls. Record a breath-hold, or use I and Q."
-)
-VIBRATION = "No heart rate: a vibration faster than any heart rules the signal. Look for a fan or a pump."
+# Scores are log-likelihood ratios against noise, in nats.
+TRACK_NATS, TRACK_NATS_PER_S = 1.0, 0.045  # what the comb rarely reaches on noise
+SECONDING, OUTVOTING = 0.7, 3.0  # times that, to back beats at its own rate and to overrule weak ones
+BREATHING_SEEN, BREATHING_UNSEEN = 0.85, 1.4  # times that, to stand alone
+PLAIN_BEAT, CLEAR_BEAT, FLAWLESS_BEAT = 5.0, 8.0, 15.0  # for each beat
+LEAST_NATS, SECONDED_NATS_PER_S, LONE_NATS_PER_S = 16.0, 1.3, 2.0  # what the search rarely reaches on noise
+IRREGULAR_NATS, IRREGULAR_BEAT = 80.0, 6.0  # without a rhythm, only the shape speaks for a heart
+FIBRILLATION_SPREAD = 0.24
+MOST_STRAYS = 0.12
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,19 +52,19 @@ def judge(block: Block, evidence: Evidence, before: Fit | None) -> Verdict:
     matcher, track = Matcher(evidence), track_rate(evidence)
     fits = search(matcher, track, before, lone_mixer=block.motion.lone_mixer)
     fit = next((fit for fit in fits if not _of_breathing(block, fit)), None)
-    needed = 1.0 + 0.045 * evidence.duration_s
+    needed = TRACK_NATS + TRACK_NATS_PER_S * evidence.duration_s
     if fit is not None:
-        if block.motion.lone_mixer and fit.per_beat > 5:
+        if block.motion.lone_mixer and fit.per_beat > PLAIN_BEAT:
             if hides_beats(block, fit.beats, track):
                 return _rate_alone(block, track)
             if may_hide_beats(fit.beats, track):
-                return Verdict(reason=SKIPPING)
+                return Verdict(reason=reasons.BEATS_HIDDEN)
         agreed = follows(track, fit.beats)
-        outvoted = not agreed and track.score > 3 * needed and fit.per_beat < 5
-        confirmed = agreed and track.score > 0.7 * needed
+        outvoted = not agreed and track.score > OUTVOTING * needed and fit.per_beat < PLAIN_BEAT
+        confirmed = agreed and track.score > SECONDING * needed
         if not outvoted and (verdict := _on_beats(block, matcher, fit, confirmed=confirmed)):
             return verdict
-        if fit.per_beat > (8 if agreed else 5):
+        if fit.per_beat > (CLEAR_BEAT if agreed else PLAIN_BEAT):
             needed *= fit.per_beat**2 / 12  # strong jolts ripple the spectrum
     return _on_track(block, track, needed)
 
@@ -75,7 +72,7 @@ def judge(block: Block, evidence: Evidence, before: Fit | None) -> Verdict:
 def _of_breathing(block: Block, fit: Fit) -> bool:
     beats = fit.beats
     # A harmonic scores this well only as fringes, which a true phase does not have.
-    clear = fit.per_beat > 8 and block.motion.kind in ("circle", "ellipse")
+    clear = fit.per_beat > CLEAR_BEAT and block.motion.kind in ("circle", "ellipse")
     if fit.score < 0 or (clear and beats.rate_bpm > 60 * BREATHING_HZ[1]):
         return False
     return is_breathing_harmonic(block, 60 / beats.prior.periods_s, beats.rate_bpm, beats.times_s)
@@ -85,15 +82,23 @@ def _on_beats(block: Block, matcher: Matcher, fit: Fit, *, confirmed: bool) -> V
     """None when the beats do not convince. ``confirmed`` means that the spectrum shows their rate too."""
     duration_s, spread = matcher.evidence.duration_s, fit.beats.prior.spread
     regular = spread < REGULAR_SPREAD
-    needed = 1.3 * duration_s if confirmed else max(2 * duration_s, 1.2 * len(fit.beats.times_s))
-    if regular and fit.score < max(16, needed):
+    needed = (
+        SECONDED_NATS_PER_S * duration_s
+        if confirmed
+        else max(LONE_NATS_PER_S * duration_s, 1.2 * len(fit.beats.times_s))
+    )
+    if regular and fit.score < max(LEAST_NATS, needed):
         return None
     # Fibrillation scatters intervals by up to about a quarter; beyond that, only a flawless beat will do.
-    flawless = fit.per_beat >= 15 or fit.strength > 100
-    if not regular and (fit.score < 80 or fit.per_beat < 6 or (spread >= 0.24 and not flawless)):
+    flawless = fit.per_beat >= FLAWLESS_BEAT or fit.strength > 100
+    if not regular and (
+        fit.score < IRREGULAR_NATS
+        or fit.per_beat < IRREGULAR_BEAT
+        or (spread >= FIBRILLATION_SPREAD and not flawless)
+    ):
         return None
     if twins(matcher, fit)[1] > IDENTICAL + 0.1:
-        return Verdict(reason=VIBRATION)
+        return Verdict(reason=reasons.VIBRATION)
     beats, faint = time_beats(block, matcher, fit)
     seconds = np.arange(0.5, duration_s)
     usable_s = np.count_nonzero(~covered(block.faults + matcher.evidence.motion_spans, seconds, 0.5))
@@ -105,7 +110,7 @@ def _on_beats(block: Block, matcher: Matcher, fit: Fit, *, confirmed: bool) -> V
     # Lone pairs of beats are no rhythm.
     if np.sum(beats.linked[1:] & beats.linked[:-1]) < 0.35 * beats.linked.sum():
         return None
-    if not (regular or confirmed) and _strays(matcher, fit) > 0.12 and fit.per_beat < 15:
+    if not (regular or confirmed) and _strays(matcher, fit) > MOST_STRAYS and fit.per_beat < FLAWLESS_BEAT:
         return None
     return Verdict(beats=beats, faint=faint, match=matcher.response(fit) / fit.clear, fit=fit)
 
@@ -122,13 +127,14 @@ def _on_track(block: Block, track: RateTrack, needed: float) -> Verdict:
     if steady is not None:
         track = replace(track, rates_bpm=steady, support=np.ones(len(steady)))
     # Where nothing is seen to breathe there may be no subject at all, so the heart has more to prove.
-    elif track.score < 0.85 * needed or (
-        track.score < 1.4 * needed and find_breaths(block.motion.samples, block.rate_hz)[0].rate() is None
+    elif track.score < BREATHING_SEEN * needed or (
+        track.score < BREATHING_UNSEEN * needed
+        and find_breaths(block.motion.samples, block.rate_hz)[0].rate() is None
     ):
-        return Verdict(reason=NO_HEARTBEAT)
+        return Verdict(reason=reasons.NO_HEARTBEAT)
     mean_bpm = float(track.rates_bpm.mean())
     if mean_bpm < SLOWEST_UNSEEN_BPM or is_breathing_harmonic(block, track.rates_bpm, mean_bpm):
-        return Verdict(reason=BREATHING_ONLY)
+        return Verdict(reason=reasons.BREATHING_ONLY)
     supported = uniform_filter1d(track.support, 11) > 0
     return _rate_alone(block, replace(track, rates_bpm=np.where(supported, track.rates_bpm, np.nan)))
 
