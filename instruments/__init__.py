@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from instruments._clock import Clock
 from instruments._errors import InstrumentError, LinkError, RfWarning, SettingError, TriggerError
+from instruments._interrupt import held_interrupt
 
 if TYPE_CHECKING:
     from instruments._daq.driver import DaqSettings, NiDaq
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from instruments._serial_sensor import SerialSensor
     from instruments._sr560 import Sr560, Sr560Settings
     from instruments._vna.driver import Vna
+    from instruments._vna.limits import VnaLimits
     from instruments._vna.settings import Sweep, SweepPlan, SweepSettings
 
 __all__ = [
@@ -42,6 +44,8 @@ __all__ = [
     "SweepSettings",
     "TriggerError",
     "Vna",
+    "VnaLimits",
+    "held_interrupt",
 ]
 
 # Imported on first use, so that one driver does not load the libraries of the others.
@@ -54,6 +58,7 @@ _HOMES = {
     "_serial_sensor": ("SerialSensor",),
     "_sr560": ("Sr560", "Sr560Settings"),
     "_vna.driver": ("Vna",),
+    "_vna.limits": ("VnaLimits",),
     "_vna.settings": ("Sweep", "SweepPlan", "SweepSettings"),
 }
 

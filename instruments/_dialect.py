@@ -42,6 +42,11 @@ class Dialect(ABC):
         self.link, self.identity = link, identity
         self.urgent = False  # poll quickly, because there is something to do soon
 
+    @classmethod
+    @abstractmethod
+    def covers(cls, model: str) -> bool:
+        """Whether a model's name, without the maker, is one of the family's."""
+
     @abstractmethod
     def prepare(self) -> None:
         """Once, after connecting."""

@@ -7,7 +7,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from typing import ClassVar, Generic, Self, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from instruments._clock import Clock
 from instruments._dialect import Dialect, Identity, check_number
@@ -28,7 +28,8 @@ class Driver(ABC, Generic[D]):
     """An instrument that records into its own memory, to be read afterwards."""
 
     _kind: ClassVar[str]
-    _dialects: Mapping[str, type[D]]
+    _example: ClassVar[str]
+    _dialects: ClassVar[Mapping[str, type[Any]]]
 
     def __init__(
         self,
@@ -67,6 +68,17 @@ class Driver(ABC, Generic[D]):
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         self._close(error)
+
+    @classmethod
+    def dialect_of(cls, model: str) -> str:
+        """The name of the command set that a model speaks. A dialect's own name passes too."""
+        for name, dialect in cls._dialects.items():
+            if model.lower() == name or dialect.covers(model):
+                return name
+        raise SettingError(
+            f"{cls._kind}: model is {model!r}; give one such as {cls._example}, without the maker. "
+            f"For an unlisted one, give its dialect: one of {', '.join(cls._dialects)}."
+        )
 
     @property
     def identity(self) -> Identity:

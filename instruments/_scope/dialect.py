@@ -67,6 +67,10 @@ class ScopeDialect(Dialect):
         """The shortest and slowest record that satisfies the settings, worked out without connecting."""
 
     @classmethod
+    def covers(cls, model: str) -> bool:
+        return bool(re.match(cls.models, model, re.IGNORECASE))
+
+    @classmethod
     def inputs(cls, model: str) -> int:
         """Makers put the number of channels in the last digit of the model."""
         match = re.search(r"\d\d([24])(?!\d)", model)

@@ -1,7 +1,6 @@
 """The oscilloscope driver."""
 
 import math
-import re
 import time
 from contextlib import suppress
 from dataclasses import replace
@@ -28,7 +27,7 @@ DIALECTS: dict[str, type[ScopeDialect]] = {
 class Scope(Driver[ScopeDialect]):
     """An oscilloscope taking one slow record of several channels. Connecting resets it."""
 
-    _kind = "Scope"
+    _kind, _example = "Scope", "DS1104Z"
     _dialects = DIALECTS
 
     _settings: ScopeSettings
@@ -38,14 +37,8 @@ class Scope(Driver[ScopeDialect]):
         """The rate and length to expect of a dialect ("rigol") or model ("DS1104Z"), without connecting."""
         if model is None:
             return settings
-        for name, dialect in DIALECTS.items():
-            if model.lower() == name or re.match(dialect.models, model, re.IGNORECASE):
-                points, duration_s = dialect.check(settings, model, f"Scope {model}")
-                return replace(settings, rate_hz=points / duration_s, duration_s=duration_s)
-        raise SettingError(
-            f"Scope: model is {model!r}; give one such as DS1104Z, without the maker. "
-            f"For an unlisted one, give its dialect: one of {', '.join(DIALECTS)}."
-        )
+        points, duration_s = DIALECTS[Scope.dialect_of(model)].check(settings, model, f"Scope {model}")
+        return replace(settings, rate_hz=points / duration_s, duration_s=duration_s)
 
     def configure(self, settings: ScopeSettings) -> ScopeSettings:
         """Set up one record, and return the settings as read back. It may be longer and faster."""

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from instruments._dialect import Dialect
-from instruments._vna.limits import Limits
+from instruments._vna.limits import VnaLimits
 from instruments._vna.settings import SweepSettings
 
 _COMPLETE, _ERROR_BITS = 0x01, 0x3C
@@ -19,7 +19,7 @@ _PRESET_TIMEOUT_S = 30.0
 class VnaDialect(Dialect):
     """A subclass names its commands, and overrides what its family does differently."""
 
-    models: ClassVar[dict[str, Limits]]
+    models: ClassVar[dict[str, VnaLimits]]
     """By regular expression on the model. The first match counts; the last row is the whole family."""
     preset: ClassVar[str]
     set_up: ClassVar[tuple[str, ...]]
@@ -34,13 +34,17 @@ class VnaDialect(Dialect):
     bandwidth: ClassVar[str] = "SENS1:BAND"
     output: ClassVar[str] = "OUTP"
 
-    limits: Limits
+    limits: VnaLimits
     external = False
     pulse_s: float | None = None
     _pulsing = False
 
     @classmethod
-    def limits_of(cls, model: str) -> Limits:
+    def covers(cls, model: str) -> bool:
+        return any(re.match(key, model, re.IGNORECASE) for key in cls.models)
+
+    @classmethod
+    def limits_of(cls, model: str) -> VnaLimits:
         matches = (limits for key, limits in cls.models.items() if re.match(key, model, re.IGNORECASE))
         return next(matches, list(cls.models.values())[-1])
 
@@ -53,7 +57,7 @@ class VnaDialect(Dialect):
         limits = self.limits_of(self.identity.model)
         self.limits = replace(limits, points=self.most_points(limits), fewest_points=None)
 
-    def most_points(self, limits: Limits) -> int:
+    def most_points(self, limits: VnaLimits) -> int:
         """The limit of this very unit."""
         return limits.points
 

@@ -1,7 +1,6 @@
 """The VNA driver."""
 
 import math
-import re
 import warnings
 from contextlib import suppress
 from dataclasses import replace
@@ -13,7 +12,7 @@ from instruments._driver import Driver
 from instruments._errors import InstrumentError, RfWarning, SettingError
 from instruments._vna.dialect import VnaDialect
 from instruments._vna.ena import Ena
-from instruments._vna.limits import Limits
+from instruments._vna.limits import VnaLimits
 from instruments._vna.pna import Pna
 from instruments._vna.rohde import Znb, Zva
 from instruments._vna.settings import Sweep, SweepPlan, SweepSettings
@@ -29,17 +28,8 @@ _BANDWIDTH_STEPS = (1, 1.5, 2, 3, 5, 7)
 _LONGEST_STRETCH = 1.02
 
 
-def limits_of(model: str | None) -> Limits:
-    """The limits of a dialect ("pna") or a model ("N5222B"); for None, those that no analyser exceeds."""
-    if model is None:
-        return Limits((1, 1e12), (-150, 30), 100001)
-    for name, dialect in DIALECTS.items():
-        if model.lower() == name or any(re.match(key, model, re.IGNORECASE) for key in dialect.models):
-            return dialect.limits_of(model)
-    raise SettingError(
-        f"VNA: model is {model!r}; give one such as N5222B, without the maker. "
-        f"For an unlisted one, give its dialect: one of {', '.join(DIALECTS)}."
-    )
+def limits_of(model: str | None) -> VnaLimits:
+    return Vna.limits(model)
 
 
 class Vna(Driver[VnaDialect]):
@@ -49,17 +39,24 @@ class Vna(Driver[VnaDialect]):
     or any failure.
     """
 
-    _kind = "VNA"
+    _kind, _example = "VNA", "N5222B"
     _dialects = DIALECTS
 
     _settings = SweepSettings()
     _rf_off = False
     _quiet_error: BaseException | None = None
 
+    @classmethod
+    def limits(cls, model: str | None = None) -> VnaLimits:
+        """The limits of a dialect ("pna") or a model ("N5222B"); for None, those that no analyser exceeds."""
+        if model is None:
+            return VnaLimits((1, 1e12), (-150, 30), 100001)
+        return DIALECTS[cls.dialect_of(model)].limits_of(model)
+
     @staticmethod
     def check(settings: SweepSettings, model: str | None = None) -> SweepPlan:
         """Like ``plan``, from the table of models and without connecting."""
-        return limits_of(model).plan(settings, f"VNA {model}" if model else "VNA")
+        return Vna.limits(model).plan(settings, f"VNA {model}" if model else "VNA")
 
     @property
     def rf_confirmed_off(self) -> bool:

@@ -4,7 +4,7 @@ from typing import ClassVar
 
 from instruments._errors import SettingError
 from instruments._vna.dialect import VnaDialect
-from instruments._vna.limits import Limits
+from instruments._vna.limits import VnaLimits
 from instruments._vna.settings import SweepSettings
 
 _MEASURING, _AWAITING_TRIGGER = 0x10, 0x20
@@ -13,8 +13,8 @@ _MEASURING, _AWAITING_TRIGGER = 0x10, 0x20
 class Ena(VnaDialect):
     identifies = r"^(Keysight|Agilent).*,E50[67]\d"
     models: ClassVar = {
-        "E5071C": Limits((9e3, 20e9), (-55, 10), 20001, wide_pulse=False, fewest_points=1601),
-        "E50[67]": Limits((5, 20e9), (-85, 10), 20001, wide_pulse=False, fewest_points=1601),
+        "E5071C": VnaLimits((9e3, 20e9), (-55, 10), 20001, wide_pulse=False, fewest_points=1601),
+        "E50[67]": VnaLimits((5, 20e9), (-85, 10), 20001, wide_pulse=False, fewest_points=1601),
     }
     preset = "SYST:PRES"
     set_up = (
@@ -34,7 +34,7 @@ class Ena(VnaDialect):
     data_type = "<f8"
     frequency = "SENS1:FREQ:CENT"
 
-    def most_points(self, limits: Limits) -> int:
+    def most_points(self, limits: VnaLimits) -> int:
         # Too many are clamped or refused, depending on the channel and trace set-up.
         self.link.accepts(f"SENS1:SWE:POIN {limits.points}")
         return max(int(self.link.number("SENS1:SWE:POIN?")), limits.fewest_points or 0)

@@ -9,7 +9,7 @@ from instruments._vna.settings import SweepPlan, SweepSettings
 
 
 @dataclass(frozen=True)
-class Limits:
+class VnaLimits:
     """The widest that any option of a model allows. The read-back has the last word."""
 
     frequency_hz: tuple[float, float]

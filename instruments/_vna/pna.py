@@ -3,7 +3,7 @@
 from typing import ClassVar
 
 from instruments._vna.dialect import VnaDialect
-from instruments._vna.limits import Limits
+from instruments._vna.limits import VnaLimits
 
 _POWER_DBM = (-95, 30)
 _AUX = "TRIG:CHAN1:AUX1"
@@ -12,12 +12,12 @@ _AUX = "TRIG:CHAN1:AUX1"
 class Pna(VnaDialect):
     identifies = r"^(Keysight|Agilent).*,(N52\d\d|E836\d)"
     models: ClassVar = {
-        "E8362": Limits((10e6, 20e9), _POWER_DBM, 20001, trigger_out=False, fewest_points=16001),
-        "E836": Limits((10e6, 70e9), _POWER_DBM, 20001, trigger_out=False, fewest_points=16001),
-        "N5230A": Limits((300e3, 50e9), _POWER_DBM, 20001, fewest_points=16001),
-        "N52[24]1": Limits((900, 13.51e9), _POWER_DBM, 100001, fewest_points=32001),
-        "N52[24]2": Limits((900, 26.5e9), _POWER_DBM, 100001, fewest_points=32001),
-        "N52": Limits((900, 125e9), _POWER_DBM, 100001, fewest_points=32001),
+        "E8362": VnaLimits((10e6, 20e9), _POWER_DBM, 20001, trigger_out=False, fewest_points=16001),
+        "E836": VnaLimits((10e6, 70e9), _POWER_DBM, 20001, trigger_out=False, fewest_points=16001),
+        "N5230A": VnaLimits((300e3, 50e9), _POWER_DBM, 20001, fewest_points=16001),
+        "N52[24]1": VnaLimits((900, 13.51e9), _POWER_DBM, 100001, fewest_points=32001),
+        "N52[24]2": VnaLimits((900, 26.5e9), _POWER_DBM, 100001, fewest_points=32001),
+        "N52": VnaLimits((900, 125e9), _POWER_DBM, 100001, fewest_points=32001),
     }
     preset = "SYST:FPR"
     set_up = (
@@ -34,7 +34,7 @@ class Pna(VnaDialect):
     power = "SOUR1:POW1"
     bandwidth = "SENS1:BWID"
 
-    def most_points(self, limits: Limits) -> int:
+    def most_points(self, limits: VnaLimits) -> int:
         if self.link.accepts("SENS1:SWE:POIN MAX"):
             return int(self.link.number("SENS1:SWE:POIN?"))
         return limits.fewest_points or limits.points

@@ -3,7 +3,7 @@
 from typing import ClassVar
 
 from instruments._vna.dialect import VnaDialect
-from instruments._vna.limits import Limits
+from instruments._vna.limits import VnaLimits
 
 _POWER_DBM = (-100, 20)
 _AUX = "TRIG:CHAN1:AUX1"
@@ -12,11 +12,11 @@ _AUX = "TRIG:CHAN1:AUX1"
 class Znb(VnaDialect):
     identifies = r"^Rohde.*Schwarz,ZN[BCDL]"
     models: ClassVar = {
-        r"ZNB4\b": Limits((9e3, 4.5e9), _POWER_DBM, 100001),
-        r"ZNBT?8\b": Limits((9e3, 8.5e9), _POWER_DBM, 100001),
-        r"ZNBT?20\b": Limits((100e3, 20e9), _POWER_DBM, 100001),
-        "ZNLE": Limits((100e3, 20e9), (-100, 0), 5001, trigger_out=False),
-        "ZN[BCDL]": Limits((5e3, 54e9), _POWER_DBM, 100001),
+        r"ZNB4\b": VnaLimits((9e3, 4.5e9), _POWER_DBM, 100001),
+        r"ZNBT?8\b": VnaLimits((9e3, 8.5e9), _POWER_DBM, 100001),
+        r"ZNBT?20\b": VnaLimits((100e3, 20e9), _POWER_DBM, 100001),
+        "ZNLE": VnaLimits((100e3, 20e9), (-100, 0), 5001, trigger_out=False),
+        "ZN[BCDL]": VnaLimits((5e3, 54e9), _POWER_DBM, 100001),
     }
     preset = "*RST"
     set_up = (
@@ -59,7 +59,7 @@ class Znb(VnaDialect):
 class Zva(Znb):
     identifies = r"^Rohde.*Schwarz,ZV[ABT]"
     models: ClassVar = {
-        r"ZV[ABT]8\b": Limits((300e3, 8e9), _POWER_DBM, 60001, trigger_out=False),
-        r"ZVA24\b": Limits((10e6, 24e9), _POWER_DBM, 60001, trigger_out=False),
-        "ZV[ABT]": Limits((300e3, 110e9), _POWER_DBM, 60001, trigger_out=False),
+        r"ZV[ABT]8\b": VnaLimits((300e3, 8e9), _POWER_DBM, 60001, trigger_out=False),
+        r"ZVA24\b": VnaLimits((10e6, 24e9), _POWER_DBM, 60001, trigger_out=False),
+        "ZV[ABT]": VnaLimits((300e3, 110e9), _POWER_DBM, 60001, trigger_out=False),
     }

@@ -7,21 +7,39 @@ if TYPE_CHECKING:
     from instruments.sim._daq import DaqStandIn
     from instruments.sim._models import SCOPES, VNAS
     from instruments.sim._radar import Radar
+    from instruments.sim._scope import ScopeStandIn
     from instruments.sim._serial_sensor import SerialSensorStandIn
+    from instruments.sim._signal import Signal
     from instruments.sim._sr560 import Sr560StandIn
     from instruments.sim._subject import Subject
+    from instruments.sim._vna import VnaStandIn
     from instruments.sim._wire import Wire
 
-__all__ = ["SCOPES", "VNAS", "DaqStandIn", "Radar", "SerialSensorStandIn", "Sr560StandIn", "Subject", "Wire"]
+__all__ = [
+    "SCOPES",
+    "VNAS",
+    "DaqStandIn",
+    "Radar",
+    "ScopeStandIn",
+    "SerialSensorStandIn",
+    "Signal",
+    "Sr560StandIn",
+    "Subject",
+    "VnaStandIn",
+    "Wire",
+]
 
 _HOMES = {
     "SCOPES": "_models",
     "VNAS": "_models",
     "DaqStandIn": "_daq",
     "Radar": "_radar",
+    "ScopeStandIn": "_scope",
     "SerialSensorStandIn": "_serial_sensor",
+    "Signal": "_signal",
     "Sr560StandIn": "_sr560",
     "Subject": "_subject",
+    "VnaStandIn": "_vna",
     "Wire": "_wire",
 }
 

@@ -1,5 +1,6 @@
 """A stand-in for NI's gRPC Device Server with one USB DAQ, for the real ``nidaqmx.Task`` to talk to."""
 
+import re
 import threading
 import time
 from collections.abc import Callable, Mapping
@@ -171,6 +172,8 @@ class DaqStandIn:
     The start latency and the clock error cannot be seen through the link.
     """
 
+    MODELS = tuple(HARDWARE)
+
     def __init__(
         self,
         signals: Mapping[str, Signal],
@@ -183,6 +186,8 @@ class DaqStandIn:
         clock_error_ppm: float = 35.0,
         port: int = 0,
     ) -> None:
+        if number := re.search(r"(?:^|USB-?)(\d{4})\b", model.strip(), re.IGNORECASE):
+            model = f"USB-{number[1]}"
         if model not in HARDWARE:
             raise SettingError(f"Simulated DAQ: model must be one of {', '.join(HARDWARE)}, not {model!r}.")
         clock = clock or Clock()

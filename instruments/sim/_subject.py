@@ -43,6 +43,8 @@ class Subject:
     that clock, may be read from any thread and in any order, and never change once their time is past.
     """
 
+    ORIENTATIONS = tuple(SIDES)
+
     def __init__(
         self,
         clock: Clock | None = None,

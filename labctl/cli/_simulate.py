@@ -19,13 +19,7 @@ _MODELS = (
 def _stand_ins() -> dict[str, tuple[Callable[..., AbstractContextManager[Any]], str]]:
     """By name: how to make it given a port, and what is wired to it."""
     from instruments import Clock
-    from instruments.sim._daq import DaqStandIn
-    from instruments.sim._daq_device import HARDWARE
-    from instruments.sim._models import SCOPES, VNAS
-    from instruments.sim._radar import Radar
-    from instruments.sim._serial_sensor import SerialSensorStandIn
-    from instruments.sim._sr560 import Sr560StandIn
-    from instruments.sim._subject import Subject
+    from instruments.sim import SCOPES, VNAS, DaqStandIn, Radar, SerialSensorStandIn, Sr560StandIn, Subject
 
     clock = Clock()
     subject = Subject(clock)
@@ -33,7 +27,7 @@ def _stand_ins() -> dict[str, tuple[Callable[..., AbstractContextManager[Any]], 
     body = (subject.ecg, subject.pulse, subject.belt)
     scope_inputs = dict(enumerate((radar.single, *body), 1))
     daq_inputs = {f"ai{index}": signal for index, signal in enumerate((radar.i, radar.q, *body))}
-    daqs = {"daq": "USB-6003"} | {model.lower(): model for model in HARDWARE}
+    daqs = {"daq": "USB-6003"} | {model.lower(): model for model in DaqStandIn.MODELS}
     groups: dict[str, dict[str, Callable[..., AbstractContextManager[Any]]]] = {
         "S21 is the radar": {name: partial(kind, radar.s21) for name, kind in VNAS.items()},
         "channels 1-4 are radar, ECG, pulse and belt": {
