@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from labctl._notice import sentences
 from labctl.processing._estimate import estimate, estimate_reference
 from labctl.processing._reference_check import check_reference
 from labctl.processing._respiration import find_breaths
@@ -100,7 +101,7 @@ def _why_no_heart(vitals: Vitals) -> str:
     if vitals.heart_rate_bpm is not None:
         return "No heartbeat in the last few seconds."
     # The longer window speaks for the breathing, and may well have a rate.
-    return (vitals.reason or "").partition(" No respiration rate")[0]
+    return sentences(reason for reason in vitals.reasons if reason.about == "heart_rate") or ""
 
 
 def _radar(feed: Feed, rolling: Rolling, now_s: float, method: str, seen: bool) -> Reading:
