@@ -17,11 +17,13 @@ from labctl.sessions.records import (
     Take,
     Verdict,
 )
-from labctl.sessions.writer import SegmentWriter, SessionWriter, add_note, add_verdict
+from labctl.sessions.segment_writer import FrameWriter, SegmentWriter
+from labctl.sessions.writer import SessionWriter, add_note, add_verdict
 
 __all__ = [
     "Column",
     "Factor",
+    "FrameWriter",
     "Gap",
     "Instrument",
     "Phase",

@@ -5,6 +5,7 @@ import math
 import os
 import threading
 import zlib
+from codecs import BOM_UTF8
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, is_dataclass
 from enum import Enum
@@ -63,15 +64,18 @@ def sync_folder(path: Path) -> None:
 
 
 class Journal:
-    """Appends events, from any thread. A line counts once its line feed is written."""
+    """Appends events, from any thread. A line counts once its checksum is written."""
 
     def __init__(self, path: Path) -> None:
         self._lock = threading.Lock()
         self._file = FileIO(path, "r+" if path.exists() else "x")
+        self._line_feed = b""
+        """Owed to a last line that an editor or a copy left without one."""
         count = size = 0
-        for line in _whole_lines(path):
-            event = _decode(line)
-            count, size = max(count, event["n"] if event else 0) + 1, size + len(line)
+        for line, event, cut_by_kill in _lines(path):
+            if not cut_by_kill:
+                count, size = max(count, event["n"] + 1 if event else 0), size + len(line)
+                self._line_feed = b"" if line.endswith(b"\n") else b"\n"
         self._end = (count, size)
         self._torn = path.stat().st_size > size
 
@@ -80,7 +84,7 @@ class Journal:
         with self._lock:
             count, size = self._end
             body = json.dumps({"n": count, "event": event, **content}, separators=(",", ":")).encode()[:-1]
-            line = b"%b%b%d}\n" % (body, _CHECK, zlib.crc32(body))
+            line = b"%b%b%b%d}\n" % (self._line_feed, body, _CHECK, zlib.crc32(body))
             if self._torn:
                 self._file.truncate(size)
             # Stays set if a full disk or Ctrl-C cuts the line.
@@ -88,7 +92,7 @@ class Journal:
             self._file.seek(size)
             write_all(self._file, line)
             self._end = (count + 1, size + len(line))
-            self._torn = False
+            self._torn, self._line_feed = False, b""
 
     def flush(self) -> None:
         os.fsync(self._file.fileno())
@@ -98,9 +102,15 @@ class Journal:
             self._file.close()
 
 
-def _whole_lines(path: Path) -> Iterator[bytes]:
+def _lines(path: Path) -> Iterator[tuple[bytes, dict[str, Any] | None, bool]]:
+    """Each line, its event if the checksum holds, and whether it is just the last words of a killed run."""
+    ended = False
     with path.open("rb") as file:
-        yield from (line for line in file if line.endswith(b"\n"))
+        for line in file:
+            event = _decode(line.removeprefix(BOM_UTF8))
+            # After the run's end, a cut line was a note or a verdict, and its loss must show.
+            yield line, event, not (event or ended or line.endswith(b"\n"))
+            ended = ended or bool(event and event["event"] == "end")
 
 
 def _decode(line: bytes) -> dict[str, Any] | None:
@@ -114,10 +124,10 @@ def _decode(line: bytes) -> dict[str, Any] | None:
 def read_events(path: Path, damage: list[str]) -> Iterator[dict[str, Any]]:
     """The events that pass their checksum. What does not is described in ``damage``."""
     expected, bad, lost = 0, [], 0
-    for number, line in enumerate(_whole_lines(path), 1):
-        event = _decode(line)
+    for number, (line, event, cut_by_kill) in enumerate(_lines(path), 1):
         if event is None:
-            bad.append(number)
+            if line.strip() and not cut_by_kill:
+                bad.append(number)
         elif event["n"] >= expected:
             lost += event["n"] - expected
             expected = event["n"] + 1

@@ -4,9 +4,9 @@ import json
 import math
 import os
 from collections import defaultdict
-from dataclasses import fields
+from dataclasses import fields, replace
 from datetime import datetime
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,6 +14,7 @@ import numpy as np
 
 from labctl._arrays import Samples
 from labctl._errors import LabctlError
+from labctl._notice import UNCODED, Notice
 from labctl.sessions import records
 from labctl.sessions.journal import read_events
 from labctl.sessions.records import (
@@ -30,7 +31,8 @@ from labctl.sessions.records import (
     Take,
     Verdict,
 )
-from labctl.sessions.samples import Blocks, join, missing
+from labctl.sessions.roles import ReadRows, role_signal, stored_rows
+from labctl.sessions.samples import Blocks, join
 
 Record = TypeVar("Record", Column, ShownCue, Gap, Instrument, Sync, Take)
 Event = dict[str, Any]
@@ -79,6 +81,7 @@ class Session:
         self.path = path
         self._damage: list[str] = []
         self._blocks: defaultdict[int, Blocks] = defaultdict(Blocks)
+        self._frame_times_s: defaultdict[int, dict[int, float]] = defaultdict(dict)
         # Before the journal, which a live run completes before it removes the marker.
         marked_unfinished = (path / records.UNFINISHED_FILE).exists()
         copy = _read_header(path)
@@ -95,7 +98,16 @@ class Session:
         self.details: dict[str, Any] = header.get("details", {})
         self.take = _record(Take, header["take"]) if header["take"] else None
 
-        if not events["end"] and not marked_unfinished:
+        strays = self._unlisted_streams(events)
+        # Only a run killed in its first instant has no journal of its own accord.
+        self._journal_lost = not events["segment"] and bool(
+            strays or not (events["start"] or marked_unfinished)
+        )
+        if self._journal_lost:
+            self._damage.append(f"{records.JOURNAL_FILE}: missing, empty or cut short")
+        elif strays:
+            self._damage.append(f"{records.JOURNAL_FILE}: it no longer describes {', '.join(strays)}")
+        elif not events["end"] and not marked_unfinished:
             self._damage.append(f"{records.JOURNAL_FILE}: its end is missing")
         end = events["end"][-1] if events["end"] else {}
         self.status: Status = end.get("status", "unfinished")
@@ -105,10 +117,18 @@ class Session:
         self.verdict: Verdict | None = decision.get("verdict")
         self.verdict_reason: str = decision.get("reason", "")
         self.notes: tuple[str, ...] = tuple(event["text"] for event in events["note"])
-        self.warnings: tuple[str, ...] = tuple(event["text"] for event in events["warning"])
+        self.warnings: tuple[str, ...] = tuple(
+            Notice(event.get("code", UNCODED), event.get("about", "run"), event["text"])
+            for event in events["warning"]
+        )
         self.instruments = tuple(_record(Instrument, event) for event in events["instrument"])
         self.cues = tuple(_record(ShownCue, event) for event in events["cue"])
-        self.gaps = tuple(_record(Gap, event) for event in events["gap"])
+        self.gaps = tuple(
+            _record(
+                Gap, event | {"reason": Notice(event.get("code", UNCODED), event["stream"], event["reason"])}
+            )
+            for event in events["gap"]
+        )
         self.segments = self._segments(events)
         self.phases = _phases(events, max((segment.end_s for segment in self.segments), default=0.0))
 
@@ -122,29 +142,45 @@ class Session:
 
     @property
     def exclusion(self) -> str | None:
-        """Why a campaign's take does not count. None for an accepted take, and outside a campaign."""
+        """Why the run does not count. None for an accepted take, and for a sound run outside a campaign."""
+        why = partial(Notice, about="session")
+        if self._journal_lost:
+            return why(
+                "journal_lost",
+                words=f"The journal, {records.JOURNAL_FILE}, is missing or empty, so the samples in "
+                f"{records.STREAMS_FOLDER} cannot be named or timed. Restore it from a copy.",
+            )
         if self.verdict == "rejected":
-            return f"Rejected: {self.verdict_reason or 'no reason was given'}"
+            return why("rejected", words=f"Rejected: {self.verdict_reason or 'no reason was given'}")
         if self.take is None or self.verdict == "accepted":
             return None
         if self.status == "complete":
-            return "Neither accepted nor rejected yet. Run the campaign again to decide."
-        return f"Failed: {self.message}" if self.status == "failed" else "Interrupted before its end."
+            return why(
+                "undecided", words="Neither accepted nor rejected yet. Run the campaign again to decide."
+            )
+        if self.status == "failed":
+            return why("run_failed", words=f"Failed: {self.message}")
+        return why("interrupted", words="Interrupted before its end.")
+
+    @property
+    def fingerprint(self) -> str:
+        """The same for every copy of one run, whole or damaged."""
+        return f"{self.created.isoformat()} {self.subject} {self.protocol} {self.take}"
 
     @cached_property
     def damage(self) -> tuple[str, ...]:
         """What is damaged, in words; empty if nothing is. The first use reads every sample."""
         found = list(self._damage)
         for segment in self.segments:
-            blocks = self._blocks[segment.index].read(self.path / segment.file, segment, range(segment.rows))
+            blocks = self._reader(segment)(range(segment.rows))
             bad = [rows for rows, table in blocks if table is None]
             if bad:
-                start_s, end_s = (segment.start_s + n / segment.rate_hz for n in (bad[0].start, bad[-1].stop))
+                start_s, end_s = (_row_time_s(segment, n) for n in (bad[0].start, bad[-1].stop))
                 found.append(
                     f"{segment.file}: {sum(map(len, bad))} of {segment.rows} samples are missing or fail "
                     f"their checksum, between {start_s:.2f} and {end_s:.2f} s"
                 )
-        return tuple(found)
+        return tuple(Notice("damaged", "session", words) for words in found)
 
     def phase(self, name: str) -> Phase:
         for phase in self.phases:
@@ -178,46 +214,17 @@ class Session:
         parts = []
         for segment in self.segments:
             first_s, last_s = _share(segment, wanted) if wanted else (start_s, end_s)
-            if part := self._signal(segment, role, max(start_s, first_s), min(end_s, last_s)):
+            read = self._reader(segment)
+            if part := role_signal(segment, read, role, max(start_s, first_s), min(end_s, last_s)):
                 parts.append(part)
         return sorted(parts, key=lambda part: part.start_s)
 
     def raw(self, segment: Segment, start: int = 0, stop: int | None = None) -> Samples:
         """Rows of a segment as they were stored, one column per channel. Damaged rows are NaN."""
-        rows = range(segment.rows)[start:stop]
-        table = missing((len(rows), len(segment.columns)), segment.dtype)
-        for share, block in self._blocks[segment.index].read(self.path / segment.file, segment, rows):
-            if block is not None:
-                table[share.start - rows.start : share.stop - rows.start] = block
-        return table
+        return stored_rows(segment, self._reader(segment), range(segment.rows)[start:stop])
 
-    def _signal(self, segment: Segment, role: str, start_s: float, end_s: float) -> Signal | None:
-        chosen = _role_columns(segment, role)
-        if not chosen:
-            return None
-        columns = [segment.columns[position] for position in chosen]
-        origin_s = segment.start_s + sum(column.skew_s for column in columns) / len(columns)
-        edges = np.ceil((np.array([start_s, end_s]) - origin_s) * segment.rate_hz - 1e-6)
-        rows = range(*np.clip(edges, 0, segment.rows).astype(int))
-        if not rows:
-            return None
-        paired = len(chosen) == 2
-        samples = missing(len(rows), np.result_type(segment.dtype, np.complex64 if paired else np.float32))
-        targets = (samples.real, samples.imag) if paired else (samples,)
-        for share, block in self._blocks[segment.index].read(self.path / segment.file, segment, rows):
-            if block is not None:
-                for target, position, column in zip(targets, chosen, columns, strict=True):
-                    target[share.start - rows.start : share.stop - rows.start] = (
-                        block[:, position] / column.gain
-                    )
-        return Signal(
-            samples=samples,
-            rate_hz=segment.rate_hz,
-            start_s=origin_s + rows.start / segment.rate_hz,
-            unit=columns[0].unit,
-            carrier_hz=segment.carrier_hz if role.startswith("radar") else None,
-            sync=segment.sync,
-        )
+    def _reader(self, segment: Segment) -> ReadRows:
+        return partial(self._blocks[segment.index].read, self.path / segment.file, segment)
 
     def _read_journal(self) -> defaultdict[str, list[Event]]:
         events: defaultdict[str, list[Event]] = defaultdict(list)
@@ -225,11 +232,24 @@ class Session:
             for event in read_events(self.path / records.JOURNAL_FILE, self._damage):
                 if event["event"] == "data":
                     self._blocks[event["segment"]].add(event["first"], event["rows"], event["crc32"])
+                    if "time_s" in event:
+                        self._frame_times_s[event["segment"]][event["first"]] = event["time_s"]
+                    continue
+                if event["event"] == "frame_times":
+                    self._frame_times_s[event["segment"]].update(enumerate(event["times_s"], event["first"]))
                     continue
                 if event["event"] == "start":
                     _check_version(self.path, event["header"])
                 events[event["event"]].append(event)
         return events
+
+    def _unlisted_streams(self, events: defaultdict[str, list[Event]]) -> list[str]:
+        """Files of samples that the journal should describe. A live run may have begun one since."""
+        if events["segment"] and not events["end"]:
+            return []
+        listed = {Path(event["file"]).name for event in events["segment"]}
+        files = sorted((self.path / records.STREAMS_FOLDER).glob("[0-9]*.bin"))
+        return [file.name for file in files if file.name not in listed and file.stat().st_size]
 
     def _choose_header(self, copy: Event, events: defaultdict[str, list[Event]]) -> Event:
         """The journal's header has a checksum, so it overrules session.json."""
@@ -241,7 +261,7 @@ class Session:
     def _segments(self, events: defaultdict[str, list[Event]]) -> tuple[Segment, ...]:
         syncs = {event["segment"]: _record(Sync, event) for event in events["sync"]}
         rates = {event["segment"]: event["rate_hz"] for event in events["sync"] if event["rate_hz"]}
-        return tuple(
+        segments = [
             Segment(
                 index=index,
                 stream=event["stream"],
@@ -254,10 +274,24 @@ class Session:
                 sync=syncs.get(index, Sync("software", event["start_s"], None)),
                 carrier_hz=event["carrier_hz"],
                 power_dbm=event["power_dbm"],
+                frequencies_hz=np.array(event["frequencies_hz"]) if "frequencies_hz" in event else None,
             )
             for event in events["segment"]
             if self._blocks[index := event["segment"]].rows
-        )
+        ]
+        return tuple(one if one.frequencies_hz is None else self._timed(one) for one in segments)
+
+    def _timed(self, segment: Segment) -> Segment:
+        """A frame whose journal line is lost reads as NaN, and takes a time between its neighbours'."""
+        rows, known_s = zip(*sorted(self._frame_times_s.pop(segment.index).items()), strict=True)
+        times_s = np.interp(np.arange(segment.rows), rows, known_s)
+        return replace(segment, frame_times_s=times_s, sync=replace(segment.sync, offset_s=float(times_s[0])))
+
+
+def _row_time_s(segment: Segment, row: int) -> float:
+    if segment.frame_times_s is not None and row < segment.rows:
+        return float(segment.frame_times_s[row])
+    return segment.end_s - (segment.rows - row) / segment.rate_hz
 
 
 def _record(kind: type[Record], event: Event) -> Record:
@@ -313,9 +347,3 @@ def _share(segment: Segment, phase: Phase) -> tuple[float, float]:
     if overlap_s < min(_OVERHANG_S, phase.duration_s / 2, (segment.end_s - segment.start_s) / 2):
         return 0.0, 0.0
     return (-math.inf, math.inf) if overhang_s < _OVERHANG_S else (phase.start_s, phase.end_s)
-
-
-def _role_columns(segment: Segment, role: str) -> list[int]:
-    """The positions of the role's I and Q, or of its first channel."""
-    parts = {c.part: position for position, c in reversed(list(enumerate(segment.columns))) if c.role == role}
-    return [parts["i"], parts["q"]] if {"i", "q"} <= parts.keys() else sorted(parts.values())[:1]

@@ -8,7 +8,8 @@ import numpy as np
 from labctl._arrays import Floats, Samples
 
 FORMAT = "labctl-session"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""The newest. Only a session with frames needs it, so the others stay readable by every release."""
 HEADER_FILE = "session.json"
 JOURNAL_FILE = "events.jsonl"
 UNFINISHED_FILE = "unfinished"
@@ -28,7 +29,7 @@ class Column:
 
     name: str
     role: str
-    """radar, ecg, pulse, belt or trigger."""
+    """radar, ecg, pulse, belt or trigger. With several subjects: ecg1, ecg2 and so on, nearest first."""
     unit: str = ""
     part: Literal["i", "q"] | None = None
     """Which half of a quadrature pair. Both halves are columns of one segment."""
@@ -67,6 +68,15 @@ class Segment:
     sync: Sync
     carrier_hz: float | None
     power_dbm: float | None
+    frequencies_hz: Floats | None = field(default=None, repr=False, compare=False)
+    """Of a stepped-frequency record, in which each row is a frame with one value for each of these."""
+    frame_times_s: Floats | None = field(default=None, repr=False, compare=False)
+    """The middle of each frame's sweep. Frames come unevenly, so ``rate_hz`` is only what was asked for."""
+
+    @property
+    def width(self) -> int:
+        """The values in a row."""
+        return len(self.columns if self.frequencies_hz is None else self.frequencies_hz)
 
     @property
     def start_s(self) -> float:
@@ -74,6 +84,8 @@ class Segment:
 
     @property
     def end_s(self) -> float:
+        if self.frame_times_s is not None:
+            return float(self.frame_times_s[-1]) + 1 / self.rate_hz
         return self.start_s + self.rows / self.rate_hz
 
 
@@ -145,6 +157,8 @@ class Signal:
     unit: str
     carrier_hz: float | None
     sync: Sync
+    frequencies_hz: Floats | None = field(default=None, repr=False)
+    """Of stepped S21, which is frames x frequencies. Several I/Q pairs are samples x pairs."""
 
     @property
     def duration_s(self) -> float:

@@ -4,6 +4,7 @@ import zlib
 from array import array
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from io import BytesIO
 from pathlib import Path
 from typing import BinaryIO
@@ -11,6 +12,7 @@ from typing import BinaryIO
 import numpy as np
 
 from labctl._arrays import Samples
+from labctl._errors import LabctlError
 from labctl.sessions.records import Segment, Signal
 
 
@@ -31,7 +33,7 @@ class Blocks:
 
     def read(self, path: Path, segment: Segment, rows: range) -> Iterator[tuple[range, Samples | None]]:
         """Each block's share of ``rows``, and its samples or None if they are damaged."""
-        width = len(segment.columns)
+        width = segment.width
         row_bytes = width * np.dtype(segment.dtype).itemsize
         with _open(path) as file:
             for index in range(bisect_right(self._stops, rows.start), len(self._stops)):
@@ -52,7 +54,7 @@ def _open(path: Path) -> BinaryIO:
     return path.open("rb") if path.is_file() else BytesIO()
 
 
-def missing(shape: int | tuple[int, int], dtype: np.typing.DTypeLike) -> Samples:
+def missing(shape: int | tuple[int, ...], dtype: np.typing.DTypeLike) -> Samples:
     """An array of NaN; a complex one is NaN in both parts."""
     return np.full(shape, complex(np.nan, np.nan) if np.dtype(dtype).kind == "c" else np.nan, dtype)
 
@@ -62,24 +64,32 @@ def join(parts: Sequence[Signal]) -> Signal:
     first = parts[0]
     if len(parts) == 1:
         return first
+    if not all(_same_channels(first, part) for part in parts):
+        raise LabctlError(
+            "The radar's channels changed during this time. Ask for one phase, or use signals()."
+        )
     placed = [
         (round((part.start_s - first.start_s) * first.rate_hz), _at_rate(part, first.rate_hz))
         for part in parts
     ]
     length = max(start + len(samples) for start, samples in placed)
-    joined = missing(length, np.result_type(*(samples for _, samples in placed)))
+    joined = missing((length, *first.samples.shape[1:]), np.result_type(*(samples for _, samples in placed)))
     for start, samples in placed:
         joined[start : start + len(samples)] = samples
         # Even a break shorter than one sample must show.
         joined[max(start - 1, 0) : start] = missing(1, joined.dtype)
-    return Signal(
+    return replace(
+        first,
         samples=joined,
-        rate_hz=first.rate_hz,
-        start_s=first.start_s,
-        unit=first.unit,
         carrier_hz=first.carrier_hz if all(part.carrier_hz == first.carrier_hz for part in parts) else None,
         sync=max((part.sync for part in parts), key=lambda sync: _or_infinite(sync.uncertainty_s)),
     )
+
+
+def _same_channels(one: Signal, other: Signal) -> bool:
+    if one.frequencies_hz is not None and other.frequencies_hz is not None:
+        return np.array_equal(one.frequencies_hz, other.frequencies_hz)
+    return one.samples.shape[1:] == other.samples.shape[1:]
 
 
 def _or_infinite(value: float | None) -> float:
@@ -91,5 +101,7 @@ def _at_rate(part: Signal, rate_hz: float) -> Samples:
     if abs(rate_hz / part.rate_hz - 1) * count < 0.5:
         return part.samples
     positions = np.arange(int((count - 1) * rate_hz / part.rate_hz) + 1) * part.rate_hz / rate_hz
-    resampled: Samples = np.interp(positions, np.arange(count), part.samples)
+    resampled: Samples = np.apply_along_axis(
+        lambda one: np.interp(positions, np.arange(count), one), 0, part.samples
+    )
     return resampled

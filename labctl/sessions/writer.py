@@ -6,15 +6,13 @@ import errno
 import math
 import os
 import threading
-import time
-import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from datetime import datetime
 from io import FileIO
 from pathlib import Path
 from types import TracebackType
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -22,14 +20,16 @@ from numpy.typing import ArrayLike, DTypeLike
 from labctl import __version__
 from labctl._errors import RunError
 from labctl._names import check_subject, fresh_folder, safe_name
+from labctl._notice import as_notice
 from labctl.sessions import records
-from labctl.sessions.journal import Journal, plain, sync_folder, write_all, write_whole
+from labctl.sessions.journal import Journal, plain, sync_folder, write_whole
 from labctl.sessions.privacy import Scrubber
-from labctl.sessions.records import Column, Factor, PhaseKind, SyncKind, Take, Verdict
+from labctl.sessions.records import Column, Factor, PhaseKind, Take, Verdict
+from labctl.sessions.segment_writer import FrameWriter, SegmentWriter
 
 _RESERVE_BYTES = 32_768  # given back on a full disk, so that the exit status still fits
-_BLOCK_BYTES = 1 << 20  # the most that one damaged byte can cost
-_FLUSH_EVERY_S = 0.5
+
+Writer = TypeVar("Writer", bound=SegmentWriter)
 
 
 def _storage_error(folder: Path, error: OSError) -> RunError:
@@ -55,6 +55,7 @@ class SessionWriter:
 
     As a context manager it stores the exit status. A refused write raises RunError; from then on
     no sample is taken and no phase can finish. ``addresses`` are kept out of stored messages.
+    ``frames`` says that the session will hold stepped-frequency frames.
     """
 
     def __init__(
@@ -69,13 +70,14 @@ class SessionWriter:
         take: Take | None = None,
         details: Mapping[str, Any] | None = None,
         addresses: Iterable[str] = (),
+        frames: bool = False,
     ) -> None:
         check_subject(subject)
         now = datetime.now().astimezone()
-        self._scrubber = Scrubber(addresses)
+        self._scrubber, self._has_frames = Scrubber(addresses), frames
         header = {
             "format": records.FORMAT,
-            "format_version": records.FORMAT_VERSION,
+            "format_version": 2 if frames else 1,
             "labctl_version": __version__,
             "created": now.isoformat(timespec="milliseconds"),
             "subject": subject,
@@ -165,7 +167,8 @@ class SessionWriter:
 
     def gap(self, stream: str, start_s: float, end_s: float | None, reason: str) -> None:
         """Mark lost samples. Those that follow belong in a new segment."""
-        self._event("gap", stream=stream, start_s=start_s, end_s=end_s, reason=self._scrubber.message(reason))
+        words, code = self._scrubber.message(reason), as_notice(reason).code
+        self._event("gap", stream=stream, start_s=start_s, end_s=end_s, reason=words, code=code)
 
     def note(self, text: str) -> None:
         """The operator's words, stored as typed."""
@@ -173,7 +176,7 @@ class SessionWriter:
 
     def warning(self, text: str) -> None:
         """labctl's own caution about the recording."""
-        self._event("warning", text=self._scrubber.message(text))
+        self._event("warning", **as_notice(text, "run").reworded(self._scrubber.message(text)).to_dict())
 
     def segment(
         self,
@@ -190,18 +193,46 @@ class SessionWriter:
 
         ``stream`` is the instrument's name, and ``start_s`` the best guess until ``sync`` is called.
         """
+        described = {"columns": list(columns), "carrier_hz": carrier_hz, "power_dbm": power_dbm}
+        return self._begin_segment(SegmentWriter, stream, len(columns), rate_hz, start_s, dtype, described)
+
+    def frames(
+        self, stream: str, frequencies_hz: ArrayLike, *, rate_hz: float, power_dbm: float | None = None
+    ) -> FrameWriter:
+        """Begin a stepped-frequency record. ``rate_hz`` is the frame rate that was asked for."""
+        if not self._has_frames:
+            raise ValueError("Frames need a SessionWriter that was made with frames=True.")
+        band = np.asarray(frequencies_hz, float)
+        described = {
+            "columns": [Column("s21", "radar")],
+            "carrier_hz": (band.min() + band.max()) / 2,
+            "power_dbm": power_dbm,
+            "frequencies_hz": band,
+        }
+        return self._begin_segment(FrameWriter, stream, len(band), rate_hz, 0.0, np.complex64, described)
+
+    def _begin_segment(
+        self,
+        kind: type[Writer],
+        stream: str,
+        width: int,
+        rate_hz: float,
+        start_s: float,
+        dtype: DTypeLike,
+        described: Mapping[str, Any],
+    ) -> Writer:
         self._check()
         stored = np.dtype(dtype).newbyteorder("<")
         if stored.str not in records.DTYPES:
             raise ValueError(f"Samples are stored as one of {records.DTYPES}, not {stored.str}.")
-        if not (columns and 0 < rate_hz < math.inf and math.isfinite(start_s)):
+        if not (width and 0 < rate_hz < math.inf and math.isfinite(start_s)):
             raise ValueError(f"A segment needs columns, a rate and a start, not {rate_hz} Hz at {start_s} s.")
         with self._guard(), self._lock:
             if stream in self._open:
                 self._open[stream].close()
             index, self._segment_count = self._segment_count, self._segment_count + 1
             file = f"{records.STREAMS_FOLDER}/{index:04}-{safe_name(stream, limit=24)}.bin"
-            segment = SegmentWriter(self, index, FileIO(self.path / file, "x"), stored, len(columns))
+            segment = kind(self, index, FileIO(self.path / file, "x"), stored, width)
             self._open[stream] = segment
         sync_folder(self.path / records.STREAMS_FOLDER)
         self._event(
@@ -210,11 +241,9 @@ class SessionWriter:
             stream=stream,
             file=file,
             dtype=stored.str,
-            columns=list(columns),
             rate_hz=rate_hz,
             start_s=start_s,
-            carrier_hz=carrier_hz,
-            power_dbm=power_dbm,
+            **described,
         )
         return segment
 
@@ -263,78 +292,6 @@ class SessionWriter:
     def _release_reserve(self) -> None:
         with suppress(OSError):
             os.truncate(self.path / records.UNFINISHED_FILE, 0)
-
-
-class SegmentWriter:
-    """One segment's file. Made by ``SessionWriter.segment``."""
-
-    def __init__(
-        self, session: SessionWriter, index: int, file: FileIO, dtype: np.dtype[Any], width: int
-    ) -> None:
-        self.index, self.rows = index, 0
-        self._session, self._file, self._dtype, self._width = session, file, dtype, width
-        self._lock = threading.RLock()
-        self._flushed_at = -math.inf
-
-    def append(self, samples: ArrayLike) -> None:
-        """Store rows of shape (samples, columns), or a vector for one column. Nothing is buffered."""
-        self._session._check()
-        table = np.ascontiguousarray(np.asarray(samples).astype(self._dtype, casting="same_kind", copy=False))
-        if table.ndim == 1:
-            table = table[:, None]
-        if table.size and table.shape[1:] != (self._width,):
-            raise ValueError(f"Expected rows of {self._width} columns, not shape {table.shape}.")
-        row_bytes = self._width * self._dtype.itemsize
-        step = max(1, _BLOCK_BYTES // row_bytes)
-        with self._session._guard(), self._lock:
-            for start in range(0, len(table), step):
-                block = table[start : start + step]
-                # Counted first: if Ctrl-C cuts this block, later ones still keep their times.
-                first, self.rows = self.rows, self.rows + len(block)
-                data = block.view(np.uint8).ravel().data
-                self._file.seek(first * row_bytes)
-                write_all(self._file, data)
-                self._session._event(
-                    "data", segment=self.index, first=first, rows=len(block), crc32=zlib.crc32(data)
-                )
-            if time.monotonic() - self._flushed_at >= _FLUSH_EVERY_S:
-                self.flush()
-                self._session._journal.flush()
-
-    def sync(
-        self,
-        kind: SyncKind,
-        *,
-        offset_s: float,
-        uncertainty_s: float,
-        reference: str | None = None,
-        rate_hz: float | None = None,
-    ) -> None:
-        """Place the first sample on the session's clock, at any time before the session closes.
-
-        The last call counts. ``rate_hz`` replaces the segment's rate, where that was measured.
-        """
-        if not (math.isfinite(offset_s) and (rate_hz is None or 0 < rate_hz < math.inf)):
-            raise ValueError(f"A segment cannot start at {offset_s} s with a rate of {rate_hz} Hz.")
-        self._session._event(
-            "sync",
-            segment=self.index,
-            kind=kind,
-            offset_s=offset_s,
-            uncertainty_s=uncertainty_s,
-            reference=reference,
-            rate_hz=rate_hz,
-        )
-
-    def flush(self) -> None:
-        with self._lock:
-            if not self._file.closed:
-                os.fsync(self._file.fileno())
-                self._flushed_at = time.monotonic()
-
-    def close(self) -> None:
-        with self._lock, closing(self._file):
-            self.flush()
 
 
 def append_event(journal_file: Path, event: str, **fields: Any) -> None:

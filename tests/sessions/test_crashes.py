@@ -16,6 +16,7 @@ from labctl.sessions import (
     find_sessions,
     journal,
     open_session,
+    segment_writer,
     writer,
 )
 from tests.sessions import recorder
@@ -56,7 +57,7 @@ class Disk:
     def __init__(self, monkeypatch, folder, size):
         self.folder, self.size, self.write = folder, size, journal.write_all
         monkeypatch.setattr(journal, "write_all", self)
-        monkeypatch.setattr(writer, "write_all", self)
+        monkeypatch.setattr(segment_writer, "write_all", self)
 
     def __call__(self, file, data):
         used = sum(path.stat().st_size for path in self.folder.rglob("*") if path.is_file())
