@@ -1,9 +1,9 @@
-"""Runs the chosen methods on every scene and scores them."""
+"""Runs the chosen methods on every phase and scores them."""
 
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Literal
@@ -12,10 +12,11 @@ from labctl._errors import LabctlError
 from labctl.analysis._file_signals import FileSignals, load_reference, load_signals
 from labctl.analysis._from_files import checked_offset, files_source, reference_source
 from labctl.analysis._from_session import session_source
-from labctl.analysis._method_choice import Recipe, choose_methods
+from labctl.analysis._method_choice import MethodChoice
+from labctl.analysis._options import Options
 from labctl.analysis._outside_reference import with_reference
 from labctl.analysis._paths import as_path
-from labctl.analysis._phase_signals import Scene, Source, Track
+from labctl.analysis._phase_signals import PhaseSignals, Source, Track
 from labctl.analysis._result import Analysis, Result
 from labctl.formats._recording import Progress
 from labctl.processing._calibration import Calibration
@@ -29,31 +30,18 @@ _OF_THE_REFERENCE = ("reference", "ref_column", "ref_kind", "ref_rate_hz", "ref_
 _HOLD = "A breath-hold has no respiration rate."
 
 
-@dataclass(frozen=True, kw_only=True)
-class FileOptions:
-    """What describes a user's files. A session describes itself."""
-
-    reference: str | Path | None = None
-    radar: str | Sequence[str] | None = None
-    ref_column: str | None = None
-    ref_kind: str | None = None
-    rate_hz: float | None = None
-    ref_rate_hz: float | None = None
-    ref_offset_s: float | str | None = None
-    carrier_hz: float | None = None
-
+class FileOptions(Options):
     def load(self, path: Path, progress: Progress | None = None) -> FileSignals:
-        return load_signals(
-            path,
-            reference=None if self.reference is None else as_path("reference", self.reference),
-            radar=self.radar,
-            ref_column=self.ref_column,
-            ref_kind=self.ref_kind,
-            rate_hz=self.rate_hz,
-            ref_rate_hz=self.ref_rate_hz,
-            carrier_hz=self.carrier_hz,
-            progress=progress,
-        )
+        return _read(path, self, progress)
+
+
+def _read(path, options, progress):
+    from inspect import signature
+
+    if "options" in signature(load_signals).parameters:
+        return load_signals(path, options, progress)
+    names = ("reference", "radar", "ref_column", "ref_kind", "rate_hz", "ref_rate_hz", "carrier_hz")
+    return load_signals(path, **{name: getattr(options, name) for name in names}, progress=progress)
 
 
 def analyze(
@@ -77,7 +65,7 @@ def analyze(
     ``method`` is a name, several names or "all". The other keywords are the flags of ``labctl analyze``;
     ``ref_offset_s`` is how long after the radar the reference began.
     """
-    options = FileOptions(
+    options = Options(
         reference=reference,
         radar=radar,
         ref_column=ref_column,
@@ -87,25 +75,33 @@ def analyze(
         ref_offset_s=ref_offset_s,
         carrier_hz=carrier_hz,
     )
-    return run_recipe(path, Recipe(choose_methods(method, settings), normal_to_normal, calibration), options)
+    return run_analysis(path, MethodChoice.of(method, settings, normal_to_normal, calibration), options)
 
 
-def run_recipe(
-    path: str | Path | Session, recipe: Recipe, options: FileOptions, progress: Progress | None = None
+def run_analysis(
+    path: str | Path | Session,
+    choice: MethodChoice,
+    options: Options,
+    progress: Progress | None = None,
+    *,
+    in_study: bool = False,
 ) -> Analysis:
-    estimator = cache(recipe.radar)
-    source = _load(path, recipe, options, progress, lambda track: estimator(track, "auto"))
+    estimator = cache(choice.radar)
+    source = _load(path, choice, options, progress, lambda track: estimator(track, "auto"))
     results = [
-        _result(scene, method, estimator, source) for scene in source.scenes for method in recipe.methods
+        _result(phase, method, estimator, source) for phase in source.phases for method in choice.methods
     ]
-    notices = [*source.notices, *_notices(results, named=len(source.scenes) > 1)]
-    return Analysis(results=tuple(results), notices=tuple(notices), _source=source, _recipe=recipe)
+    notices = [*source.notices, *_notices(results, named=len(source.phases) > 1)]
+    return Analysis(results=tuple(results), notices=tuple(notices), _source=source, _choice=choice)
+
+
+run_recipe = run_analysis
 
 
 def _load(
     path: str | Path | Session,
-    recipe: Recipe,
-    options: FileOptions,
+    choice: MethodChoice,
+    options: Options,
     progress: Progress | None,
     auto: Callable[[Track], Vitals],
 ) -> Source:
@@ -119,7 +115,7 @@ def _load(
     if isinstance(path, Session):
         outside = options.reference is not None
         _refuse_file_options(path, options, _OF_THE_REFERENCE if outside else ("ref_kind",))
-        source = session_source(path, recipe, options.ref_kind, own_reference=not outside)
+        source = session_source(path, choice, options.ref_kind, own_reference=not outside)
         if not outside:
             return source
         contact = load_reference(
@@ -130,18 +126,18 @@ def _load(
             rate_hz=options.ref_rate_hz,
             progress=progress,
         )
-        return with_reference(source, contact, recipe, offset, auto)
+        return with_reference(source, contact, choice, offset, auto)
     try:
-        signals = options.load(path, progress)
+        signals = _read(path, options, progress)
     except LabctlError:
         rate_hz = options.rate_hz if options.ref_rate_hz is None else options.ref_rate_hz
         one_file = options.reference is None and options.radar is None and offset is None
         if one_file and (
-            alone := reference_source(path, recipe, options.ref_column, options.ref_kind, rate_hz)
+            alone := reference_source(path, choice, options.ref_column, options.ref_kind, rate_hz)
         ):
             return alone
         raise
-    return files_source(path, signals, recipe, offset, auto)
+    return files_source(path, signals, choice, offset, auto)
 
 
 def _open(path: Path) -> Path | Session:
@@ -153,52 +149,50 @@ def _open(path: Path) -> Path | Session:
     return open_session(path) if path.is_dir() or named else path
 
 
-def _refuse_file_options(
-    session: Session, options: FileOptions, allowed: Sequence[str] = ("ref_kind",)
-) -> None:
-    names = [one.name for one in fields(options) if getattr(options, one.name) is not None]
-    names = [name.removesuffix("_hz").removesuffix("_s") for name in names if name not in allowed]
-    if flags := [f"--{name.replace('_', '-')}" for name in names]:
+def _refuse_file_options(session: Session, options: Options, allowed: Sequence[str] = ("ref_kind",)) -> None:
+    if flags := [one.flag for name, one in options.given.items() if one.about and name not in allowed]:
         raise LabctlError(
             f"{session.path.name} is a session, which stores its own channels, rates and timing. "
             f"Leave out {', '.join(flags)}."
         )
 
 
-def _result(scene: Scene, method: str, estimator: Callable[[Track, str], Vitals], source: Source) -> Result:
-    reference = scene.reference.vitals if scene.reference else None
-    if scene.radar:
-        radar = estimator(scene.radar, method)
+def _result(
+    phase: PhaseSignals, method: str, estimator: Callable[[Track, str], Vitals], source: Source
+) -> Result:
+    reference = phase.reference.vitals if phase.reference else None
+    if phase.radar:
+        radar = estimator(phase.radar, method)
     else:
-        nothing = Rhythm(reason=_NO_CHANNEL if scene.kind == "recording" else _NO_RADAR)
-        radar = build_vitals(method, scene.duration_s, nothing, nothing)
-    agreement = _agreement(scene, radar, reference)
+        nothing = Rhythm(reason=_NO_CHANNEL if phase.kind == "recording" else _NO_RADAR)
+        radar = build_vitals(method, phase.duration_s, nothing, nothing)
+    agreement = _agreement(phase, radar, reference)
     if source.timing.source in ("data", "assumed"):
         # The offset has swallowed the delay, or is itself unknown.
         agreement = replace(agreement, delay_ms=None)
-    if scene.kind == "hold" and agreement.reason:
+    if phase.kind == "hold" and agreement.reason:
         # No method knows of the cue, so each would advise a longer recording.
         agreement = replace(agreement, reason=re.sub(r"No respiration rate:.*", _HOLD, agreement.reason))
     return Result(
-        phase=scene.name, method=method, radar=radar, reference=reference, agreement=agreement, _scene=scene
+        phase=phase.name, method=method, radar=radar, reference=reference, agreement=agreement, _signals=phase
     )
 
 
-def _agreement(scene: Scene, radar: Vitals, reference: Vitals | None) -> Agreement:
-    breaths_bpm = scene.breathing.rate_bpm if scene.breathing else None
-    if scene.radar is None:
+def _agreement(phase: PhaseSignals, radar: Vitals, reference: Vitals | None) -> Agreement:
+    breaths_bpm = phase.breathing.rate_bpm if phase.breathing else None
+    if phase.radar is None:
         bad = reference.reason if reference and reference.heart_rate_bpm is None else ""
         reason = f"{radar.reason} {bad}".strip()
         return replace(side_by_side("no radar", radar, reference, breaths_bpm), reason=reason)
-    if not scene.finished:
+    if not phase.finished:
         reason = f"Not scored: the run ended during this phase. {radar.reason or ''}".strip()
         return replace(side_by_side("unfinished", radar, reference, breaths_bpm), reason=reason)
-    if scene.kind == "empty":
+    if phase.kind == "empty":
         if radar.heart_rate_bpm is None:
             reason = "The room was empty, so no heart rate is the right answer."
             return replace(side_by_side("pass", radar, None, None), reason=reason)
         return replace(side_by_side("fail", radar, None, None), reason="A heart rate in an empty room.")
-    offset_s = scene.reference.start_s - scene.start_s if scene.reference else 0.0
+    offset_s = phase.reference.start_s - phase.start_s if phase.reference else 0.0
     return compare(radar, reference, offset_s=offset_s, reference_respiration_bpm=breaths_bpm)
 
 

@@ -1,4 +1,4 @@
-"""The one scene of a user's files, with the reference placed on the radar's clock."""
+"""The one phase of a user's files, with the reference placed on the radar's clock."""
 
 import math
 from collections.abc import Callable
@@ -8,8 +8,8 @@ from pathlib import Path
 from labctl._errors import LabctlError
 from labctl.analysis._file_references import channel_rate_hz
 from labctl.analysis._file_signals import FileSignals
-from labctl.analysis._method_choice import Recipe
-from labctl.analysis._phase_signals import Reference, Scene, Source, Timing, Track, belt_breathing
+from labctl.analysis._method_choice import MethodChoice
+from labctl.analysis._phase_signals import PhaseSignals, Reference, Source, Timing, Track, belt_breathing
 from labctl.analysis._reference_clock import place, track_of
 from labctl.formats._choose import File
 from labctl.formats._read import read
@@ -39,17 +39,17 @@ def checked_offset(offset: object) -> float | str | None:
 def files_source(
     path: Path,
     signals: FileSignals,
-    recipe: Recipe,
+    choice: MethodChoice,
     offset: float | str | None,
     auto: Callable[[Track], Vitals],
 ) -> Source:
     """``auto`` gives the radar's beats, in case the offset is to be fitted."""
     radar = replace(track_of(signals.radar), carrier_hz=signals.carrier_hz)
     notices = list(signals.notices)
-    reference, belt, timing = place(signals, recipe, offset, radar.duration_s, lambda: auto(radar), notices)
+    reference, belt, timing = place(signals, choice, offset, radar.duration_s, lambda: auto(radar), notices)
     breathing, problems = belt_breathing(belt.cut(0, radar.duration_s)) if belt else (None, [])
     notices += problems
-    scene = Scene(
+    phase = PhaseSignals(
         name="recording",
         kind="recording",
         start_s=0.0,
@@ -59,12 +59,12 @@ def files_source(
         breathing=breathing,
     )
     return Source(
-        name=path.name, scenes=(scene,), timing=timing, notices=tuple(notices), simulated=signals.simulated
+        name=path.name, phases=(phase,), timing=timing, notices=tuple(notices), simulated=signals.simulated
     )
 
 
 def reference_source(
-    path: Path, recipe: Recipe, column: str | None, kind: str | None, rate_hz: float | None
+    path: Path, choice: MethodChoice, column: str | None, kind: str | None, rate_hz: float | None
 ) -> Source | None:
     """A file that holds an ECG or a pulse and no radar. None for any other file."""
     recording, kind = read(path), None if kind is None else str(kind).lower()
@@ -81,8 +81,8 @@ def reference_source(
     given_hz = None if rate_hz is None else positive("--rate", rate_hz)
     rate_hz = channel_rate_hz(file, channel, given_hz, "--rate", notices)
     track, kind = Track(channel.samples, rate_hz, 0.0, channel.unit), str(kinds[channel])
-    reference = Reference(kind, recipe.reference(track, kind), 0.0, track)
-    scene = Scene(
+    reference = Reference(kind, choice.reference(track, kind), 0.0, track)
+    phase = PhaseSignals(
         name="recording",
         kind="recording",
         start_s=0,
@@ -92,7 +92,7 @@ def reference_source(
     )
     return Source(
         name=path.name,
-        scenes=(scene,),
+        phases=(phase,),
         timing=Timing(source="file"),
         notices=(*notices, f"There is no radar in this file, so {channel.name!r} is analysed alone."),
         simulated=recording.simulated,

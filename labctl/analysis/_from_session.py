@@ -1,10 +1,18 @@
-"""The scenes of a stored session: one for each phase that is not a rest."""
+"""The phases of a stored session: one for each phase that is not a rest."""
 
 import numpy as np
 
 from labctl._errors import LabctlError
-from labctl.analysis._method_choice import Recipe
-from labctl.analysis._phase_signals import Breathing, Reference, Scene, Source, Timing, Track, belt_breathing
+from labctl.analysis._method_choice import MethodChoice
+from labctl.analysis._phase_signals import (
+    Breathing,
+    PhaseSignals,
+    Reference,
+    Source,
+    Timing,
+    Track,
+    belt_breathing,
+)
 from labctl.sessions import Session
 from labctl.sessions.records import Phase
 
@@ -12,20 +20,22 @@ _HEART_ROLES = ("ecg", "pulse")
 _GOOD_COVERAGE = 0.5
 
 
-def session_source(session: Session, recipe: Recipe, ref_kind: str | None, *, own_reference: bool) -> Source:
+def session_source(
+    session: Session, choice: MethodChoice, ref_kind: str | None, *, own_reference: bool
+) -> Source:
     roles = [role for role in _HEART_ROLES if role in session.roles and own_reference]
     ref_kind = None if ref_kind is None or not own_reference else str(ref_kind).lower()
     if ref_kind is not None and ref_kind not in roles:
         remedy = f"Use --ref-kind {' or '.join(roles)}" if roles else "Leave out --ref-kind"
         raise LabctlError(f"{session.path.name} has no reference of the kind {ref_kind!r}. {remedy}.")
     notices = _cautions(session)
-    scenes = [
-        _scene(session, phase, recipe, [ref_kind] if ref_kind else roles, notices)
+    phases = [
+        _phase_signals(session, phase, choice, [ref_kind] if ref_kind else roles, notices)
         for phase in _phases(session)
     ]
     return Source(
         name=session.path.resolve().name,
-        scenes=tuple(scenes),
+        phases=tuple(phases),
         timing=Timing(source="session"),
         notices=tuple(notices),
         simulated=session.simulated,
@@ -54,11 +64,13 @@ def _cautions(session: Session) -> list[str]:
     return notices
 
 
-def _scene(session: Session, phase: Phase, recipe: Recipe, roles: list[str], notices: list[str]) -> Scene:
+def _phase_signals(
+    session: Session, phase: Phase, choice: MethodChoice, roles: list[str], notices: list[str]
+) -> PhaseSignals:
     found: list[str] = []
     reference = breathing = None
     if phase.kind != "empty":
-        reference = _reference(session, phase, recipe, roles, found)
+        reference = _reference(session, phase, choice, roles, found)
     if phase.kind in ("breathe", "paced") and (belt := _track(session, "belt", phase)):
         breathing, problems = belt_breathing(belt)
         found += problems
@@ -66,7 +78,7 @@ def _scene(session: Session, phase: Phase, recipe: Recipe, roles: list[str], not
         breathing = Breathing("pace", float(phase.details["rate_bpm"]))
     notices += [f"{phase.name}: {notice}" for notice in found]
     radar = _track(session, "radar", phase)
-    return Scene(
+    return PhaseSignals(
         name=phase.name,
         kind=phase.kind,
         start_s=radar.start_s if radar else phase.start_s,
@@ -86,7 +98,7 @@ def _track(session: Session, role: str, phase: Phase) -> Track | None:
 
 
 def _reference(
-    session: Session, phase: Phase, recipe: Recipe, roles: list[str], notices: list[str]
+    session: Session, phase: Phase, choice: MethodChoice, roles: list[str], notices: list[str]
 ) -> Reference | None:
     """The ECG, unless it is bad and the pulse is not. The radar has no say in the choice."""
     first = None
@@ -95,7 +107,7 @@ def _reference(
         if signal is None:
             continue
         track = Track(signal.samples, signal.rate_hz, signal.start_s, signal.unit)
-        reference = Reference(role, recipe.reference(track, role), track.start_s, track)
+        reference = Reference(role, choice.reference(track, role), track.start_s, track)
         if reference.vitals.coverage >= _GOOD_COVERAGE:
             notices += ["The ECG is bad, so the pulse is the reference."] if first else []
             return reference

@@ -53,7 +53,7 @@ class Breathing:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Scene:
+class PhaseSignals:
     name: str
     kind: str
     """A phase's kind, or "recording" for a file."""
@@ -81,14 +81,14 @@ class Timing:
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Source:
     name: str
-    scenes: tuple[Scene, ...]
+    phases: tuple[PhaseSignals, ...]
     timing: Timing
     notices: tuple[str, ...]
     simulated: bool = False
 
     @property
     def end_s(self) -> float:
-        return max(scene.end_s for scene in self.scenes)
+        return max(phase.end_s for phase in self.phases)
 
 
 def belt_breathing(belt: Track) -> tuple[Breathing, list[str]]:

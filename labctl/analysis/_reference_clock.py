@@ -7,10 +7,9 @@ from labctl._arrays import Floats, Mask
 from labctl._errors import LabctlError
 from labctl.analysis._file_references import Beats, Signal
 from labctl.analysis._file_signals import Contact
-from labctl.analysis._method_choice import Recipe
+from labctl.analysis._method_choice import MethodChoice
 from labctl.analysis._phase_signals import Reference, Timing, Track
-from labctl.processing._estimate import _edited
-from labctl.processing._vitals import Rhythm, Vitals, build_vitals
+from labctl.processing._vitals import Rhythm, Vitals, build_vitals, normal_beats_only
 from labctl.validation._align import align
 
 _ASSUMED = (
@@ -21,14 +20,14 @@ _ASSUMED = (
 
 def place(
     signals: Contact,
-    recipe: Recipe,
+    choice: MethodChoice,
     offset: float | str | None,
     duration_s: float,
     radar_beats: Callable[[], Vitals],
     notices: list[str],
 ) -> tuple[Reference | None, Track | None, Timing]:
     """The reference, the belt, and how they were placed beside a radar that lasts ``duration_s``."""
-    reference = _reference(signals, recipe)
+    reference = _reference(signals, choice)
     timing = Timing(source="file")
     if reference is None and offset is not None and not (signals.belt_with_reference and offset != "auto"):
         raise LabctlError("--ref-offset needs an ECG, a pulse or a list of beats. Pass --reference FILE.")
@@ -36,7 +35,7 @@ def place(
         timing = Timing(source="given", offset_s=offset)
     elif reference and offset == "auto":
         timing = _fitted(radar_beats(), reference, notices)
-        reference = _reference(signals, recipe, 1 + (timing.drift_percent or 0) / 100)
+        reference = _reference(signals, choice, 1 + (timing.drift_percent or 0) / 100)
     elif reference:
         timing = Timing(source="file" if signals.aligned else "assumed", offset_s=reference.start_s)
         notices += [] if signals.aligned else [_ASSUMED]
@@ -50,18 +49,18 @@ def place(
     return reference, belt, timing
 
 
-def listed(times_s: Floats, adjacent: Mask, duration_s: float, recipe: Recipe) -> Vitals:
+def listed(times_s: Floats, adjacent: Mask, duration_s: float, choice: MethodChoice) -> Vitals:
     """The Vitals of a list of beats."""
     breathing = Rhythm(reason="A list of beats gives no respiration rate.")
     vitals = build_vitals("beats", duration_s, Rhythm(times_s=times_s, adjacent=adjacent), breathing)
-    return _edited(vitals) if recipe.normal_to_normal else vitals
+    return normal_beats_only(vitals) if choice.normal_to_normal else vitals
 
 
 def track_of(signal: Signal, scale: float = 1.0) -> Track:
     return Track(signal.samples, signal.rate_hz / scale, signal.start_s, signal.unit)
 
 
-def _reference(signals: Contact, recipe: Recipe, scale: float = 1.0) -> Reference | None:
+def _reference(signals: Contact, choice: MethodChoice, scale: float = 1.0) -> Reference | None:
     """``scale`` is the length of one of the reference's seconds on the radar's clock."""
     given, kind = signals.reference, signals.reference_kind
     if given is None or kind is None:
@@ -69,10 +68,10 @@ def _reference(signals: Contact, recipe: Recipe, scale: float = 1.0) -> Referenc
     if isinstance(given, Beats):
         times_s = given.times_s * scale
         return Reference(
-            kind, listed(times_s, given.adjacent, float(times_s[-1]), recipe), given.start_s, None
+            kind, listed(times_s, given.adjacent, float(times_s[-1]), choice), given.start_s, None
         )
     track = track_of(given, scale)
-    return Reference(kind, recipe.reference(track, kind), track.start_s, track)
+    return Reference(kind, choice.reference(track, kind), track.start_s, track)
 
 
 def _fitted(radar: Vitals, reference: Reference, notices: list[str]) -> Timing:

@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from labctl.analysis._method_choice import Recipe
-from labctl.analysis._phase_signals import Scene, Source
+from labctl.analysis._method_choice import MethodChoice
+from labctl.analysis._phase_signals import PhaseSignals, Source
 from labctl.processing._vitals import Vitals, _plain
 from labctl.validation._compare import SCORED, Agreement
 from labctl.validation._pool import pool
@@ -24,13 +24,17 @@ class Result:
     radar: Vitals
     reference: Vitals | None
     agreement: Agreement
-    _scene: Scene = field(repr=False)
+    _signals: PhaseSignals = field(repr=False)
+
+    @property
+    def _scene(self) -> PhaseSignals:
+        return self._signals
 
     @property
     def reference_offset_s(self) -> float | None:
         """Add it to the reference's times to put them on the radar's."""
-        reference = self._scene.reference
-        return reference.start_s - self._scene.start_s if reference else None
+        reference = self._signals.reference
+        return reference.start_s - self._signals.start_s if reference else None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -41,7 +45,7 @@ class Analysis:
     notices: tuple[str, ...]
     """Cautions to read beside the numbers."""
     _source: Source = field(repr=False)
-    _recipe: Recipe = field(repr=False)
+    _choice: MethodChoice = field(repr=False)
 
     def __repr__(self) -> str:
         return f"<Analysis of {self._source.name}: {self.summary}>"
@@ -87,7 +91,7 @@ class Analysis:
                 whole[key] = None
                 continue
             whole[key] = dict(found[self._headline] or {})
-            if len(parts) > 1 or self._source.scenes[0].kind != "recording":
+            if len(parts) > 1 or self._source.phases[0].kind != "recording":
                 whole[key]["results"] = found
         if whole["agreement"] and "results" in whole["agreement"]:
             whole["agreement"]["pooled"] = _plain(self.pooled.to_dict("records"))
@@ -102,18 +106,18 @@ class Analysis:
         return next((n for n, result in enumerate(self.results) if result.reference), 0)
 
     def _row(self, result: Result) -> dict[str, Any]:
-        scene, timing = result._scene, self._source.timing
+        phase, timing = result._signals, self._source.timing
         values = asdict(result.agreement)
         reason = values.pop("reason")
         return {
             "phase": result.phase,
-            "kind": scene.kind,
+            "kind": phase.kind,
             "method": result.method,
-            "duration_s": scene.duration_s,
+            "duration_s": phase.duration_s,
             **values,
-            "reference_kind": scene.reference.kind if scene.reference else None,
-            "respiration_reference": scene.breathing.source if scene.breathing else None,
-            "alignment": timing.source if scene.reference else None,
+            "reference_kind": phase.reference.kind if phase.reference else None,
+            "respiration_reference": phase.breathing.source if phase.breathing else None,
+            "alignment": timing.source if phase.reference else None,
             "offset_s": result.reference_offset_s,
             "drift_percent": timing.drift_percent,
             "simulated": self.simulated,
@@ -121,9 +125,9 @@ class Analysis:
         }
 
     def _parts(self, result: Result) -> dict[str, Any]:
-        scene = result._scene
+        phase = result._signals
         label = {"phase": result.phase, "simulated": self.simulated}
-        compared = scene.reference or scene.breathing or scene.kind == "empty"
+        compared = phase.reference or phase.breathing or phase.kind == "empty"
         return {
             "radar": result.radar.to_dict() | label,
             "reference": result.reference.to_dict() | label if result.reference else None,

@@ -1,32 +1,24 @@
 """labctl analyze"""
 
 import json
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from labctl.analysis._options import Options
 from labctl.cli import _options as flags
 
 
+@flags.with_options()
 def command(
     path: Annotated[Path, typer.Argument(help="A session's folder, or a file from other software.")],
-    reference: flags.Reference = None,
+    *,
     method: flags.Method = "auto",
     settings: flags.Settings = None,
-    radar: flags.Radar = None,
-    ref_column: flags.RefColumn = None,
-    ref_kind: flags.RefKind = None,
-    rate: flags.Rate = None,
-    ref_rate: flags.RefRate = None,
-    ref_offset: Annotated[
-        str | None,
-        typer.Option(
-            metavar="S|auto",
-            help="Seconds by which the reference started after the radar. auto fits it, and the clock drift.",
-        ),
-    ] = None,
-    carrier: flags.Carrier = None,
+    options: Options,
     normal_to_normal: flags.NormalToNormal = False,
     calibration: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Correct I and Q with a saved calibration.")
@@ -40,26 +32,17 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object and no table.")] = False,
 ) -> None:
     """Heart rate, HRV and respiration of a session or file, scored against its reference."""
-    from labctl.analysis._analyze import FileOptions, run_recipe
+    from labctl.analysis._analyze import run_analysis
     from labctl.analysis._calibration_file import read_calibration, write_calibration
-    from labctl.analysis._method_choice import Recipe, choose_methods
+    from labctl.analysis._method_choice import MethodChoice
     from labctl.cli._reading import reading_progress
     from labctl.screens import summary as _summary
 
-    methods = choose_methods(method, flags.parse_settings(settings))
-    recipe = Recipe(methods, normal_to_normal, read_calibration(calibration) if calibration else None)
-    options = FileOptions(
-        reference=reference,
-        radar=radar,
-        ref_column=ref_column,
-        ref_kind=ref_kind,
-        rate_hz=rate,
-        ref_rate_hz=ref_rate,
-        ref_offset_s=ref_offset,
-        carrier_hz=carrier,
-    )
-    with reading_progress() as progress:
-        analysis = run_recipe(path, recipe, options, progress)
+    # What a user's method prints must not end up in the JSON.
+    with redirect_stdout(sys.stderr), reading_progress() as progress:
+        corrections = read_calibration(calibration) if calibration else None
+        choice = MethodChoice.of(method, flags.parse_settings(settings), normal_to_normal, corrections)
+        analysis = run_analysis(path, choice, options, progress)
     if save_calibration:
         typer.echo(f"Saved {write_calibration(analysis, save_calibration)}", err=True)
     _summary.print_notices(analysis)

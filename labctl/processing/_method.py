@@ -15,18 +15,27 @@ from labctl.processing._vitals import Vitals
 
 @dataclass(frozen=True)
 class Method:
-    """One way from a radar signal to Vitals. Its settings are the keyword-only parameters of its recipe."""
+    """One way from a radar signal to Vitals. Its settings are its function's keyword-only parameters."""
 
     name: str
     source: str
     """A short citation."""
     description: str
     """One sentence for a methods paragraph. It names no value that a setting can change."""
-    _recipe: Callable[..., Vitals] = field(repr=False)
+    _function: Callable[..., Vitals] = field(repr=False)
+
+    @property
+    def _recipe(self) -> Callable[..., Vitals]:
+        return self._function
+
+    @property
+    def own(self) -> bool:
+        """Whether it is a user's function."""
+        return False
 
     @cached_property
     def _parameters(self) -> dict[str, Parameter]:
-        parameters = signature(self._recipe, eval_str=True).parameters
+        parameters = signature(self._function, eval_str=True).parameters
         return {name: one for name, one in parameters.items() if one.kind is Parameter.KEYWORD_ONLY}
 
     @property
@@ -38,6 +47,9 @@ class Method:
         """The defaults with ``changes`` checked and applied. Values may be text, as in ``--set``."""
         instance("settings", changes, Mapping)  # type: ignore[type-abstract]
         return self.defaults | {name: self._checked(name, value) for name, value in changes.items()}
+
+    def _takes(self, name: str) -> bool:
+        return name in self._parameters
 
     def _checked(self, name: str, value: object) -> Any:
         if not self._parameters:

@@ -67,7 +67,7 @@ def save(analysis: Analysis, out_dir: Path) -> None:
     from labctl.report._plots.style import rendered
 
     files = {"validation.csv": csv_bytes(analysis.table)}
-    if len(analysis._source.scenes) > 1:
+    if len(analysis._source.phases) > 1:
         files["pooled.csv"] = csv_bytes(analysis.pooled)
     files["validation.png"] = rendered(overview(analysis), "png")
     for name, content in files.items():

@@ -37,15 +37,15 @@ def _scaled(track: Track) -> Track:
 
 
 def _time_axis(axes: Axes, result: Result) -> None:
-    scene = result._scene
-    axes.set(xlabel="Time (s)", xlim=(scene.start_s, scene.start_s + max(scene.duration_s, 1e-3)))
+    phase = result._signals
+    axes.set(xlabel="Time (s)", xlim=(phase.start_s, phase.start_s + max(phase.duration_s, 1e-3)))
 
 
 def _mark_spans(axes: Axes, result: Result) -> None:
     spans = [span for span in result.radar.spans if span.kind != "apnoea"]
     if spans:
         axes.broken_barh(
-            [(result._scene.start_s + span.start_s, span.end_s - span.start_s) for span in spans],
+            [(result._signals.start_s + span.start_s, span.end_s - span.start_s) for span in spans],
             (0, 1),
             transform=axes.get_xaxis_transform(),
             color=PALE,
@@ -57,7 +57,7 @@ def _mark_spans(axes: Axes, result: Result) -> None:
 def raw(axes: Axes, result: Result) -> None:
     """The unwrapped phase as recorded, or the one channel that there is."""
     _time_axis(axes, result)
-    track = result._scene.radar
+    track = result._signals.radar
     if track is None:
         return say(axes, "No radar samples")
     unit = track.unit or "a.u."
@@ -76,16 +76,16 @@ def raw(axes: Axes, result: Result) -> None:
 
 def waveform(axes: Axes, result: Result) -> None:
     """The cleaned signal with its beats, over the reference with its own. A long record shows its middle."""
-    scene, cleaned = result._scene, result.radar.heart_waveform
-    shown_s = scene.duration_s if scene.duration_s <= _WHOLE_UP_TO_S else _CLOSE_UP_S
-    start_s = scene.start_s + (scene.duration_s - shown_s) / 2
+    phase, cleaned = result._signals, result.radar.heart_waveform
+    shown_s = phase.duration_s if phase.duration_s <= _WHOLE_UP_TO_S else _CLOSE_UP_S
+    start_s = phase.start_s + (phase.duration_s - shown_s) / 2
     window = (start_s, start_s + max(shown_s, 1e-3))
     if cleaned:
-        track = Track(cleaned.samples, cleaned.rate_hz, scene.start_s)
+        track = Track(cleaned.samples, cleaned.rate_hz, phase.start_s)
         # Its sharp peaks must not pass for the shape of the chest's movement.
         label = "Radar, matched filter" if result.method == "auto" else "Radar"
-        _beats(axes, track.cut(*window), result.radar.beat_times_s + scene.start_s, 1.75, RADAR, label)
-    if reference := scene.reference:
+        _beats(axes, track.cut(*window), result.radar.beat_times_s + phase.start_s, 1.75, RADAR, label)
+    if reference := phase.reference:
         beats_s = reference.vitals.beat_times_s + reference.start_s
         beats_s = beats_s[(beats_s >= window[0]) & (beats_s <= window[1])]
         axes.vlines(beats_s, 0, 3.2, color=REFERENCE, linewidth=0.4, alpha=0.45, zorder=1)
@@ -96,7 +96,7 @@ def waveform(axes: Axes, result: Result) -> None:
             axes.plot(beats_s, np.full(len(beats_s), 1.35), "v", color=REFERENCE, label=name)
     if not cleaned and not reference:
         say(axes, "No cleaned signal")
-    close_up = "" if shown_s == scene.duration_s else f", the middle {shown_s:g} s"
+    close_up = "" if shown_s == phase.duration_s else f", the middle {shown_s:g} s"
     axes.set(xlabel=f"Time (s){close_up}", xlim=window, ylabel="Signal and beats (a.u.)", yticks=[])
     legend(axes)
 
@@ -114,15 +114,15 @@ def _beats(axes: Axes, track: Track, beats_s: Floats, level: float, colour: str,
 
 def intervals(axes: Axes, result: Result) -> None:
     """Both interval series, each interval at the beat that ends it. A gap breaks the line."""
-    scene = result._scene
-    series = [(result.radar, scene.start_s, RADAR, "o-", "Radar")]
-    if reference := scene.reference:
+    phase = result._signals
+    series = [(result.radar, phase.start_s, RADAR, "o-", "Radar")]
+    if reference := phase.reference:
         series.insert(
             0, (reference.vitals, reference.start_s, REFERENCE, "s--", REFERENCE_NAMES[reference.kind])
         )
     for vitals, start_s, colour, style, label in series:
         times = vitals.beat_times_s[1:] + start_s
-        shown = (times >= scene.start_s) & (times <= scene.start_s + scene.duration_s)
+        shown = (times >= phase.start_s) & (times <= phase.start_s + phase.duration_s)
         if np.isfinite(vitals.intervals_s[shown]).any():
             size = 3 if shown.sum() < 200 else 0
             axes.plot(
@@ -141,7 +141,7 @@ def histories(result: Result) -> dict[str, Trend]:
     found = {"radar": trend} if result.radar.heart_rate_bpm is not None else {}
     if result.reference and result.reference.heart_rate_bpm is not None:
         beats_s = result.reference.beat_times_s + (result.reference_offset_s or 0.0)
-        duration_s = result._scene.duration_s
+        duration_s = result._signals.duration_s
         found["reference"] = rate_trend(beats_s, result.reference.intervals_s, duration_s, trend.window_s)
     return {name: one for name, one in found.items() if np.isfinite(one.rates_bpm).any()}
 
@@ -158,7 +158,7 @@ def draw_history(axes: Axes, radar: Floats, reference: Floats) -> None:
 
 
 def history(axes: Axes, result: Result) -> None:
-    found, start_s = histories(result), result._scene.start_s
+    found, start_s = histories(result), result._signals.start_s
     lines = {name: np.array([one.times_s + start_s, one.rates_bpm]) for name, one in found.items()}
     draw_history(axes, lines.get("radar", np.empty(0)), lines.get("reference", np.empty(0)))
     if not found:
@@ -169,7 +169,7 @@ def history(axes: Axes, result: Result) -> None:
 
 
 def plane(axes: Axes, result: Result) -> None:
-    track = result._scene.radar
+    track = result._signals.radar
     if track is None or not np.iscomplexobj(track.samples):
         axes.set_axis_off()
         return say(axes, "No I/Q plane:\n" + ("one channel" if track else "no samples"))
