@@ -1,4 +1,4 @@
-"""The kinds of value that an option can have. Each checks a value from Python, a flag or a manifest's cell."""
+"""The kinds of value that an option can have, whether from Python, a flag or a manifest's cell."""
 
 import math
 import re

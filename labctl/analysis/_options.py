@@ -4,6 +4,8 @@ The flags, the manifest's columns and what the readers are given all follow from
 Nothing heavy is imported here, since ``labctl --help`` reads them.
 """
 
+# ruff: noqa: RUF009  (_option gives a dataclass field)
+
 from __future__ import annotations
 
 import os

@@ -7,7 +7,7 @@ from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from inspect import Parameter, getdoc, signature, unwrap
+from inspect import Parameter, signature, unwrap
 from types import CodeType
 from typing import Any
 
@@ -52,9 +52,7 @@ class OwnMethod(Method):
     def settings(self, changes: Mapping[str, object]) -> dict[str, Any]:
         settings = super().settings(changes)
         if missing := [name for name in self._parameters if name not in settings]:
-            raise LabctlError(
-                f"{self.name} needs a value for {missing[0]}. Give it a default, or pass --set {missing[0]}=VALUE."
-            )
+            raise LabctlError(f"{self.name} needs a value for {missing[0]}. Pass --set {missing[0]}=VALUE.")
         return settings
 
     def tuned(self, changes: Mapping[str, object]) -> "OwnMethod":
@@ -94,10 +92,7 @@ def as_method(function: OwnFunction, name: str | None = None) -> OwnMethod:
         raise LabctlError(
             f"The method {name} must take the samples and the rate, as in: def {title}(signal, rate_hz)."
         ) from None
-    summary = (
-        " ".join((getdoc(inner) or "").partition("\n\n")[0].split()) if hasattr(inner, "__code__") else ""
-    )
-    description = summary or "It was given the radar's samples and their rate."
+    description = "It was given the radar's samples and their rate, and never the reference."
     return OwnMethod(name, "the authors' own", description, partial(_run, function, name), function)
 
 
