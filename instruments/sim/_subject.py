@@ -24,6 +24,7 @@ class Scene:
 
     present: bool = True
     distance_m: float = 1.0
+    angle_deg: float = 0.0
     orientation: str = "front"
     wall: bool = False
     lead_off: bool = False
@@ -104,16 +105,29 @@ class Subject:
         distance_m: float | None = None,
         orientation: str | None = None,
         wall: bool | None = None,
+        angle_deg: float | None = None,
         at_s: float | None = None,
     ) -> None:
-        """Leave or enter the room, change seat, turn a side to the radar, or sit behind a wall."""
+        """Leave or enter the room, change seat, turn a side to the radar, or sit behind a wall.
+
+        ``angle_deg`` is the seat's bearing from straight ahead, which only a row of antennas can tell.
+        """
+        if angle_deg is not None:
+            _check("angle_deg", angle_deg, -90, 90)
         if distance_m is not None:
             _check("distance_m", distance_m, 0.05, 100)
         if orientation is not None and orientation not in SIDES:
             raise SettingError(
                 f"Simulated subject: orientation must be one of {', '.join(SIDES)}, not {orientation!r}."
             )
-        self._change(at_s, present=present, distance_m=distance_m, orientation=orientation, wall=wall)
+        self._change(
+            at_s,
+            present=present,
+            distance_m=distance_m,
+            angle_deg=angle_deg,
+            orientation=orientation,
+            wall=wall,
+        )
 
     def set_electrodes(
         self, *, lead_off: bool | None = None, hum_v: float | None = None, at_s: float | None = None
