@@ -1,37 +1,39 @@
 """From a user's files and flags to the radar and reference signals."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from labctl._errors import LabctlError
+from labctl._notice import Notice, as_notice
 from labctl.analysis._file_references import (
     RATE_TOLERANCE,
+    REFERENCE_KINDS,
     Anchor,
     Beats,
     Kind,
+    Rates,
     Signal,
     channel_rate_hz,
     find_reference,
 )
-from labctl.formats._choose import File
+from labctl.analysis._options import Options
+from labctl.formats._choose import PASS_RADAR, File
 from labctl.formats._radar import radar_samples
 from labctl.formats._read import read
-from labctl.formats._recording import Progress
-from labctl.processing._checks import is_number
+from labctl.formats._recording import Channel, Progress, Recording
+from labctl.formats._roles import is_plain
+from labctl.formats._shape import looks_like_ecg
 
-__all__ = ["Beats", "Contact", "FileSignals", "Signal", "load_reference", "load_signals"]
-
-REFERENCE_KINDS = ("ecg", "pulse", "beats", "intervals")
+__all__ = ["Beats", "Contact", "FileSignals", "Rates", "Signal", "load_reference", "load_signals"]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Contact:
     """The signals that a radar is scored against."""
 
-    reference: Signal | Beats | None
+    reference: Signal | Beats | Rates | None
     reference_kind: Kind | None
     aligned: bool
     """Whether the files themselves fix the reference's start_s. If not, it is 0 and only a guess."""
@@ -45,51 +47,47 @@ class Contact:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FileSignals(Contact):
-    radar: Signal
+    radar: Signal | None
+    """None for a file whose reference or belt is to be analysed alone."""
     carrier_hz: float | None
 
 
-def load_signals(
-    path: Path,
-    *,
-    reference: Path | None = None,
-    radar: str | Sequence[str] | None = None,
-    ref_column: str | None = None,
-    ref_kind: str | None = None,
-    rate_hz: float | None = None,
-    ref_rate_hz: float | None = None,
-    carrier_hz: float | None = None,
-    progress: Progress | None = None,
-) -> FileSignals:
-    """Read the files and give each channel its role. The keywords are the flags of ``labctl analyze``."""
-    ref_kind = _checked(ref_kind, {"--rate": rate_hz, "--ref-rate": ref_rate_hz, "--carrier": carrier_hz})
+def load_signals(source: Path | Recording, options: Options, progress: Progress | None = None) -> FileSignals:
+    """Read the files and give each channel its role."""
+    kind = _checked_kind(options.ref_kind)
     notices: list[str] = []
-    own = _open(Path(path), progress, notices)
-    same = reference is None or (Path(reference).exists() and Path(reference).samefile(path))
-    other = own if same or reference is None else _open(Path(reference), progress, notices)
-    named = None if ref_column is None else other.named(str(ref_column), "--ref-column")
-    parts = own.radar(radar, named, notices)
+    own = _open(source, progress, notices, options)
+    reference = options.reference
+    other = own if reference is None or _is_same(reference, source) else _open(reference, progress, notices)
+    named = None if options.ref_column is None else other.named(options.ref_column, "--ref-column")
+    if options.radar is not None:
+        parts = own.radar(options.radar)
+    elif other is own and _asked_alone(own, named, kind):
+        parts = []
+    else:
+        parts = own.found_radar(named, notices)
+    if not parts:
+        return _alone(own, other, named, kind, options, notices)
     if named in parts:
-        raise own.unclear(f"{ref_column!r} cannot be both radar and reference", "Change --ref-column.")
-    samples, unit = radar_samples(parts, notices)
-    label = ", ".join(channel.name for channel in parts)
-    signal = Signal(samples, channel_rate_hz(own, parts[0], rate_hz, "--rate", notices), label, unit)
-    scene = Anchor(len(samples) / signal.rate_hz, ref_rate_hz, notices, own, parts, signal.rate_hz)
-    channel = named or find_reference(
-        other, parts, ref_kind, asked=bool(reference or ref_kind or ref_rate_hz)
+        raise own.unclear(
+            f"{options.ref_column!r} cannot be both radar and reference", "Change --ref-column."
+        )
+    radar = _radar(own, parts, options, notices)
+    anchor = Anchor(
+        len(radar.samples) / radar.rate_hz, options.ref_rate_hz, notices, own, parts, radar.rate_hz
     )
-    found, kind, aligned = scene.reference(other, channel, ref_kind) if channel else (None, None, False)
-    belt = scene.belt(own, channel)
-    distant_belt = None if belt or other is own else scene.belt(other, channel)
+    asked = bool(options.reference or kind or options.ref_rate_hz)
+    channel = named or find_reference(other, parts, kind, asked=asked)
+    found, found_kind, aligned = anchor.reference(other, channel, kind) if channel else (None, None, False)
+    belt = anchor.belt(own, channel)
+    distant_belt = None if belt or other is own else anchor.belt(other, channel)
     if used := belt or distant_belt:
-        notices.append(f"{used.label!r} is used as the respiration belt.")
-    if missing := np.count_nonzero(np.isnan(samples)):
-        notices.append(f"Missing radar samples: {missing} of {len(samples)}. No value is filled in.")
+        notices.append(Notice("belt_used", "respiration", f"{used.label!r} is used as the respiration belt."))
     return FileSignals(
-        radar=signal,
-        carrier_hz=_carrier(own, carrier_hz, notices),
+        radar=radar,
+        carrier_hz=_carrier(own, options.carrier_hz, notices),
         reference=found,
-        reference_kind=kind,
+        reference_kind=found_kind,
         aligned=aligned,
         belt=belt or distant_belt,
         belt_with_reference=distant_belt is not None,
@@ -99,24 +97,21 @@ def load_signals(
 
 
 def load_reference(
-    path: Path,
-    duration_s: float,
-    *,
-    column: str | None,
-    kind: str | None,
-    rate_hz: float | None,
-    progress: Progress | None,
+    source: Path | Recording, duration_s: float, options: Options, progress: Progress | None = None
 ) -> Contact:
     """A reference that another device recorded during a session of this length."""
-    kind = _checked(kind, {"--ref-rate": rate_hz})
+    kind = _checked_kind(options.ref_kind)
     notices: list[str] = []
-    file = _open(path, progress, notices)
-    anchor = Anchor(duration_s, rate_hz, notices)
+    file = _open(source, progress, notices)
     channel = (
         find_reference(file, [], kind, asked=True)
-        if column is None
-        else file.named(str(column), "--ref-column")
+        if options.ref_column is None
+        else file.named(options.ref_column, "--ref-column")
     )
+    return _contact(file, channel, kind, Anchor(duration_s, options.ref_rate_hz, notices))
+
+
+def _contact(file: File, channel: Channel | None, kind: str | None, anchor: Anchor) -> Contact:
     found, found_kind, aligned = anchor.reference(file, channel, kind) if channel else (None, None, False)
     belt = anchor.belt(file, channel)
     return Contact(
@@ -125,32 +120,109 @@ def load_reference(
         aligned=aligned,
         belt=belt,
         belt_with_reference=belt is not None,
-        notices=tuple(notices),
+        notices=tuple(dict.fromkeys(anchor.notices)),
         simulated=file.recording.simulated,
     )
 
 
-def _checked(ref_kind: str | None, frequencies_hz: dict[str, float | None]) -> str | None:
-    for flag, value in frequencies_hz.items():
-        if value is not None and not (is_number(value) and value > 0):
-            raise LabctlError(f"{flag} must be a positive number of hertz, not {value!r}.")
-    if (carrier_hz := frequencies_hz.get("--carrier")) and carrier_hz < 1e6:
+def _radar(file: File, parts: list[Channel], options: Options, notices: list[str]) -> Signal:
+    label = ", ".join(channel.name for channel in parts)
+    if not any(np.isfinite(channel.samples).any() for channel in parts):
         raise LabctlError(
-            f"--carrier is in hertz, and {carrier_hz:g} is too low. For GHz, write {carrier_hz:g}e9."
+            Notice("no_samples", "radar", f"{file.path}: {label} has no values. Check the export.")
         )
-    if ref_kind is not None and str(ref_kind).lower() not in REFERENCE_KINDS:
-        raise LabctlError(f"--ref-kind must be one of {', '.join(REFERENCE_KINDS)}, not {ref_kind!r}.")
-    return None if ref_kind is None else str(ref_kind).lower()
+    samples, unit = radar_samples(parts, notices)
+    rate_hz = channel_rate_hz(file, parts[0], options.rate_hz, "--rate", notices)
+    if ecg := next((part for part in parts if looks_like_ecg(part.samples, rate_hz)), None):
+        if options.radar is None:
+            raise file.unclear(
+                f"{ecg.name!r} has the shape of an ECG, so it is not taken as the radar",
+                "To analyse it as an ECG, pass --ref-kind ecg and, among several channels, --ref-column. "
+                "If it is a radar, name it with --radar.",
+            )
+        text = (
+            f"{ecg.name!r} has the shape of an ECG. It is taken as the radar only because --radar names it."
+        )
+        notices.append(Notice("radar_like_ecg", "radar", text))
+    if missing := np.count_nonzero(np.isnan(samples).reshape(len(samples), -1).all(axis=1)):
+        text = f"Missing radar samples: {missing} of {len(samples)}. No value is filled in."
+        notices.append(Notice("missing_samples", "radar", text))
+    return Signal(samples, rate_hz, label, unit, 0.0, parts[0].ranges_m, parts[0].frequencies_hz)
 
 
-def _open(path: Path, progress: Progress | None, notices: list[str]) -> File:
-    recording = read(path, progress=progress)
+def _asked_alone(file: File, named: Channel | None, kind: str | None) -> bool:
+    """Does --ref-kind describe the one channel that would otherwise be guessed to be the radar?"""
+    if (
+        named
+        or not kind
+        or file.with_role("radar")
+        or any(file.role(c) == kind for c in file.recording.channels)
+    ):
+        return False
+    return len(file.unclaimed(None)) <= 1
+
+
+def _alone(
+    own: File, other: File, named: Channel | None, kind: str | None, options: Options, notices: list[str]
+) -> FileSignals:
+    """A file without a radar: its reference and its belt, if it is plain that no radar was overlooked."""
+    references = own.with_role(*REFERENCE_KINDS, "belt")
+    left = own.unclaimed(named)
+    asked = bool(named or kind)
+    if other is not own or not (asked or (references and not any(map(is_plain, left)))):
+        if references and not left:
+            swap = " Name the radar's file first, and this one with --reference." * (other is not own)
+            raise own.unclear("it holds no radar", f"If one of these is a radar, name it with --radar.{swap}")
+        lone = " To analyse a reference alone, pass --ref-column." * (other is own)
+        raise own.unclear("the names do not say which is the radar", PASS_RADAR + lone)
+    only_belt = not asked and not own.with_role(*REFERENCE_KINDS)
+    channel = named or (None if only_belt else find_reference(own, [], kind, asked=True))
+    if channel and kind is None and own.role(channel) == "belt":
+        channel = None
+    rate_hz = options.ref_rate_hz or options.rate_hz
+    contact = _contact(own, channel, kind, Anchor(np.inf, rate_hz, notices))
+    if (used := contact.reference or contact.belt) is None:
+        channel_rate_hz(own, references[0], None, "--rate", notices)
+        raise own.unclear("it holds no radar", PASS_RADAR)
+    overlooked = [c.name for c in left if c is not channel]
+    hint = f" If {overlooked[0]!r} or another channel is a radar, pass --radar." if overlooked else ""
+    text = f"There is no radar in this file, so {used.label!r} is analysed alone.{hint}"
+    contact = replace(contact, aligned=True, notices=(*contact.notices, Notice("no_radar", "radar", text)))
+    return FileSignals(**vars(contact), radar=None, carrier_hz=None)
+
+
+def _checked_kind(kind: str | None) -> str | None:
+    if kind is not None and kind.lower() not in REFERENCE_KINDS:
+        raise LabctlError(f"--ref-kind must be one of {', '.join(REFERENCE_KINDS)}, not {kind!r}.")
+    return kind and kind.lower()
+
+
+def _is_same(reference: Path | Recording, source: Path | Recording) -> bool:
+    if isinstance(reference, Recording) or isinstance(source, Recording):
+        return reference is source
+    return reference.exists() and reference.samefile(source)
+
+
+def _open(
+    source: Path | Recording, progress: Progress | None, notices: list[str], radar: Options | None = None
+) -> File:
+    """``radar`` is given for the radar's file."""
+    if isinstance(source, Recording):
+        path, recording = Path(source.format), source
+    else:
+        path, told = Path(source), radar or Options()
+        try:
+            recording = read(path, progress=progress, config=told.config, layout=told.layout)
+        except LabctlError as error:
+            if radar is None and as_notice(error.args[0]).code == "no_samples":
+                raise LabctlError(Notice("empty_reference", "reference", str(error))) from None
+            raise
     if (sweep_hz := recording.frequencies_hz) is not None:
         raise LabctlError(
             f"{path} is a frequency sweep, from {sweep_hz.min() / 1e6:g} to {sweep_hz.max() / 1e6:g} MHz, "
             "not a time record. Record at one frequency: a CW time sweep, or zero span."
         )
-    notices += [f"{path.name}: {notice}" for notice in recording.notices]
+    notices += [as_notice(notice, "file").reworded(f"{path.name}: {notice}") for notice in recording.notices]
     return File(path, recording)
 
 
@@ -158,6 +230,10 @@ def _carrier(file: File, given_hz: float | None, notices: list[str]) -> float | 
     stated_hz = file.recording.carrier_hz
     if given_hz and stated_hz and abs(given_hz / stated_hz - 1) > RATE_TOLERANCE:
         notices.append(
-            f"Warning: --carrier {given_hz:g} is used, but {file.path.name} states {stated_hz:g} Hz."
+            Notice(
+                "carrier_conflict",
+                "radar",
+                f"Warning: --carrier {given_hz:g} is used, but {file.path.name} states {stated_hz:g} Hz.",
+            )
         )
     return given_hz or stated_hz

@@ -11,18 +11,27 @@ if TYPE_CHECKING:
 
 
 def command(
-    file: Annotated[Path, typer.Argument(help="A file from a scope, VNA, logger or other program.")],
+    file: Annotated[Path, typer.Argument(help="A file from a scope, VNA, radar, logger or other program.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print the same facts as JSON.")] = False,
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The radar's settings, such as a TI .cfg.")
+    ] = None,
+    layout: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="What a raw radar file does not state. Repeat it."),
+    ] = None,
 ) -> None:
     """List the channels of a file, with their rates, units and likely roles."""
     from labctl._errors import LabctlError
     from labctl.cli._reading import reading_progress
     from labctl.formats import read
+    from labctl.formats._layout import as_layout
+    from labctl.sessions import is_session
 
-    if file.is_dir():
-        raise LabctlError(f"{file} is a folder. Name a file; for a stored session, use labctl analyze.")
+    if file.is_dir() and is_session(file):
+        raise LabctlError(f"{file} is a stored session. Use labctl analyze.")
     with reading_progress() as progress:
-        recording = read(file, progress=progress)
+        recording = read(file, progress=progress, config=config, layout=as_layout(layout))
     facts = _facts(recording)
     if as_json:
         typer.echo(json.dumps(facts, indent=2, allow_nan=False))
@@ -33,12 +42,14 @@ def command(
 
 
 def _facts(recording: "Recording") -> dict[str, Any]:
+    from labctl._notice import as_notice
     from labctl.formats._choose import numbered
-    from labctl.formats._roles import radar_choices, role
+    from labctl.formats._roles import radar_choices, role, roles_of
 
+    roles = {channel: role(channel) for channel in recording.extra_channels} | roles_of(recording.channels)
     radar = {channel for choice in radar_choices(recording.channels) for channel in choice}
     channels = [
-        {"number": number, **_channel_facts(channel), "role": "radar" if channel in radar else role(channel)}
+        {"number": number, **_channel_facts(channel), "role": "radar" if channel in radar else roles[channel]}
         for number, channel in numbered(recording)
     ]
     sweep_hz = recording.frequencies_hz
@@ -50,19 +61,23 @@ def _facts(recording: "Recording") -> dict[str, Any]:
         "carrier_hz": recording.carrier_hz,
         "simulated": recording.simulated,
         "notices": list(recording.notices),
+        "notice_codes": [as_notice(notice).code for notice in recording.notices],
     }
 
 
 def _channel_facts(channel: "Channel") -> dict[str, Any]:
     import numpy as np
 
-    known = channel.samples[np.isfinite(channel.samples)]
+    finite, ranges_m = np.isfinite(channel.samples), channel.ranges_m
+    known = channel.samples[finite]
     sizes = np.abs(known) if np.iscomplexobj(known) else known
     return {
         "name": channel.name,
         "unit": channel.unit,
         "samples": len(channel.samples),
-        "missing": len(channel.samples) - len(known),
+        "missing": int(np.count_nonzero(~finite.reshape(len(finite), -1).any(axis=1))) if len(finite) else 0,
+        "bins": channel.samples.shape[1] if channel.samples.ndim == 2 else None,
+        "ranges_m": None if ranges_m is None else [float(ranges_m.min()), float(ranges_m.max())],
         "rate_hz": channel.rate_hz,
         "duration_s": channel.rate_hz and len(channel.samples) / channel.rate_hz,
         "complex": bool(np.iscomplexobj(known)),
@@ -97,7 +112,10 @@ def _row(channel: dict[str, Any], is_sweep: bool) -> dict[str, str]:
         "No.": str(channel["number"]),
         "Name": _printable(channel["name"]),
         "Role": "" if is_sweep else channel["role"] or "",
-        "Samples": str(channel["samples"]),
+        "Samples": " x ".join(
+            str(size) for size in (channel["samples"], channel["bins"]) if size is not None
+        ),
+        "Distance (m)": "{:.3g} to {:.3g}".format(*channel["ranges_m"]) if channel["ranges_m"] else "",
         "Missing": str(channel["missing"] or ""),
         "Rate (Hz)": "" if is_sweep else rate,
         "Length (s)": f"{channel['duration_s']:.5g}" if channel["duration_s"] else "",

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from labctl._arrays import Floats
-from labctl._errors import LabctlError
 from labctl.formats._axis import Timing, is_event_list, timing_of
 from labctl.formats._labels import hertz_in, seconds_in, split_unit, words
+from labctl.formats._limits import no_samples
 from labctl.formats._phase import wrapping_turn
-from labctl.formats._recording import Channel, Recording
+from labctl.formats._recording import Channel, Recording, noted
 from labctl.formats._table import Column, Table, classify
 
 _LOWEST_CARRIER_HZ = 1e6
@@ -32,6 +32,7 @@ def assemble(format: str, tables: Sequence[Table]) -> Recording:
         sweep_hz = _sweep(table)
         found = _channels(table)
         repeats = {channel.name for channel in channels} & {channel.name for channel in found}
+        notices += [] if found else table.notices
         if channels and (repeats or not _same_axis(sweep_hz, frequencies_hz)):
             part = table.title or f"segment {number}"
             extra += [replace(channel, name=f"{part}/{channel.name}", column=None) for channel in found]
@@ -40,11 +41,14 @@ def assemble(format: str, tables: Sequence[Table]) -> Recording:
         frequencies_hz = sweep_hz if found else frequencies_hz
         notices += table.notices
     if not channels:
-        raise LabctlError("it holds no samples. Check that the export finished.")
+        raise no_samples("it holds no samples")
     if extra:
         notices.append(
-            f"Later parts of the file are separate records, with channels such as {extra[0].name!r}. "
-            "They are used only when named."
+            noted(
+                "later_records",
+                f"Later parts of the file are separate records, with channels such as {extra[0].name!r}. "
+                "They are used only when named.",
+            )
         )
     return Recording(
         format=format,
@@ -64,7 +68,7 @@ def _same_axis(one: Floats | None, other: Floats | None) -> bool:
 
 def _take_rate_column(table: Table) -> None:
     for column in list(table.columns):
-        if words(split_unit(column.name)[0]) in _RATE_TITLES:
+        if column.values.ndim == 1 and words(split_unit(column.name)[0]) in _RATE_TITLES:
             rates = np.unique(column.values[np.isfinite(column.values)].real)
             if len(rates) == 1 and 0 < rates[0] < 1e20:
                 table.rate_hz = float(rates[0]) * (hertz_in(column.unit) or 1)
@@ -83,7 +87,12 @@ def _sweep(table: Table) -> Floats | None:
         elif not timed and _are_seconds(hertz, table):
             column.values = column.values * (hertz_in(column.unit) or 1)
             column.kind, column.unit = "time", "s"
-            table.notices.append("It is a sweep at one frequency, so its first column was taken as seconds.")
+            table.notices.append(
+                noted(
+                    "frequency_as_time",
+                    "It is a sweep at one frequency, so its first column was taken as seconds.",
+                )
+            )
         elif timed and hertz.max() < _LOWEST_CARRIER_HZ:
             column.kind = "signal"
         else:
@@ -147,7 +156,7 @@ def _timed(table: Table, axis: Column, columns: list[Column]) -> list[Channel]:
     shared = None
     channels = []
     for column in columns:
-        rows = _sparse_rows(column)
+        rows = _sparse_rows(column) if column.values.ndim == 1 else None
         if rows is None:
             rows = slice(first, None)
             timing = shared = shared or timing_of(replace(axis, values=axis.values[rows]), table)
@@ -171,7 +180,7 @@ def _sparse_rows(column: Column) -> slice | None:
 def _channel(column: Column, timing: Timing) -> Channel:
     samples = column.values
     if timing.grid is not None:
-        uneven = timing.grid.positions is not None
+        uneven = timing.grid.positions is not None and samples.ndim == 1
         turn = wrapping_turn(samples, column.name, column.unit) if uneven else None
         samples = timing.grid.place(samples, turn)
     if column.number is not None and len(samples) and np.isnan(samples[-1]):
@@ -185,4 +194,6 @@ def _channel(column: Column, timing: Timing) -> Channel:
         start_s=timing.start_s,
         sensor=column.sensor,
         column=column.number,
+        ranges_m=column.ranges_m,
+        frequencies_hz=column.frequencies_hz,
     )

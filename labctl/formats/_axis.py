@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from labctl.formats._labels import seconds_in
-from labctl.formats._roles import role_of
+from labctl.formats._recording import noted
+from labctl.formats._roles import Role, are_heart_rates, role_of
 from labctl.formats._table import Column, Table
 from labctl.formats._timebase import Grid, UnusableTimes, fit_grid, tidy_rate
 
@@ -30,17 +31,34 @@ def is_event_list(table: Table) -> bool:
     signals = [column for column in table.columns if column.kind == "signal"]
     if not times or not signals:
         return bool(times)
-    if table.rate_hz or any(role_of(c.name, c.unit) not in (None, "beats", "intervals") for c in signals):
+    roles = [role_of(c.name, c.unit) if c.values.ndim == 1 else "radar" for c in signals]
+    if table.rate_hz or "radar" in roles or "ecg" in roles:
         return False
     steps = np.diff(times[0].values[:1000])
     steps = steps[np.isfinite(steps)]
-    # Intervals are often stamped by a coarse clock, whose steps look even.
-    listed = any(role_of(column.name, column.unit) == "intervals" for column in signals)
-    if len(steps) < 3 or (not listed and np.mean(np.isclose(steps, np.median(steps), rtol=1e-3)) > 0.7):
+    if len(steps) < 3:
         return False
     unit_s = seconds_in(times[0].unit)
+    even = np.isclose(steps, np.median(steps), rtol=1e-3)
+    if not (unit_s and even.all()) and _is_rate_log(signals, roles, float(steps.mean()), unit_s):
+        return True
+    # Intervals are often stamped by a coarse clock, whose steps look even.
+    if "pulse" in roles or "belt" in roles or ("intervals" not in roles and even.mean() > 0.7):
+        return False
     low, high = BEAT_INTERVALS_S
     return any(low <= np.median(steps) * scale <= high for scale in ([unit_s] if unit_s else [1, 1e-3]))
+
+
+def _is_rate_log(signals: list[Column], roles: list[Role | None], step: float, unit_s: float | None) -> bool:
+    """Readings that come unevenly are not resampled: a 0 for lost contact would blend into its neighbours."""
+    slow = step * (unit_s or log_unit_s(step)) >= BEAT_INTERVALS_S[0]
+    named = (column for column, role in zip(signals, roles, strict=True) if role in ("rates", "pulse"))
+    return slow and any(are_heart_rates(column.values) for column in named)
+
+
+def log_unit_s(step: float) -> float:
+    """The unit of a heart-rate log's times where it states none. No log has minutes between readings."""
+    return 1.0 if step < 90 else 1e-3
 
 
 def timing_of(axis: Column, table: Table) -> Timing:
@@ -57,10 +75,15 @@ def timing_of(axis: Column, table: Table) -> Timing:
         step = np.nanmedian(np.diff(axis.values))
         if stated_hz and unit_s and (step == 0 or abs(step * unit_s * stated_hz - 1) < 0.05):
             table.notices.append(
-                f"The time column {axis.label!r} {error}. The rows were read as one unbroken record."
+                noted(
+                    "time_unusable",
+                    f"The time column {axis.label!r} {error}. The rows were read as one unbroken record.",
+                )
             )
             return Timing(stated_hz)
-        table.notices.append(f"The time column {axis.label!r} {error}, so it gives no sample rate.")
+        table.notices.append(
+            noted("no_sample_rate", f"The time column {axis.label!r} {error}, so it gives no sample rate.")
+        )
         return Timing(None)
     unit_s = unit_s or _implied_unit(axis, grid, table)
     table.notices += _changes(grid, len(axis.values), unit_s)
@@ -71,7 +94,10 @@ def timing_of(axis: Column, table: Table) -> Timing:
         return Timing(stated_hz, grid.start * unit_s, grid)
     if stated_hz and abs(rate_hz / stated_hz - 1) > 0.01:
         table.notices.append(
-            f"The header gives {stated_hz:.6g} Hz but the time column gives {rate_hz:.6g} Hz, which is used."
+            noted(
+                "rate_conflict",
+                f"The header gives {stated_hz:.6g} Hz but the time column gives {rate_hz:.6g} Hz, which is used.",
+            )
         )
     return Timing(tidy_rate(rate_hz, grid.doubt), grid.start * unit_s, grid)
 
@@ -83,7 +109,9 @@ def _counted(axis: Column, table: Table) -> Timing:
         try:
             grid = fit_grid(axis.values)
         except UnusableTimes as error:
-            table.notices.append(f"The index column {axis.label!r} {error}, and was ignored.")
+            table.notices.append(
+                noted("index_unusable", f"The index column {axis.label!r} {error}, and was ignored.")
+            )
         else:
             table.notices += _changes(grid, len(axis.values), table.rate_hz and 1 / table.rate_hz)
             return Timing(table.rate_hz, axis.start_s, grid)
@@ -104,16 +132,22 @@ def _implied_unit(axis: Column, grid: Grid, table: Table) -> float | None:
     if grid.step <= _LONGEST_PLAIN_STEP * 1.001:
         if grid.step > _LONGEST_SURE_STEP:
             table.notices.append(
-                f"{axis.label!r} has no unit, and was taken as time in seconds: {1 / grid.step:.6g} Hz. "
-                f"If it is in milliseconds, pass --rate {1e3 / grid.step:.6g}."
+                noted(
+                    "time_unit_assumed",
+                    f"{axis.label!r} has no unit, and was taken as time in seconds: {1 / grid.step:.6g} Hz. "
+                    f"If it is in milliseconds, pass --rate {1e3 / grid.step:.6g}.",
+                )
             )
         elif not axis.name:
-            table.notices.append(f"{axis.label!r} was taken as time in seconds.")
+            table.notices.append(noted("time_unit_assumed", f"{axis.label!r} was taken as time in seconds."))
         return 1.0
     if not table.rate_hz:
         table.notices.append(
-            f"The time column {axis.label!r} has no unit, and steps by {grid.step:.6g}: that is "
-            f"{1 / grid.step:.6g} Hz in seconds, or {1e3 / grid.step:.6g} Hz in milliseconds."
+            noted(
+                "no_sample_rate",
+                f"The time column {axis.label!r} has no unit, and steps by {grid.step:.6g}: that is "
+                f"{1 / grid.step:.6g} Hz in seconds, or {1e3 / grid.step:.6g} Hz in milliseconds.",
+            )
         )
     return None
 
@@ -121,16 +155,21 @@ def _implied_unit(axis: Column, grid: Grid, table: Table) -> float | None:
 def _changes(grid: Grid, row_count: int, unit_s: float | None) -> list[str]:
     notices = []
     if grid.rows is not None and np.any(np.diff(grid.rows) < 0):
-        notices.append("The rows were out of order, and were sorted by time.")
+        notices.append(noted("rows_sorted", "The rows were out of order, and were sorted by time."))
     if grid.rows is not None and (lost := int(grid.rows.max()) + 1 - len(grid.rows)):
-        notices.append(f"Left out {lost} of {row_count} rows, whose time was missing, garbled or repeated.")
+        notices.append(
+            noted(
+                "rows_left_out",
+                f"Left out {lost} of {row_count} rows, whose time was missing, garbled or repeated.",
+            )
+        )
     if grid.positions is not None:
         rate = f" to {1 / (grid.step * unit_s):.6g} Hz" if unit_s else ""
-        notices.append(f"The timestamps are uneven, so the samples were resampled{rate}.")
+        notices.append(noted("resampled", f"The timestamps are uneven, so the samples were resampled{rate}."))
     places = grid.positions if grid.slots is None else grid.slots
     if places is not None and grid.gaps is not None and grid.gaps.any():
         missing = float(np.sum(np.diff(places)[grid.gaps] - 1))
         amount = f"{missing * grid.step * unit_s:.4g} s" if unit_s else f"{missing:.0f} samples"
         count = "1 gap" if grid.gaps.sum() == 1 else f"{grid.gaps.sum()} gaps"
-        notices.append(f"The record has {count}, {amount} in all, kept as missing samples.")
+        notices.append(noted("gaps", f"The record has {count}, {amount} in all, kept as missing samples."))
     return notices

@@ -1,4 +1,4 @@
-"""A reference given as a list of beat times or of intervals."""
+"""A reference given as a list of beat times, of intervals or of heart rates."""
 
 from dataclasses import dataclass
 
@@ -6,10 +6,11 @@ import numpy as np
 
 from labctl._arrays import Floats, Mask
 from labctl._errors import LabctlError
-from labctl.formats._axis import BEAT_INTERVALS_S
+from labctl._notice import Notice
+from labctl.formats._axis import BEAT_INTERVALS_S, log_unit_s
 from labctl.formats._labels import seconds_in
 from labctl.formats._recording import Channel
-from labctl.formats._roles import role
+from labctl.formats._roles import HEART_RATES_BPM, are_heart_rates
 
 _MOST_BEATS_PER_S = 5
 _LONGEST_INTERVAL_S = 3.0
@@ -23,9 +24,7 @@ class BeatList:
 
 
 def list_kind(channel: Channel, duration_s: float, rate_given: bool) -> str | None:
-    """``beats``, ``intervals`` or None for a waveform, by the name and else by the values."""
-    if (named := role(channel)) is not None:
-        return named if named in ("beats", "intervals") else None
+    """``beats``, ``intervals``, ``rates`` or None for a waveform, by the values alone."""
     values = channel.samples[np.isfinite(channel.samples)]
     if len(values) < 3 or np.iscomplexobj(values) or (channel.rate_hz or 0) > _MOST_BEATS_PER_S:
         return None
@@ -34,8 +33,54 @@ def list_kind(channel: Channel, duration_s: float, rate_given: bool) -> str | No
     # An ECG in converter counts looks like intervals in ms, but has far more values.
     few = len(values) <= _MOST_BEATS_PER_S * duration_s or _plausible(float(np.median(values)))
     alike = values.min() > 0 and np.median(np.abs(np.diff(values))) < 0.5 * np.median(values)
+    if channel.rate_hz and are_heart_rates(values):
+        return "rates"
     long_enough = len(values) <= 4 * _MOST_BEATS_PER_S * duration_s
     return "intervals" if few and alike and long_enough and not rate_given else None
+
+
+def logged_rates(
+    channel: Channel, times: Channel | None, rate_hz: float | None, notices: list[str]
+) -> tuple[Floats, Floats]:
+    """The times on the file's own axis, and the heart rates, with NaN where the device had no reading."""
+    if np.iscomplexobj(channel.samples) or not are_heart_rates(channel.samples):
+        raise LabctlError(f"{channel.name!r} holds no heart rates in bpm. Check --ref-column and --ref-kind.")
+    rates_bpm = channel.samples
+    if rate_hz := rate_hz or channel.rate_hz:
+        times_s = channel.start_s + np.arange(len(rates_bpm)) / rate_hz
+    elif times is None:
+        raise LabctlError(
+            f"the heart rates in {channel.name!r} have no times. Pass --ref-rate with the readings per second."
+        )
+    else:
+        rates_bpm, stamps = _same_length(rates_bpm, times.samples)
+        rates_bpm, stamps = rates_bpm[np.isfinite(stamps)], stamps[np.isfinite(stamps)]
+        if not (unit_s := seconds_in(times.unit)):
+            unit_s = log_unit_s(float(np.diff(stamps).mean()))
+            notices.append(_assumed(times, unit_s))
+        times_s = stamps * unit_s
+    unreal = (rates_bpm < HEART_RATES_BPM[0]) | (rates_bpm > HEART_RATES_BPM[1])
+    if unreal.any():
+        notices.append(
+            Notice(
+                "no_reading",
+                "reference",
+                f"{unreal.sum()} of {len(unreal)} values in {channel.name!r}, such as {rates_bpm[unreal][0]:g}, "
+                "are no heart rates, and count as missing.",
+            )
+        )
+    return times_s, np.where(unreal, np.nan, rates_bpm)
+
+
+def _same_length(*columns: Floats) -> list[Floats]:
+    """A column whose last cells are empty is shorter than its neighbour."""
+    size = max(map(len, columns))
+    return [np.append(values, np.full(size - len(values), np.nan)) for values in columns]
+
+
+def _assumed(channel: Channel, unit_s: float) -> Notice:
+    unit = "s" if unit_s == 1 else "ms"
+    return Notice("unit_assumed", "reference", f"{channel.name!r} has no unit, and was taken as {unit}.")
 
 
 def beats_from_times(
@@ -67,8 +112,8 @@ def beats_from_intervals(channel: Channel, ends: Channel | None, notices: list[s
     values = _values(channel)
     known = np.isfinite(values) & (values > 0)
     intervals_s = values * _unit_s(channel, values[known], seconds_in(channel.unit), notices)
-    if ends is not None and len(ends.samples) == len(values):
-        times_s = _stamps_s(ends)
+    if ends is not None:
+        times_s = _filled(*_same_length(_stamps_s(ends), intervals_s), ends.name, notices)[: len(values)]
         if found := _placed(intervals_s, times_s):
             return found
         if not _spans_them(times_s, intervals_s):
@@ -76,7 +121,13 @@ def beats_from_intervals(channel: Channel, ends: Channel | None, notices: list[s
                 f"{channel.name!r} does not list the intervals between the times in {ends.name!r}. "
                 "If those are beats, pass --ref-kind beats; otherwise save the intervals alone, one per beat."
             )
-        notices.append(f"The times in {ends.name!r} are too coarse, so the intervals were laid end to end.")
+        notices.append(
+            Notice(
+                "coarse_times",
+                "reference",
+                f"The times in {ends.name!r} are too coarse, so the intervals were laid end to end.",
+            )
+        )
     if not known[1:].all():
         raise LabctlError(
             f"interval {np.argmin(known[1:]) + 2} in {channel.name!r} is missing or not positive, "
@@ -87,8 +138,25 @@ def beats_from_intervals(channel: Channel, ends: Channel | None, notices: list[s
 
 
 def _stamps_s(ends: Channel) -> Floats:
-    in_seconds = _plausible(float(np.median(np.diff(ends.samples))))
+    in_seconds = _plausible(float(np.nanmedian(np.diff(ends.samples))))
     return ends.samples * (seconds_in(ends.unit) or (1.0 if in_seconds else 1e-3))
+
+
+def _filled(times_s: Floats, intervals_s: Floats, name: str, notices: list[str]) -> Floats:
+    """An empty time cell follows from the row before it, or at the top from the row after it."""
+    empty = np.isnan(times_s)
+    if not empty.any():
+        return times_s
+    steps_s = np.diff(times_s)
+    as_starts, as_ends = (
+        np.sum(np.abs(steps_s - part) < 0.02) for part in (intervals_s[:-1], intervals_s[1:])
+    )
+    spans_s = np.nan_to_num(intervals_s[:-1] if as_starts > as_ends else intervals_s[1:])
+    elapsed_s = np.append(0.0, np.cumsum(spans_s))
+    nearest = np.maximum.accumulate(np.where(empty, np.argmin(empty), np.arange(len(empty))))
+    text = f"Empty times in {name!r} were worked out from the intervals: {empty.sum()}."
+    notices.append(Notice("times_filled", "reference", text))
+    return np.asarray(times_s[nearest] + elapsed_s - elapsed_s[nearest])
 
 
 def _spans_them(times_s: Floats, intervals_s: Floats) -> bool:
@@ -130,9 +198,7 @@ def _unit_s(channel: Channel, intervals: Floats, stated_s: float | None, notices
     for unit_s in (stated_s,) if stated_s else (1.0, 1e-3):
         if _plausible(usual * unit_s):
             if not stated_s:
-                notices.append(
-                    f"{channel.name!r} has no unit, and was taken as {'s' if unit_s == 1 else 'ms'}."
-                )
+                notices.append(_assumed(channel, unit_s))
             return unit_s
     raise LabctlError(
         f"the beats in {channel.name!r} lie {usual:.4g} {channel.unit or 'units'} apart, "

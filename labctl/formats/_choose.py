@@ -1,18 +1,22 @@
 """Pick the channels of a file: by a flag, or by their names."""
 
+import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from labctl._arrays import Floats
 from labctl._errors import LabctlError
+from labctl._notice import Notice
 from labctl.formats._labels import fold, split_unit
 from labctl.formats._recording import Channel, Recording
-from labctl.formats._roles import Role, is_plain, is_unnamed, radar_choices, role
+from labctl.formats._roles import Role, is_other, is_plain, is_unnamed, radar_choices, role, roles_of
 from labctl.formats._table import rises
 
+PASS_RADAR = "Pass --radar with one name or number, or with two for I and Q, as in --radar A,B."
 _MOST_LISTED = 24
 _IQ_IMBALANCE = 20  # I and Q of one radar never differ in size by this factor
 
@@ -41,9 +45,18 @@ class File:
             f"{self.path}: {problem}. It has {', '.join(listed[:_MOST_LISTED])}{more}. {remedy}"
         )
 
+    @cached_property
+    def _roles(self) -> dict[Channel, Role | None]:
+        return roles_of(self.recording.channels)
+
+    def role(self, channel: Channel) -> Role | None:
+        return self._roles[channel] if channel in self._roles else role(channel)
+
     def with_role(self, *roles: Role) -> list[Channel]:
         """In the order of the roles."""
-        return [channel for wanted in roles for channel in self.recording.channels if role(channel) == wanted]
+        return [
+            channel for wanted in roles for channel in self.recording.channels if self.role(channel) == wanted
+        ]
 
     def named(self, text: str, flag: str) -> Channel:
         found = self._matches(text)
@@ -62,48 +75,85 @@ class File:
             lambda number, _: str(number) == text,
         )
         found = ([c for n, c in channels if text and test(n, c)] for test in tests)
-        return next(filter(None, found), [])
+        return next(filter(None, found), []) or self._bin(text)
 
-    def radar(
-        self, flag: str | Sequence[str] | None, taken: Channel | None, notices: list[str]
-    ) -> list[Channel]:
-        """One channel, or the two halves of a complex signal."""
-        if flag is None:
-            return self._found_radar([c for c in self.recording.channels if c is not taken], notices)
+    def _bin(self, text: str) -> list[Channel]:
+        """One channel of a matrix of frames, as in ``data[12]``."""
+        match = re.fullmatch(r"(?:(.*)\[|column )?(\d{1,5})\]?", text)
+        matrices = [c for c in self.recording.channels if c.samples.ndim == 2]
+        matrices = [c for c in matrices if match and fold(match[1] or c.name) == fold(c.name)]
+        if not match or len(matrices) != 1 or not 1 <= int(match[2]) <= matrices[0].samples.shape[1]:
+            return []
+        samples, name = matrices[0].samples[:, int(match[2]) - 1], f"{matrices[0].name}[{match[2]}]"
+        return [replace(matrices[0], name=name, samples=samples, ranges_m=None, frequencies_hz=None)]
+
+    def radar(self, flag: str | Sequence[str]) -> list[Channel]:
+        """What --radar names: one channel, the two halves of a complex signal, or several antennas."""
         names = [str(name) for name in flag] if isinstance(flag, list | tuple) else [str(flag)]
         if len(names) == 1 and not self._matches(names[0]):
+            if columns := [c for c in self.recording.channels if _matrix_of(c) == fold(names[0]) != ""]:
+                return columns
             pairs = [choice for choice in radar_choices(self._starting(names[0])) if len(choice) == 2]
             if len(pairs) == 1:
                 return list(pairs[0])
             names = names[0].split(",")
         chosen = [self.named(name, "--radar") for name in names]
-        if len(chosen) not in (1, 2) or len(set(chosen)) < len(chosen):
-            raise self.unclear("--radar takes one channel, or two different ones", "Pass --radar I,Q.")
+        halves = sum(not np.iscomplexobj(channel.samples) for channel in chosen)
+        if not chosen or len(set(chosen)) < len(chosen) or (halves > 2 and halves % 2):
+            raise self.unclear("--radar takes one channel, or pairs of different ones", "Pass --radar I,Q.")
         return chosen
 
     def _starting(self, trace: str) -> list[Channel]:
         """The columns of one VNA trace, such as S21."""
         return [channel for channel in self.recording.channels if fold(trace) in fold(channel.name)]
 
-    def _found_radar(self, channels: list[Channel], notices: list[str]) -> list[Channel]:
-        choices = radar_choices(channels)
+    def unclaimed(self, taken: Channel | None) -> list[Channel]:
+        """The channels that could be a radar, though their names do not say so."""
+        return [
+            channel
+            for channel in self.recording.channels
+            if channel is not taken
+            and self.role(channel) is None
+            and not (is_other(channel.name) or is_other(channel.sensor) or _is_ramp(channel))
+        ]
+
+    def found_radar(self, taken: Channel | None, notices: list[str]) -> list[Channel]:
+        """By the names, or else by a guess that is announced. Empty if neither finds one."""
+        channels = [channel for channel in self.recording.channels if channel is not taken]
+        choices = radar_choices([channel for channel in channels if self.role(channel) in ("radar", None)])
+        firsts = [choice[0] for choice in choices]
         if len(choices) == 1:
             return list(choices[0])
-        free = [] if choices else [c for c in channels if role(c) is None and not _is_ramp(c)]
+        if len({_matrix_of(c) for c in firsts} - {None}) == 1 and all(
+            _matrix_of(c) is not None and np.any(c.samples.imag) for c in firsts
+        ):
+            notices.append(
+                _guessed(f"the {len(firsts)} complex columns from {firsts[0].name!r} on as one radar")
+            )
+            return firsts
+        if choices:
+            raise self.unclear("several channels could be the radar", PASS_RADAR)
+        free = self.unclaimed(taken)
         if len(free) == 2 and all(map(is_unnamed, free)):
             # An ENA fills its second column with zeros unless the format is a complex one.
             free = free if np.any(free[1].samples) else free[:1]
             if len(free) == 2 and _alike(*free):
-                notices.append(f"Took {free[0].name} and {free[1].name} as I and Q. If not so, pass --radar.")
+                notices.append(_guessed(f"{free[0].name} and {free[1].name} as I and Q"))
                 return free
         if len(free) == 1 and (is_plain(free[0]) or len(channels) == 1):
-            if len(self.recording.channels) > 1:
-                notices.append(f"Took {free[0].name!r} as the radar. If not so, pass --radar.")
+            notices.append(_guessed(f"{free[0].name!r} as the radar"))
             return free
-        raise self.unclear(
-            "several channels could be the radar" if choices else "the names do not say which is the radar",
-            "Pass --radar with one name or number, or with two for I and Q, as in --radar A,B.",
-        )
+        return []
+
+
+def _guessed(what: str) -> Notice:
+    return Notice("role_guessed", "radar", f"Took {what}. If not so, pass --radar.")
+
+
+def _matrix_of(channel: Channel) -> str | None:
+    """The name of the matrix that it is a column of; empty for an array without a name."""
+    match = re.fullmatch(r"(.*)\[\d+\]|column \d+", fold(channel.name))
+    return (match[1] or "") if match else None
 
 
 def _alike(*channels: Channel) -> bool:

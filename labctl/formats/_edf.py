@@ -10,7 +10,7 @@ from labctl._arrays import Floats
 from labctl._errors import LabctlError
 from labctl.formats._assemble import assemble
 from labctl.formats._limits import MAX_GAP_SAMPLES, cut_short
-from labctl.formats._recording import Progress, Recording
+from labctl.formats._recording import Progress, Recording, noted
 from labctl.formats._table import Column, Table, as_samples
 
 _NO_DATA = "No data: "  # how `labctl export` marks a gap, since EDF has no NaN
@@ -36,7 +36,7 @@ def read_edf(path: Path, progress: Progress | None) -> Recording:
         unit = signal.physical_dimension
         table.columns.append(Column(signal.label, samples, unit, kind="signal", rate_hz=rate_hz))
     if any(np.isnan(column.values).any() for column in table.columns):
-        table.notices.append("The record has gaps, kept as missing samples.")
+        table.notices.append(noted("gaps", "The record has gaps, kept as missing samples."))
     return assemble("BDF" if is_bdf else "EDF", [table])
 
 

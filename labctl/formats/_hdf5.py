@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from labctl.formats._assemble import assemble
+from labctl.formats._layout import Layout
 from labctl.formats._limits import check_size
-from labctl.formats._recording import Progress, Recording
+from labctl.formats._recording import Progress, Recording, noted
 from labctl.formats._variables import Variables, table_of
 
 
-def read_hdf5(path: Path, progress: Progress | None) -> Recording:
-    return assemble("HDF5", [table_of(hdf5_variables(path))])
+def read_hdf5(path: Path, progress: Progress | None, layout: Layout) -> Recording:
+    return assemble("HDF5", [table_of(hdf5_variables(path), layout)])
 
 
 def hdf5_variables(path: Path) -> Variables:
@@ -39,7 +40,9 @@ def hdf5_variables(path: Path) -> Variables:
 
 def _add_dataset(name: str, dataset: Any, variables: Variables) -> None:
     if "MATLAB_object_decode" in dataset.attrs:
-        variables.notices.append("Tables and other MATLAB objects cannot be read: use table2array.")
+        variables.notices.append(
+            noted("variable_left_out", "Tables and other MATLAB objects cannot be read: use table2array.")
+        )
     elif "MATLAB_empty" in dataset.attrs:
         return
     elif dataset.attrs.get("MATLAB_class") in (b"char", "char"):

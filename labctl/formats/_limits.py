@@ -1,6 +1,7 @@
 """Sizes beyond which a file is refused. docs/guides/files.md states them."""
 
 from labctl._errors import LabctlError
+from labctl.formats._recording import noted
 
 MAX_BYTES = 8_000_000_000
 MAX_COLUMNS = 1024
@@ -20,3 +21,8 @@ def check_size(size_bytes: float) -> None:
 
 def cut_short(detail: str) -> LabctlError:
     return LabctlError(f"it is cut short: {detail}. Copy or export it again.")
+
+
+def no_samples(cause: str) -> LabctlError:
+    """Its code lets a study count a recording that came out empty as a failure, not as a faulty row."""
+    return LabctlError(noted("no_samples", f"{cause}. Check that the export finished."))

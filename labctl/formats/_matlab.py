@@ -9,15 +9,16 @@ from labctl._errors import LabctlError
 from labctl.formats._assemble import assemble
 from labctl.formats._hdf5 import hdf5_variables
 from labctl.formats._labels import seconds_in
+from labctl.formats._layout import Layout
 from labctl.formats._limits import check_size
-from labctl.formats._recording import Progress, Recording
+from labctl.formats._recording import Progress, Recording, noted
 from labctl.formats._table import Column, Table, as_samples
 from labctl.formats._variables import Variables, table_of
 
 _DEEPEST = 8
 
 
-def read_matlab(path: Path, progress: Progress | None) -> Recording:
+def read_matlab(path: Path, progress: Progress | None, layout: Layout) -> Recording:
     from scipy.io import matlab
 
     with path.open("rb") as file:
@@ -29,7 +30,7 @@ def read_matlab(path: Path, progress: Progress | None) -> Recording:
             for name, value in matlab.loadmat(file).items():
                 if not name.startswith("__"):
                     _collect(name, value, variables)
-    table = _labchart(variables) or _biopac(variables) or table_of(variables)
+    table = _labchart(variables) or _biopac(variables) or table_of(variables, layout)
     return assemble("MATLAB v7.3" if newer else "MATLAB", [table])
 
 
@@ -37,7 +38,9 @@ def _collect(name: str, value: Any, variables: Variables) -> None:
     if not isinstance(value, np.ndarray) or name.count(".") + name.count("{") > _DEEPEST:
         return
     if type(value).__name__ == "MatlabOpaque":
-        variables.notices.append("Tables and other MATLAB objects cannot be read: use table2array.")
+        variables.notices.append(
+            noted("variable_left_out", "Tables and other MATLAB objects cannot be read: use table2array.")
+        )
     elif value.dtype.names:
         for key in value.dtype.names if value.size == 1 else ():
             _collect(f"{name}.{key}", value[key].item(), variables)

@@ -7,19 +7,20 @@ from typing import IO
 import numpy as np
 
 from labctl.formats._assemble import assemble
+from labctl.formats._layout import Layout
 from labctl.formats._limits import check_size, cut_short
-from labctl.formats._recording import Progress, Recording
+from labctl.formats._recording import Progress, Recording, noted
 from labctl.formats._variables import Variables, table_of
 
 
-def read_npy(path: Path, progress: Progress | None) -> Recording:
+def read_npy(path: Path, progress: Progress | None, layout: Layout) -> Recording:
     variables = Variables()
     with path.open("rb") as file:
         _add("", file, path.stat().st_size, variables)
-    return assemble("NumPy .npy", [table_of(variables)])
+    return assemble("NumPy .npy", [table_of(variables, layout)])
 
 
-def read_npz(path: Path, progress: Progress | None) -> Recording:
+def read_npz(path: Path, progress: Progress | None, layout: Layout) -> Recording:
     variables = Variables()
     with zipfile.ZipFile(path) as archive:
         check_size(sum(member.file_size for member in archive.infolist()))
@@ -27,7 +28,7 @@ def read_npz(path: Path, progress: Progress | None) -> Recording:
             if member.filename.endswith(".npy"):
                 with archive.open(member) as file:
                     _add(member.filename.removesuffix(".npy"), file, member.file_size, variables)
-    return assemble("NumPy .npz", [table_of(variables)])
+    return assemble("NumPy .npz", [table_of(variables, layout)])
 
 
 def _add(name: str, file: IO[bytes], size_bytes: int, variables: Variables) -> None:
@@ -36,7 +37,10 @@ def _add(name: str, file: IO[bytes], size_bytes: int, variables: Variables) -> N
     shape, _, dtype = read_header(file)
     if dtype.hasobject:
         variables.notices.append(
-            f"{name or 'The array'} is a pickled object, which could run code, and was not opened."
+            noted(
+                "variable_left_out",
+                f"{name or 'The array'} is a pickled object, which could run code, and was not opened.",
+            )
         )
         return
     if np.prod(shape, dtype=float) * dtype.itemsize > size_bytes - file.tell():

@@ -6,6 +6,7 @@ import numpy as np
 
 from labctl._arrays import Floats, Samples
 from labctl._errors import LabctlError
+from labctl._notice import Notice
 from labctl.formats._labels import fold, words
 from labctl.formats._phase import TURN_DEG, TURN_RAD, is_phase, stated_turn, unwrapped, wrapping_turn
 from labctl.formats._recording import Channel
@@ -16,11 +17,15 @@ def radar_samples(channels: Sequence[Channel], notices: list[str]) -> tuple[Samp
     """Complex samples, unwrapped radians, or the one channel as it is; and the unit."""
     if len(channels) == 1:
         return _single(channels[0], notices)
-    first, second = channels
-    if first.rate_hz != second.rate_hz or any(np.iscomplexobj(channel.samples) for channel in channels):
+    first, second = channels[:2]
+    kinds = {(c.rate_hz, c.samples.shape[1:], np.iscomplexobj(c.samples)) for c in channels}
+    if len(kinds) > 1:
         raise LabctlError(
-            f"{first.name!r} and {second.name!r} are not real channels at one rate. Give --radar only one."
+            f"{' and '.join(repr(c.name) for c in channels)} are not alike in rate, shape and kind. "
+            "Give --radar only one."
         )
+    if len(channels) > 2 or np.iscomplexobj(first.samples):
+        return _antennas(channels, notices), first.unit
     if part_of(first.name, first.unit) == "phase":
         first, second = second, first
     size = max(len(first.samples), len(second.samples))
@@ -34,8 +39,16 @@ def radar_samples(channels: Sequence[Channel], notices: list[str]) -> tuple[Samp
     return _padded(first.samples, size) + 1j * _padded(second.samples, size), first.unit
 
 
+def _antennas(channels: Sequence[Channel], notices: list[str]) -> Samples:
+    """Frames x channels, from complex channels or from I and Q in turn."""
+    each = 1 if np.iscomplexobj(channels[0].samples) else 2
+    signals = [radar_samples(channels[n : n + each], notices)[0] for n in range(0, len(channels), each)]
+    size = max(map(len, signals))
+    return np.column_stack([_padded(signal, size) for signal in signals])
+
+
 def _single(channel: Channel, notices: list[str]) -> tuple[Samples, str]:
-    if np.iscomplexobj(channel.samples):
+    if np.iscomplexobj(channel.samples) or channel.samples.ndim == 2:
         return channel.samples, channel.unit
     phase_rad = _radians(channel, notices)
     return (channel.samples, channel.unit) if phase_rad is None else (phase_rad, "rad")
@@ -44,14 +57,20 @@ def _single(channel: Channel, notices: list[str]) -> tuple[Samples, str]:
 def _radians(channel: Channel, notices: list[str]) -> Floats | None:
     """Unwrapped. None if it is no phase, or nothing shows its unit."""
     samples, stated = channel.samples, stated_turn(channel.name, channel.unit)
-    if turn := wrapping_turn(samples, channel.name, channel.unit):
+    if samples.ndim == 1 and (turn := wrapping_turn(samples, channel.name, channel.unit)):
         unit = "degrees" if turn == TURN_DEG else "radians"
-        notices.append(f"{channel.name!r} is wrapped phase in {unit}, and was unwrapped.")
+        notices.append(
+            Notice(
+                "phase_unwrapped", "radar", f"{channel.name!r} is wrapped phase in {unit}, and was unwrapped."
+            )
+        )
         return unwrapped(samples, turn) * (TURN_RAD / turn)
     if stated:
         return samples * (TURN_RAD / stated)
     if is_phase(channel.name, channel.unit) and np.nanmax(np.abs(samples)) <= 1.01 * TURN_RAD:
-        notices.append(f"{channel.name!r} has no unit, and was taken as radians.")
+        notices.append(
+            Notice("unit_assumed", "radar", f"{channel.name!r} has no unit, and was taken as radians.")
+        )
         return samples
     return None
 
@@ -63,4 +82,5 @@ def _linear(magnitude: Channel) -> Floats:
 
 
 def _padded(samples: Floats, size: int) -> Floats:
-    return samples if len(samples) == size else np.append(samples, np.full(size - len(samples), np.nan))
+    missing = np.full((size - len(samples), *samples.shape[1:]), np.nan)
+    return np.concatenate([samples, missing]) if len(missing) else samples

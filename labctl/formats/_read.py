@@ -1,21 +1,23 @@
 """Open a file in whichever format it has. A new format is one module and one line of FORMATS."""
 
-import logging
 import os
 import re
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from labctl._errors import LabctlError
+from labctl._notice import as_notice
 from labctl.formats._biopac import read_acq
 from labctl.formats._edf import read_edf
 from labctl.formats._hdf5 import read_hdf5
-from labctl.formats._limits import check_size
+from labctl.formats._layout import as_layout
+from labctl.formats._library_warnings import library_warnings
+from labctl.formats._limits import check_size, no_samples
 from labctl.formats._matlab import read_matlab
 from labctl.formats._numpy import read_npy, read_npz
+from labctl.formats._radars import read_radar
 from labctl.formats._recording import Progress, Recording
 from labctl.formats._tdms import read_tdms
 from labctl.formats._text.reader import read_text
@@ -28,18 +30,20 @@ from labctl.formats._xlsx import read_xlsx
 @dataclass(frozen=True)
 class Format:
     name: str
-    reader: Callable[[Path, Progress | None], Recording]
+    reader: Callable[..., Recording]
+    """Takes the path and the progress callback, and then the layout if `has_layout`."""
     suffix: str
     """A regular expression, used when no format's `start` matches."""
     start: bytes | None = None
     """A regular expression for the file's first bytes."""
+    has_layout: bool = False
 
 
 FORMATS = (
-    Format("MATLAB", read_matlab, "mat", rb"MATLAB [57]\.\d MAT-file"),
-    Format("HDF5", read_hdf5, "h5|hdf5", rb"\x89HDF\r\n"),
-    Format("NumPy", read_npy, "npy", rb"\x93NUMPY"),
-    Format("NumPy", read_npz, "npz", rb"PK\x03\x04.{26}[^\0]{1,100}\.npy"),
+    Format("MATLAB", read_matlab, "mat", rb"MATLAB [57]\.\d MAT-file", has_layout=True),
+    Format("HDF5", read_hdf5, "h5|hdf5", rb"\x89HDF\r\n", has_layout=True),
+    Format("NumPy", read_npy, "npy", rb"\x93NUMPY", has_layout=True),
+    Format("NumPy", read_npz, "npz", rb"PK\x03\x04.{26}[^\0]{1,100}\.npy", has_layout=True),
     Format("Excel", read_xlsx, "xlsx|xlsm", rb"PK\x03\x04.{26}(\[Content_Types|_rels/|docProps/|xl/)"),
     Format("TDMS", read_tdms, "tdms", rb"TDSm"),
     Format("EDF", read_edf, "edf|bdf", rb"(0 {7}|\xffBIOSEMI).{160}\d\d.\d\d.\d{4}.\d\d.\d\d"),
@@ -60,23 +64,55 @@ _REFUSED = {
 }
 
 
-def read(path: str | os.PathLike[str], *, progress: Progress | None = None) -> Recording:
-    """Read a file from a scope, VNA, logger or other program; docs/guides/files.md lists the formats.
+def read(
+    path: str | os.PathLike[str],
+    *,
+    progress: Progress | None = None,
+    config: str | os.PathLike[str] | None = None,
+    layout: Mapping[str, object] | None = None,
+) -> Recording:
+    """Read a file from a scope, VNA, radar, logger or other program; docs/guides/files.md lists the formats.
 
-    `progress` is called now and then with the bytes read and the bytes in all.
+    `progress` is called now and then with the bytes read and the bytes in all. For a radar with range bins,
+    `config` names its settings file, and `layout` gives what neither file states.
     Raises LabctlError, naming the cause, for a file that cannot be read as it stands.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise LabctlError(f"path must be the name of a file, not {type(path).__name__}.")
+    for name, value in (("path", path), ("config", config or "")):
+        if not isinstance(value, str | os.PathLike):
+            raise LabctlError(f"{name} must be the name of a file, not {type(value).__name__}.")
     if not (progress is None or callable(progress)):
         raise LabctlError(f"progress must be a function of two counts; got {progress!r}.")
-    path, format = Path(path), _TEXT
+    path, given = Path(path), as_layout(layout)
+    with _explained(path, "radar"), library_warnings() as warned:
+        recording = (
+            None
+            if _is_scope_file(path)
+            else read_radar(path, Path(config) if config else None, given, progress)
+        )
+    if recording is None:
+        with _explained(path, "text"):
+            format = format_of(path)
+        with _explained(path, format.name), library_warnings() as warned:
+            if config or (given and not format.has_layout):
+                flag = "--config" if config else "--layout"
+                raise LabctlError(f"it is no raw radar file. Leave out {flag}.")
+            recording = format.reader(path, progress, *[given] * format.has_layout)
+    return replace(recording, notices=tuple(dict.fromkeys([*recording.notices, *warned])))
+
+
+def _is_scope_file(path: Path) -> bool:
+    """A radar's raw .bin has no header, so a scope's .bin must be known first."""
+    return False
+
+
+@contextmanager
+def _explained(path: Path, format: str) -> Iterator[None]:
+    """Whatever goes wrong becomes one LabctlError that names the file."""
     try:
-        format = _format_of(path)
-        with _quietly():
-            return format.reader(path, progress)
+        yield
     except LabctlError as error:
-        raise LabctlError(f"Cannot read {path}: {error}") from error.__cause__
+        cause = as_notice(error.args[0], "file")
+        raise LabctlError(cause.reworded(f"Cannot read {path}: {cause}")) from error.__cause__
     except MemoryError as error:
         raise LabctlError(f"Cannot read {path}: it does not fit in memory. Split it.") from error
     except Exception as error:
@@ -91,17 +127,17 @@ def read(path: str | os.PathLike[str], *, progress: Progress | None = None) -> R
         # The libraries raise every kind of exception for a damaged file.
         detail = " ".join(str(error).split())[:120] or type(error).__name__
         raise LabctlError(
-            f"Cannot read {path}: it is damaged, cut short, or no {format.name} file ({detail}). "
+            f"Cannot read {path}: it is damaged, cut short, or no {format} file ({detail}). "
             "Copy or export it again."
         ) from error
 
 
-def _format_of(path: Path) -> Format:
+def format_of(path: Path) -> Format:
     size_bytes = path.stat().st_size
     if not path.is_file():
         raise LabctlError(f"it is {'a folder' if path.is_dir() else 'not an ordinary file'}. Name a file.")
     if not size_bytes:
-        raise LabctlError("it is empty. Check that the export finished.")
+        raise no_samples("it is empty")
     check_size(size_bytes)
     with path.open("rb") as file:
         head = file.read(512)
@@ -118,16 +154,3 @@ def _format_of(path: Path) -> Format:
         if re.match(start, head) and (format is _TEXT or head.startswith(b"\xd0\xcf")):
             raise LabctlError(reason)
     return format
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """Keep the libraries' own warnings off the user's screen. What matters in them is checked for."""
-    level = logging.root.manager.disable
-    logging.disable(logging.ERROR)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
-    finally:
-        logging.disable(level)

@@ -5,9 +5,15 @@ from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from labctl._arrays import Floats, Samples
+from labctl._notice import Notice
 
 Progress: TypeAlias = Callable[[int, int], None]
 """Called with the bytes read so far and the bytes in all."""
+
+
+def noted(code: str, words: str) -> Notice:
+    """What a reader assumed, changed or left out."""
+    return Notice(code, "file", words)
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +22,7 @@ class Channel:
 
     name: str
     samples: Samples = field(repr=False)
+    """One value for each moment, or frames x channels from a radar that has range bins or antennas."""
     rate_hz: float | None
     """None when the file states no rate."""
     unit: str = ""
@@ -25,6 +32,10 @@ class Channel:
     """What the file says was connected, where that is not the name."""
     column: int | None = field(default=None, kw_only=True)
     """In a table, the column that it came from, counted from 1."""
+    ranges_m: Floats | None = field(default=None, kw_only=True, repr=False)
+    """For frames x channels, the distance of each channel, where the file says."""
+    frequencies_hz: Floats | None = field(default=None, kw_only=True, repr=False)
+    """Where each frame is one sweep of a VNA, the frequency of each channel."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

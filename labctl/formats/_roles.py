@@ -4,11 +4,14 @@ import re
 from collections.abc import Sequence
 from typing import Literal
 
-from labctl.formats._labels import fold, split_unit, words
+import numpy as np
+
+from labctl._arrays import Samples
+from labctl.formats._labels import fold, named_axis, seconds_in, split_unit, words
 from labctl.formats._phase import is_phase
 from labctl.formats._recording import Channel
 
-Role = Literal["radar", "ecg", "pulse", "belt", "beats", "intervals"]
+Role = Literal["radar", "ecg", "pulse", "belt", "beats", "intervals", "rates"]
 Part = Literal["i", "q", "magnitude", "phase"]
 
 _PARTS: dict[Part, set[str]] = {
@@ -36,10 +39,29 @@ _ROLES: dict[Role, re.Pattern[str]] = {
     "intervals": re.compile(r"\b(rri?|r r|ibis?|nni?|ppi|intervals?)\b"),
     "beats": re.compile(r"\b(beats?|beattimes?|heartbeats|r ?peaks?|peaks|peak times?|r times?)\b"),
     "radar": re.compile(r"radar|doppler|baseband|\b(iq|i q|s [1-4][1-4]|displacement)\b"),
-    "ecg": re.compile(r"ecg|ekg|electrocardio|\blead\b|^(ml ?ii|iii?|av[rlf])$"),
+    "ecg": re.compile(
+        r"ecg|ekg|electrocardio|экг|心电|心電|심전도|\blead\b|^(ml ?i{1,3}|iii?|a ?v[rlf]|mcl \d)$"
+    ),
     "pulse": re.compile(r"puls|ppg|pleth|\b(bvp|finger)\b"),
-    "belt": re.compile(r"\b(resp|rsp|respiration|respiratory|belt|breath|breathing|thorax|thor|rip|pzt)\b"),
+    "belt": re.compile(
+        r"\b(resp|rsp|respiration|respiratory|belt|breath|breathing|thorax|thor|rip|pzt|abdo)\b"
+    ),
 }
+_HEART_RATE = re.compile(
+    r"\b(hr|pr|bpm|(heart|pulse) ?(rate|beat rate)|herzfrequenz|frequence cardiaque|чсс|пульс)\b|心率|心拍数|脉率|심박수"
+)
+_NOT_HEART_RATE = re.compile(
+    r"\b(resp\w*|breath\w*|br|rr|max\w*|min|hrv|zone|quality|confidence|status|valid)\b"
+)
+# Leads whose names also serve for volts, or for the I of I and Q.
+_MAYBE_LEAD = re.compile(r"i|v( [1-9]( ?r)?| ?[xyz])?|(cm|cc|cs|d) \d|m ?v \d")
+_OTHER = re.compile(
+    r"\b(eeg|emg|eog|egg|eda|gsr|scg|bcg|pcg|icg|abp|art|bp|nibp|cvp|pap|icp|spo|sao|etco|co|acc[xyz]?|accel\w*"
+    r"|gyro?\w*|temp|temperature|pressure|humidity|flow|airflow|force|lux|light|battery|audio|mic|microphone"
+    r"|speed|cadence|altitude|steps)\b"
+)
+_SLOWEST_WAVEFORM_HZ = 5
+HEART_RATES_BPM = (25, 240)
 _UNNAMED = re.compile(r"(column|track) \d+|.*\[\d+\]|formatted data")
 _PLAIN = {
     "",
@@ -78,7 +100,9 @@ def part_of(name: str, unit: str) -> Part | None:
 
 def role_of(name: str, unit: str = "") -> Role | None:
     text = " ".join(_words(split_unit(name)[0]))
-    if _DERIVED.search(text) or fold(unit) == "bpm":
+    if (_HEART_RATE.search(text) or fold(unit) == "bpm") and not _NOT_HEART_RATE.search(text):
+        return "rates"
+    if _DERIVED.search(text) or fold(unit) == "bpm" or "rpm" in text.split():
         return None
     for role, pattern in _ROLES.items():
         if pattern.search(text):
@@ -87,10 +111,71 @@ def role_of(name: str, unit: str = "") -> Role | None:
 
 
 def role(channel: Channel) -> Role | None:
+    """By its own name. `roles_of` also weighs the names beside it."""
+    if channel.samples.ndim == 2:
+        return "radar"
     named = role_of(channel.name, channel.unit) or role_of(channel.sensor)
-    if named in ("beats", "intervals") and channel.rate_hz and channel.rate_hz > 5:
+    if channel.sensor and role_of(channel.sensor) == "ecg" and _is_maybe_lead(channel):
+        return "ecg"
+    if named in ("beats", "intervals") and (channel.rate_hz or 0) > _SLOWEST_WAVEFORM_HZ:
+        return None
+    # An oximeter's "Pulse" and a bedside monitor's "RR" and "Resp" are rates, not what their names say.
+    slow = channel.rate_hz is not None and channel.rate_hz <= 2
+    if named == "pulse" and slow and are_heart_rates(channel.samples):
+        return "rates"
+    if (named == "belt" and slow and (channel.rate_hz or 0) <= 1) or (
+        named == "intervals" and 4 < _usual(channel.samples) < 60
+    ):
         return None
     return named or ("radar" if channel.samples.dtype.kind == "c" else None)
+
+
+def roles_of(channels: Sequence[Channel]) -> dict[Channel, Role | None]:
+    """Beside lead II, or in a file of V1 to V6, I and V are ECG leads too, unless I has its Q."""
+    roles = {channel: role(channel) for channel in channels}
+    names = {fold(split_unit(channel.name)[0]) for channel in channels}
+    leads = any(roles[c] == "ecg" and not re.search("e[ck]g", fold(c.name + c.sensor)) for c in channels)
+    if leads or names >= {f"v{n}" for n in range(1, 7)}:
+        paired = {channel for pair in _pairs(channels, "i", "q") for channel in pair}
+        roles |= {c: "ecg" for c in channels if _is_maybe_lead(c) and c not in paired}
+    if any(len(channel.samples) > 2 and are_times(channel) for channel in channels):
+        # The readings of a log that came unevenly stand beside their times, and have no rate.
+        roles |= {
+            c: "rates"
+            for c in channels
+            if roles[c] == "pulse" and not c.rate_hz and are_heart_rates(c.samples)
+        }
+    return roles
+
+
+def are_times(channel: Channel) -> bool:
+    """A list's column of times. A coarse clock may repeat itself, and what counts by one is a row number."""
+    if channel.rate_hz is not None or channel.samples.ndim > 1:
+        return False
+    steps = np.diff(channel.samples.real[np.isfinite(channel.samples)])
+    if seconds_in(channel.unit) or named_axis(channel.name, channel.unit) == "time":
+        return bool(np.all(steps >= 0) and steps.any())
+    return bool(np.all(steps > 0) and np.any(steps != 1))
+
+
+def are_heart_rates(values: Samples) -> bool:
+    return HEART_RATES_BPM[0] <= _usual(values) <= HEART_RATES_BPM[1]
+
+
+def _usual(values: Samples) -> float:
+    """Loggers write 0 while they have no reading."""
+    known = values.real[np.isfinite(values) & (values != 0)]
+    return float(np.median(known)) if len(known) else 0.0
+
+
+def _is_maybe_lead(channel: Channel) -> bool:
+    return bool(_MAYBE_LEAD.fullmatch(" ".join(_words(split_unit(channel.name)[0]))))
+
+
+def is_other(name: str) -> bool:
+    """The name of a sensor that is neither a radar nor a reference, or of a figure worked out from one."""
+    text = " ".join(_words(split_unit(name)[0]))
+    return bool(_OTHER.search(text) or _DERIVED.search(text))
 
 
 def is_unnamed(channel: Channel) -> bool:
@@ -105,16 +190,18 @@ def is_plain(channel: Channel) -> bool:
 
 def radar_choices(channels: Sequence[Channel]) -> list[tuple[Channel, ...]]:
     """The best kind of radar signal that the names offer. More than one choice leaves it unclear."""
-    named = [channel for channel in channels if role(channel) == "radar"]
+    roles = roles_of(channels)
+    named = [channel for channel in channels if roles[channel] == "radar"]
+    frames = [channel for channel in named if channel.samples.ndim == 2]
+    # A matrix with neither a range axis nor a telling name may be a spectrogram of the signal beside it.
+    sure = [c for c in frames if c.ranges_m is not None or c.frequencies_hz is not None or role_of(c.name)]
+    named = sure or [channel for channel in named if channel not in frames] or frames
     pairs = _pairs(named, "i", "q") or _pairs(
-        [channel for channel in channels if role(channel) in ("radar", None)], "magnitude", "phase"
+        sure or [channel for channel in channels if roles[channel] in ("radar", None)], "magnitude", "phase"
     )
     whole = [(channel,) for channel in named if channel.samples.dtype.kind == "c"]
     phases = [(channel,) for channel in named if part_of(channel.name, channel.unit) == "phase"]
-    # Beside other leads, "I" alone is an ECG lead.
-    leads = any(fold(channel.name) == "ii" for channel in channels)
-    single = [(channel,) for channel in named if not (leads and fold(channel.name) == "i")]
-    choices: list[tuple[Channel, ...]] = [*whole, *pairs] or [*phases] or [*single]
+    choices: list[tuple[Channel, ...]] = [*whole, *pairs] or [*phases] or [(channel,) for channel in named]
     transmission = [choice for choice in choices if "s21" in "".join(_words(choice[0].name))]
     return transmission or choices
 

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from labctl._arrays import Samples
+from labctl._arrays import Floats, Samples
 from labctl.formats._labels import (
     Axis,
     named_axis,
@@ -34,6 +34,9 @@ class Column:
     sensor: str = ""
     stand_in: str = ""
     """What to call it if it has no name."""
+    ranges_m: Floats | None = None
+    frequencies_hz: Floats | None = None
+    """These two are for values that are frames x channels."""
 
     @property
     def label(self) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from labctl.formats._assemble import assemble
 from labctl.formats._labels import hertz_in, named_axis, seconds_in, split_unit
 from labctl.formats._limits import cut_short
-from labctl.formats._recording import Progress, Recording
+from labctl.formats._recording import Progress, Recording, noted
 from labctl.formats._table import Column, Table, as_samples
 
 _SECOND = np.timedelta64(1, "s")
@@ -29,7 +29,12 @@ def read_tdms(path: Path, progress: Progress | None) -> Recording:
     stamps = [stamp for group in groups for channel in group.channels() if (stamp := _stamp(channel))]
     tables = [_table(group, min(stamps, default=None)) for group in groups]
     if unfinished and tables:
-        tables[0].notices.append("The program that wrote it did not close it; it was read as far as it goes.")
+        tables[0].notices.append(
+            noted(
+                "unfinished_file",
+                "The program that wrote it did not close it; it was read as far as it goes.",
+            )
+        )
     return assemble("TDMS", tables)
 
 

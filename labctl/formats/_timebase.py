@@ -33,6 +33,8 @@ class Grid:
 
     def place(self, values: Samples, turn: float | None = None) -> Samples:
         """The values on the grid. Phase that wraps at `turn` is interpolated the short way round."""
+        if values.ndim == 2 and not (self.rows is None and self.gaps is None):
+            return np.column_stack([self.place(channel) for channel in values.T])
         values = values if self.rows is None else values[self.rows]
         if self.slots is not None:
             placed = np.full(self.slots[-1] + 1, np.nan, dtype=values.dtype)

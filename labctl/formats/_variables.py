@@ -9,7 +9,10 @@ import numpy as np
 from labctl._arrays import Samples
 from labctl._errors import LabctlError
 from labctl.formats._labels import hertz_in, seconds_in, split_unit, words
+from labctl.formats._layout import Layout
 from labctl.formats._limits import MAX_COLUMNS
+from labctl.formats._matrix import Matrices
+from labctl.formats._recording import noted
 from labctl.formats._roles import role_of
 from labctl.formats._table import Column, Table, as_samples, classify
 
@@ -37,25 +40,27 @@ class Variables:
         return float(value.ravel()[0])
 
 
-def table_of(variables: Variables) -> Table:
+def table_of(variables: Variables, layout: Layout) -> Table:
     table = Table([], notices=variables.notices, simulated=bool(variables.scalar("simulated")))
     scalars = {name: value for name in variables.arrays if (value := variables.scalar(name)) is not None}
-    for name, array in variables.arrays.items():
-        if array.size > 1:
-            table.columns += _columns(name, array, table)
+    arrays = {name: np.squeeze(array) for name, array in variables.arrays.items() if array.size > 1}
+    matrices = Matrices(arrays, scalars, layout, table)
+    found = {name: matrices.columns(name) or _columns(name, array, table) for name, array in arrays.items()}
+    table.columns = [column for name in found if name not in matrices.axes for column in found[name]]
     if not table.columns:
         raise LabctlError(
             " ".join(["it holds no vector of numbers.", *table.notices, "Save the samples as one."])
         )
     for column in table.columns:
-        keys = (f"{column.name}.unit", f"unit_{column.name}")
-        column.unit = "".join(next(filter(None, map(variables.texts.get, keys)), []))
+        keys = (f"{column.name}.unit", f"unit_{column.name}", f"{column.name}.units")
+        column.unit = column.unit or "".join(next(filter(None, map(variables.texts.get, keys)), []))
     classify(table)
     rates_hz, starts_s = _settings(scalars, table)
     table.rate_hz = rates_hz.pop((), None) or None
     for column in table.columns:
         column.rate_hz = _setting_for(column, rates_hz) or None
         column.start_s = _setting_for(column, starts_s) or 0.0
+    matrices.add_rates()
     _demote_spectra(table)
     _order_axes(table)
     return table
@@ -63,12 +68,16 @@ def table_of(variables: Variables) -> Table:
 
 def _columns(name: str, array: Samples, table: Table) -> list[Column]:
     """A matrix has its samples along its longer side."""
-    array = np.squeeze(array)
     if array.ndim == 1:
         return [Column(name, as_samples(array), stand_in="column 1")]
     if array.ndim > 2 or min(array.shape) > MAX_COLUMNS:
         shape = " x ".join(map(str, array.shape))
-        table.notices.append(f"{name or 'The array'} is {shape}, not a few channels, and was left out.")
+        table.notices.append(
+            noted(
+                "variable_left_out",
+                f"{name or 'The array'} is {shape}, neither a few channels nor frames, and was left out.",
+            )
+        )
         return []
     lines = array.T if array.shape[0] >= array.shape[1] else array
     return [
@@ -111,7 +120,7 @@ def _agreed_rate_hz(named_hz: Mapping[str, float], table: Table) -> float:
     if max(named_hz.values()) <= 1.001 * min(named_hz.values()):
         return next(iter(named_hz.values()))
     listed = " and ".join(f"{name} = {rate_hz:.6g} Hz" for name, rate_hz in named_hz.items())
-    table.untimed_notices.append(f"It gives several sample rates: {listed}.")
+    table.untimed_notices.append(noted("no_sample_rate", f"It gives several sample rates: {listed}."))
     return 0.0
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from labctl._arrays import Samples
 from labctl._errors import LabctlError
+from labctl.formats._recording import noted
 from labctl.formats._text.cells import (
     CLOCK,
     EMPTY,
@@ -131,7 +132,12 @@ class Body:
                 break
             unended = place == len(lines) - 1 and not block.endswith(b"\n")
             if unended and any(cells) and self._is_cut(cells, [*self._recent, *lines[:-1]][-100:]):
-                self.notices.append(f"The last line, {source.line + place}, is cut short and was left out.")
+                self.notices.append(
+                    noted(
+                        "rows_left_out",
+                        f"The last line, {source.line + place}, is cut short and was left out.",
+                    )
+                )
             else:
                 rows += self._rows_from(line, cells, source.line + place)
         for place, n in enumerate(self._used):
@@ -169,7 +175,7 @@ class Body:
         self._skipped, self._blank_run = self._skipped + self._blank_run, 0
         if run > _SPACER_ROWS:
             self.untimed_notices.append(
-                f"{run} empty rows before line {line_number} count as missing samples."
+                noted("gaps", f"{run} empty rows before line {line_number} count as missing samples.")
             )
         else:
             self._skipped, run = self._skipped + run, 0
@@ -224,11 +230,16 @@ class Body:
             raise self._too_garbled()
         if self._unreadable:
             self.notices.append(
-                f"Unreadable entries were taken as missing: {self._unreadable}, "
-                f"the first being {self._first_unreadable}."
+                noted(
+                    "unreadable_values",
+                    f"Unreadable entries were taken as missing: {self._unreadable}, "
+                    f"the first being {self._first_unreadable}.",
+                )
             )
         if self._skipped:
-            self.untimed_notices.append(f"Empty rows were skipped, not counted as samples: {self._skipped}.")
+            self.untimed_notices.append(
+                noted("empty_rows", f"Empty rows were skipped, not counted as samples: {self._skipped}.")
+            )
         columns = {}
         for n in self._used:
             values = _joined(self._pieces.pop(n))
@@ -243,7 +254,9 @@ class Body:
                 continue
             if (codes := np.abs(values) > _NO_VALUE).any():
                 values[codes] = np.nan
-                self.notices.append(f"Column {n + 1} has {codes.sum()} overrange codes, taken as missing.")
+                self.notices.append(
+                    noted("overrange", f"Column {n + 1} has {codes.sum()} overrange codes, taken as missing.")
+                )
             if not np.isnan(values).all():
                 columns[n] = values
         return columns

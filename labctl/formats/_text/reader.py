@@ -10,7 +10,7 @@ from labctl._errors import LabctlError
 from labctl.formats._assemble import assemble
 from labctl.formats._labels import is_unit, split_unit, words
 from labctl.formats._limits import MAX_COLUMNS, MAX_HEADER_LINES, MAX_LINE_BYTES
-from labctl.formats._recording import Progress, Recording
+from labctl.formats._recording import Progress, Recording, noted
 from labctl.formats._roles import role_of
 from labctl.formats._table import Column, Table
 from labctl.formats._text.body import Body
@@ -37,8 +37,11 @@ def read_text(path: Path, progress: Progress | None) -> Recording:
 
 def no_table() -> LabctlError:
     return LabctlError(
-        f"it has no rows of numbers within its first {MAX_HEADER_LINES} lines. "
-        "Check that it is the recording, that the export finished, and that cells hold no unit."
+        noted(
+            "no_samples",
+            f"it has no rows of numbers within its first {MAX_HEADER_LINES} lines. "
+            "Check that it is the recording, that the export finished, and that cells hold no unit.",
+        )
     )
 
 
@@ -54,7 +57,11 @@ def read_tables(source: Source) -> tuple[str, list[Table]]:
     if upright := _turned_upright(source, lines, delimiter):
         format, tables = read_tables(source_of(upright))
         for table in tables:
-            table.notices.append("The samples run along the lines, so each line was read as a column.")
+            table.notices.append(
+                noted(
+                    "lines_as_columns", "The samples run along the lines, so each line was read as a column."
+                )
+            )
         return format, tables
     return vendor.format, joined(_tables(source, vendor, delimiter))
 
@@ -95,7 +102,11 @@ def _tables(source: Source, vendor: Vendor, delimiter: str) -> Iterator[Table]:
                 break
         if first is None:
             if table is not None and any(NUMBER in map(kind_of, row) for row in rows):
-                table.notices.append(f"The text from line {source.line} on is no table, and was left out.")
+                table.notices.append(
+                    noted(
+                        "rows_left_out", f"The text from line {source.line} on is no table, and was left out."
+                    )
+                )
             return
         earlier, header = header, Header(lines[:40] if vendor.side_header else lines[:first], delimiter)
         keys |= {key for row in rows[:first] if kind_of(key := next(filter(None, row), "")) == TEXT}
@@ -152,7 +163,7 @@ def _table(
     table = Table(columns, notices=notices + body.notices, untimed_notices=body.untimed_notices)
     present = {column.number for column in columns}
     table.notices += [
-        f"The column {title!r} has no values."
+        noted("empty_column", f"The column {title!r} has no values.")
         for n, title in enumerate(titles[: len(fields)])
         if fields[n].kind != TEXT and n + 1 not in present and role_of(title) in ("radar", "ecg", "pulse")
     ]
@@ -161,7 +172,9 @@ def _table(
     table.rate_hz = rates_hz[0] if len(rates_hz) == 1 else None
     if len(rates_hz) > 1:
         listed = " and ".join(f"{rate_hz:.6g}" for rate_hz in rates_hz[:3])
-        table.untimed_notices.append(f"The header gives several sample rates: {listed} Hz.")
+        table.untimed_notices.append(
+            noted("no_sample_rate", f"The header gives several sample rates: {listed} Hz.")
+        )
     table.simulated = any(
         f.example == "simulated" and _at(titles, n) == "source" for n, f in enumerate(fields)
     )
@@ -184,7 +197,12 @@ def _left_out(fields: list[Field], titles: list[str], last: int) -> list[str]:
                 "Leave only the number in each cell, and put its unit in the title."
             )
         if n <= last or field.varies:
-            notices.append(f"Column {n + 1} holds text, such as {field.example[:30]!r}, and was left out.")
+            notices.append(
+                noted(
+                    "column_left_out",
+                    f"Column {n + 1} holds text, such as {field.example[:30]!r}, and was left out.",
+                )
+            )
     return notices
 
 
@@ -210,7 +228,13 @@ def _names_channels(title: str) -> bool:
 def _rows_above(header: Header) -> list[str]:
     count = sum(sum(kind_of(cell) == NUMBER for cell in row[:2]) == 2 for row in header.rows)
     return (
-        [f"{count} lines of numbers above the table do not fit it, and were left out."] if count > 1 else []
+        [
+            noted(
+                "rows_left_out", f"{count} lines of numbers above the table do not fit it, and were left out."
+            )
+        ]
+        if count > 1
+        else []
     )
 
 

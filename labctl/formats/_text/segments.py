@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from labctl.formats._recording import noted
 from labctl.formats._table import Table, classify
 from labctl.formats._text.clock import DAY_S
 
@@ -32,7 +33,11 @@ def _carries_on(before: Table, table: Table) -> bool:
     if axis is None:
         if table.rate_hz:
             return False
-        table.notices.append("The titles are repeated within the file; the rows were read as one record.")
+        table.notices.append(
+            noted(
+                "records_joined", "The titles are repeated within the file; the rows were read as one record."
+            )
+        )
         return True
     earlier, later = (each.columns[axis].values for each in (before, table))
     if np.isnan(earlier).all() or np.isnan(later).all():

@@ -9,6 +9,7 @@ import numpy as np
 
 from labctl._errors import LabctlError
 from labctl.formats._labels import fold, hertz_in, is_unit, seconds_in
+from labctl.formats._recording import noted
 from labctl.formats._table import Column, Table, rises
 from labctl.formats._text.cells import NUMBER, TEXT, kind_of, number_or_none
 from labctl.formats._text.clock import time_of_day_s
@@ -33,7 +34,11 @@ def _name_last(table: Table, names: Sequence[str], units: Sequence[str]) -> list
     """Name the channels from a list that leaves out the time column. Returns the columns before them."""
     spare = len(table.columns) - len(names)
     if spare < 0:
-        table.notices.append(f"The header lists {len(names)} channels, but fewer columns have numbers.")
+        table.notices.append(
+            noted(
+                "header_mismatch", f"The header lists {len(names)} channels, but fewer columns have numbers."
+            )
+        )
         return []
     for place, column in enumerate(table.columns[spare:]):
         column.name, column.unit, column.kind = names[place], _cell(units, place), "signal"
@@ -43,7 +48,9 @@ def _name_last(table: Table, names: Sequence[str], units: Sequence[str]) -> list
 def _expect_rows(table: Table, stated: str) -> None:
     count, rows = number_or_none(stated.rpartition(":")[2].strip()), len(table.columns[0].values)
     if count and rows < count < 1e15:
-        table.notices.append(f"The header announces {count:.0f} samples, but the file has {rows}.")
+        table.notices.append(
+            noted("header_mismatch", f"The header announces {count:.0f} samples, but the file has {rows}.")
+        )
 
 
 def side_blocks(header: Header) -> list[int]:
@@ -173,7 +180,12 @@ def _rounded_delta_x(rate_hz: float) -> list[str]:
     six_decimals = abs(round(1 / rate_hz, 6) * rate_hz - 1) < 1e-9
     if not six_decimals or rate_hz < 100 or abs(round(rate_hz) - rate_hz) < 1e-6:
         return []
-    return [f"Delta_X has six decimals, so {rate_hz:.6g} Hz may be off by {5e-5 * rate_hz:.2g} %."]
+    return [
+        noted(
+            "rate_rounded",
+            f"Delta_X has six decimals, so {rate_hz:.6g} Hz may be off by {5e-5 * rate_hz:.2g} %.",
+        )
+    ]
 
 
 def _labview_start(rows: Sequence[Sequence[str]]) -> int | None:
