@@ -74,8 +74,8 @@ def channel_rate_hz(
             Notice(
                 "rate_conflict",
                 "file",
-                f"Warning: {flag} {given_hz:g} contradicts the {stated_hz:.6g} Hz that {file.path.name} states. "
-                f"{given_hz:g} Hz is used.",
+                f"Warning: {flag} {given_hz:g} contradicts the {stated_hz:.6g} Hz that {file.path.name} "
+                f"states. {given_hz:g} Hz is used.",
             )
         )
     if rate_hz := given_hz or stated_hz:
@@ -251,8 +251,8 @@ class Anchor:
                 Notice(
                     "clocks_differ",
                     "reference",
-                    f"The files' time columns start at {own_s:.3f} s and {start_s:.3f} s. They may not share a "
-                    "clock, so they were not used to align the two; --ref-offset does that.",
+                    f"The files' time columns start at {own_s:.3f} s and {start_s:.3f} s. They may not "
+                    "share a clock, so they were not used to align the two; --ref-offset does that.",
                 )
             )
         return None

@@ -134,7 +134,8 @@ def _implied_unit(axis: Column, grid: Grid, table: Table) -> float | None:
             table.notices.append(
                 noted(
                     "time_unit_assumed",
-                    f"{axis.label!r} has no unit, and was taken as time in seconds: {1 / grid.step:.6g} Hz. "
+                    f"{axis.label!r} has no unit, and was taken as time in seconds: "
+                    f"{1 / grid.step:.6g} Hz. "
                     f"If it is in milliseconds, pass --rate {1e3 / grid.step:.6g}.",
                 )
             )

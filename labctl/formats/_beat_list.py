@@ -50,7 +50,7 @@ def logged_rates(
         times_s = channel.start_s + np.arange(len(rates_bpm)) / rate_hz
     elif times is None:
         raise LabctlError(
-            f"the heart rates in {channel.name!r} have no times. Pass --ref-rate with the readings per second."
+            f"the heart rates in {channel.name!r} have no times. Pass --ref-rate in readings a second."
         )
     else:
         rates_bpm, stamps = _same_length(rates_bpm, times.samples)
@@ -65,8 +65,8 @@ def logged_rates(
             Notice(
                 "no_reading",
                 "reference",
-                f"{unreal.sum()} of {len(unreal)} values in {channel.name!r}, such as {rates_bpm[unreal][0]:g}, "
-                "are no heart rates, and count as missing.",
+                f"{unreal.sum()} of {len(unreal)} values in {channel.name!r}, "
+                f"such as {rates_bpm[unreal][0]:g}, are no heart rates, and count as missing.",
             )
         )
     return times_s, np.where(unreal, np.nan, rates_bpm)

@@ -48,7 +48,8 @@ _ROLES: dict[Role, re.Pattern[str]] = {
     ),
 }
 _HEART_RATE = re.compile(
-    r"\b(hr|pr|bpm|(heart|pulse) ?(rate|beat rate)|herzfrequenz|frequence cardiaque|чсс|пульс)\b|心率|心拍数|脉率|심박수"
+    r"\b(hr|pr|bpm|(heart|pulse) ?(rate|beat rate)|herzfrequenz|frequence cardiaque|чсс|пульс)\b"
+    r"|心率|心拍数|脉率|심박수"
 )
 _NOT_HEART_RATE = re.compile(
     r"\b(resp\w*|breath\w*|br|rr|max\w*|min|hrv|zone|quality|confidence|status|valid)\b"
