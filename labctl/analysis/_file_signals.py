@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -97,9 +98,14 @@ def load_signals(source: Path | Recording, options: Options, progress: Progress 
 
 
 def load_reference(
-    source: Path | Recording, duration_s: float, options: Options, progress: Progress | None = None
+    source: Path | Recording,
+    duration_s: float,
+    options: Options | None = None,
+    progress: Progress | None = None,
+    **old: Any,
 ) -> Contact:
     """A reference that another device recorded during a session of this length."""
+    options = options or Options(ref_column=old["column"], ref_kind=old["kind"], ref_rate_hz=old["rate_hz"])
     kind = _checked_kind(options.ref_kind)
     notices: list[str] = []
     file = _open(source, progress, notices)

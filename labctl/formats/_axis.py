@@ -96,7 +96,8 @@ def timing_of(axis: Column, table: Table) -> Timing:
         table.notices.append(
             noted(
                 "rate_conflict",
-                f"The header gives {stated_hz:.6g} Hz but the time column gives {rate_hz:.6g} Hz, which is used.",
+                f"The header gives {stated_hz:.6g} Hz but the time column gives {rate_hz:.6g} Hz, "
+                "which is used.",
             )
         )
     return Timing(tidy_rate(rate_hz, grid.doubt), grid.start * unit_s, grid)
@@ -154,7 +155,7 @@ def _implied_unit(axis: Column, grid: Grid, table: Table) -> float | None:
 
 
 def _changes(grid: Grid, row_count: int, unit_s: float | None) -> list[str]:
-    notices = []
+    notices: list[str] = []
     if grid.rows is not None and np.any(np.diff(grid.rows) < 0):
         notices.append(noted("rows_sorted", "The rows were out of order, and were sorted by time."))
     if grid.rows is not None and (lost := int(grid.rows.max()) + 1 - len(grid.rows)):

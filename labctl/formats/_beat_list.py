@@ -46,6 +46,7 @@ def logged_rates(
     if np.iscomplexobj(channel.samples) or not are_heart_rates(channel.samples):
         raise LabctlError(f"{channel.name!r} holds no heart rates in bpm. Check --ref-column and --ref-kind.")
     rates_bpm = channel.samples
+    times_s: Floats
     if rate_hz := rate_hz or channel.rate_hz:
         times_s = channel.start_s + np.arange(len(rates_bpm)) / rate_hz
     elif times is None:
@@ -113,7 +114,7 @@ def beats_from_intervals(channel: Channel, ends: Channel | None, notices: list[s
     known = np.isfinite(values) & (values > 0)
     intervals_s = values * _unit_s(channel, values[known], seconds_in(channel.unit), notices)
     if ends is not None:
-        times_s = _filled(*_same_length(_stamps_s(ends), intervals_s), ends.name, notices)[: len(values)]
+        times_s = _filled(_stamps_s(ends), intervals_s, ends.name, notices)
         if found := _placed(intervals_s, times_s):
             return found
         if not _spans_them(times_s, intervals_s):
@@ -144,6 +145,7 @@ def _stamps_s(ends: Channel) -> Floats:
 
 def _filled(times_s: Floats, intervals_s: Floats, name: str, notices: list[str]) -> Floats:
     """An empty time cell follows from the row before it, or at the top from the row after it."""
+    times_s = _same_length(times_s, intervals_s)[0][: len(intervals_s)]
     empty = np.isnan(times_s)
     if not empty.any():
         return times_s

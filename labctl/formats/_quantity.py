@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections.abc import Callable
 
 from labctl._errors import LabctlError
 from labctl.formats._labels import fold, hertz_in, seconds_in, words
@@ -17,7 +18,7 @@ _KILOGRAMS = {"kg": 1.0, "g": 1e-3, "lb": 0.45359237, "lbs": 0.45359237}
 _DEGREES = dict.fromkeys(("deg", "degree", "degrees", "°"), 1.0) | {"rad": 180 / math.pi}
 _YEARS = dict.fromkeys(("y", "yr", "yrs", "year", "years"), 1.0)
 _ONLY_THEMSELVES = ({"dbm": 1.0}, {"db": 1.0}, {"bpm": 1.0, "/min": 1.0}, {"percent": 1.0, "%": 1.0})
-_KINDS = (
+_KINDS: tuple[Callable[[str], float | None], ...] = (
     hertz_in,
     seconds_in,
     *(

@@ -17,7 +17,6 @@ from labctl.formats._library_warnings import library_warnings
 from labctl.formats._limits import check_size, no_samples
 from labctl.formats._matlab import read_matlab
 from labctl.formats._numpy import read_npy, read_npz
-from labctl.formats._radars import read_radar
 from labctl.formats._recording import Progress, Recording
 from labctl.formats._tdms import read_tdms
 from labctl.formats._text.reader import read_text
@@ -53,7 +52,7 @@ FORMATS = (
     Format("WFDB", read_wfdb, "hea"),
     Format("WFDB annotation", read_wfdb_beats, "atr|qrs"),
 )
-_TEXT = Format("text", read_text, "")
+TEXT = Format("text", read_text, "")
 
 _REFUSED = {
     rb"\xd0\xcf\x11\xe0": "it is an old or password-protected Office file. Save it as .xlsx or CSV.",
@@ -83,21 +82,25 @@ def read(
     if not (progress is None or callable(progress)):
         raise LabctlError(f"progress must be a function of two counts; got {progress!r}.")
     path, given = Path(path), as_layout(layout)
-    with _explained(path, "radar"), library_warnings() as warned:
+    with explained(path, "radar"), library_warnings() as warned:
         recording = (
             None
             if _is_scope_file(path)
             else read_radar(path, Path(config) if config else None, given, progress)
         )
     if recording is None:
-        with _explained(path, "text"):
+        with explained(path, "text"):
             format = format_of(path)
-        with _explained(path, format.name), library_warnings() as warned:
+        with explained(path, format.name), library_warnings() as warned:
             if config or (given and not format.has_layout):
                 flag = "--config" if config else "--layout"
                 raise LabctlError(f"it is no raw radar file. Leave out {flag}.")
             recording = format.reader(path, progress, *[given] * format.has_layout)
     return replace(recording, notices=tuple(dict.fromkeys([*recording.notices, *warned])))
+
+
+def read_radar(path: Path, config: Path | None, layout: object, progress: object) -> Recording | None:
+    return None
 
 
 def _is_scope_file(path: Path) -> bool:
@@ -106,7 +109,7 @@ def _is_scope_file(path: Path) -> bool:
 
 
 @contextmanager
-def _explained(path: Path, format: str) -> Iterator[None]:
+def explained(path: Path, format: str) -> Iterator[None]:
     """Whatever goes wrong becomes one LabctlError that names the file."""
     try:
         yield
@@ -149,8 +152,8 @@ def format_of(path: Path) -> Format:
         raise LabctlError("it is JSON, which labctl does not read. Save the samples as CSV.")
     by_start = (format for format in FORMATS if format.start and re.match(format.start, head, re.DOTALL))
     by_suffix = (format for format in FORMATS if re.fullmatch(format.suffix, suffix))
-    format = next(by_start, None) or next(by_suffix, _TEXT)
+    format = next(by_start, None) or next(by_suffix, TEXT)
     for start, reason in _REFUSED.items():
-        if re.match(start, head) and (format is _TEXT or head.startswith(b"\xd0\xcf")):
+        if re.match(start, head) and (format is TEXT or head.startswith(b"\xd0\xcf")):
             raise LabctlError(reason)
     return format

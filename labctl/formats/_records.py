@@ -1,16 +1,26 @@
 """Small tables whose cells are text, such as a manifest."""
 
+import contextlib
 import csv
 import re
-from collections.abc import Collection
+import unicodedata
+from collections import Counter
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from labctl._decode import check_encoding, decode
+from labctl._decode import CODE_PAGES, check_encoding, decode, evident_code_page, is_unicode
 from labctl._errors import LabctlError
 from labctl.formats._labels import bare, is_unit
+from labctl.formats._quantity import number_under
+from labctl.formats._recording import noted
 
-MAX_BYTES = 50_000_000
+__all__ = ["Record", "column_key", "number_under", "read_records"]
+
+MAX_BYTES = 10_000_000
+MAX_COLUMNS = 200
+MAX_ROWS = 10_000
+_MOST_TITLE_LINES = 100
 _DELIMITERS = ",;\t|"
 
 
@@ -26,10 +36,60 @@ def column_key(title: str) -> str:
     return re.sub(r"[\s_-]+", "_", title.strip().casefold())
 
 
-def read_records(path: Path, *, required: Collection[str]) -> list[Record]:
-    """The rows below the line that names every required column, but for empty, unit and ``#`` rows."""
-    lines = _lines(path)
-    for start, line in enumerate(lines):
+def read_records(
+    path: Path,
+    *,
+    required: Collection[str],
+    file_columns: Sequence[str] = ("file", "reference"),
+    notices: list[str] | None = None,
+) -> list[Record]:
+    """The rows below the line that names every required column, but for empty, unit and ``#`` rows.
+
+    A code page is settled by the files that `file_columns` name. Failing that it is judged by the text,
+    if there are `notices` to say so in.
+    """
+    data = _bytes(path)
+    if is_unicode(data):
+        return _parsed(path, decode(data), required)
+    best, most = None, 0
+    for page in (None, "latin-1", *CODE_PAGES):
+        with contextlib.suppress(LabctlError):
+            records = _parsed(path, text := decode(data, page), required)
+            if "\ufffd" not in text and (found := _on_disk(path.parent, records, file_columns)) > most:
+                best, most = records, found
+    if best is not None:
+        return best
+    try:
+        check_encoding(data, path)
+    except LabctlError:
+        if notices is None or not (page := evident_code_page(data)):
+            raise
+        text = f"{path.name} is not UTF-8, and was read in code page {page}. "
+        text += "If its words look wrong, save it as CSV UTF-8."
+        notices.append(noted("encoding_assumed", text))
+    return _parsed(path, decode(data), required)
+
+
+def _on_disk(folder: Path, records: list[Record], columns: Sequence[str]) -> int:
+    """How many of the names that depend on the code page are those of files."""
+    names = {record.cells.get(key, "").replace("\\", "/") for record in records[:200] for key in columns}
+    return sum(
+        any(_exists(folder / unicodedata.normalize(form, name)) for form in ("NFC", "NFD"))
+        for name in names
+        if not name.isascii()
+    )
+
+
+def _exists(path: Path) -> bool:
+    try:
+        return path.exists()
+    except OSError:  # no file could have such a name
+        return False
+
+
+def _parsed(path: Path, text: str, required: Collection[str]) -> list[Record]:
+    lines = [line + "\n" for line in text.split("\n")]
+    for start, line in enumerate(lines[:_MOST_TITLE_LINES]):
         for delimiter in sorted(_DELIMITERS, key=line.count, reverse=True):
             keys = [column_key(title) for title in _split(path, [line], delimiter, start)[0][1]]
             if set(required) <= set(keys):
@@ -37,17 +97,15 @@ def read_records(path: Path, *, required: Collection[str]) -> list[Record]:
     raise LabctlError(f"{path} has no header line with {', '.join(required)}. Add one above the rows.")
 
 
-def _lines(path: Path) -> list[str]:
+def _bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
     except OSError as error:
         raise LabctlError(f"Cannot open {path}: {error.strerror}. Check the path.") from error
-    text = decode(data)
-    if len(data) > MAX_BYTES or "\0" in text:
+    if len(data) > MAX_BYTES or "\0" in decode(data):
         raise LabctlError(f"{path} is not a text table of at most {MAX_BYTES // 10**6} MB. Save it as CSV.")
-    check_encoding(data, path)
-    return [line + "\n" for line in text.split("\n")]
+    return data
 
 
 def _split(path: Path, lines: list[str], delimiter: str, skipped: int) -> list[tuple[int, list[str]]]:
@@ -59,11 +117,19 @@ def _split(path: Path, lines: list[str], delimiter: str, skipped: int) -> list[t
 
 
 def _records(path: Path, keys: list[str], rows: list[tuple[int, list[str]]]) -> list[Record]:
-    if repeated := sorted({key for key in keys if key and keys.count(key) > 1}):
+    rows = [(line, row) for line, row in rows if any(row)]
+    for count, most, what in ((sum(map(bool, keys)), MAX_COLUMNS, "columns"), (len(rows), MAX_ROWS, "rows")):
+        if count > most:
+            raise LabctlError(
+                f"{path} has {count} {what}, over the limit of {most}. Remove some, or split it."
+            )
+    while not keys[-1]:  # a spreadsheet may write thousands of empty cells
+        keys.pop()
+    if repeated := sorted(key for key, count in Counter(keys).items() if key and count > 1):
         raise LabctlError(f"{path} has two columns named {repeated[0]!r}. Rename or remove one.")
     records: list[Record] = []
     for line, row in rows:
-        if not any(row) or row[0].startswith(("#", "```")) or [column_key(cell) for cell in row] == keys:
+        if row[0].startswith(("#", "```")) or [column_key(cell) for cell in row[: len(keys)]] == keys:
             continue
         if not records and all(is_unit(bare(cell)) for cell in row if cell):
             continue

@@ -4,10 +4,17 @@ import json
 
 import numpy as np
 
+from labctl.analysis import _file_signals
+from labctl.analysis._options import Options
+
 COUNT, RATE_HZ = 60, 250
 T = np.arange(COUNT) / RATE_HZ
 A = np.round(np.cos(40 * T) + 0.0123, 4)
 B = np.round(np.sin(40 * T) - 0.0456, 4)
+
+
+def load_signals(path, **options):
+    return _file_signals.load_signals(path, Options(**options))
 
 
 def rows(form, start=0, stop=COUNT):

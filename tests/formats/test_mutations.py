@@ -7,9 +7,8 @@ import numpy as np
 import pytest
 
 from labctl import LabctlError
-from labctl.analysis._file_signals import load_signals
 from labctl.formats._text.reader import read_text
-from tests.formats.samples import TEXTS
+from tests.formats.samples import TEXTS, load_signals
 
 PIECES = [
     b",",

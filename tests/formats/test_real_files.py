@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import labctl
-from labctl.analysis._file_signals import load_signals
+from tests.formats.samples import load_signals
 
 
 def _value(expected):

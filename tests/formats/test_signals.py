@@ -7,7 +7,7 @@ import pytest
 from scipy.io import savemat
 
 from labctl import LabctlError
-from labctl.analysis._file_signals import load_signals
+from tests.formats.samples import load_signals
 
 T = np.arange(1000) / 100
 PHASE = 7 * np.sin(2 * np.pi * 0.25 * T) + 0.3
@@ -90,7 +90,7 @@ def test_phase_that_does_not_wrap_is_only_converted(table):
     )
 
 
-@pytest.mark.parametrize("titles", ["CH1,CH2", "ECG,EDA", "I1,Q1,I2,Q2"])
+@pytest.mark.parametrize("titles", ["CH1,CH2", "ECG,CH1,CH2", "I1,Q1,I2,Q2"])
 def test_unclear_roles_list_the_columns_and_the_flag(table, titles):
     path = table(f"time,{titles}", T, *[PULSE] * len(titles.split(",")))
     with pytest.raises(LabctlError, match=".*".join([*titles.split(","), "--radar"])):

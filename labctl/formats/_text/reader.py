@@ -29,7 +29,18 @@ _CHANNEL_WORDS = {"channel", "chan", "ch", "sensor", "id", "range", "bin", "ante
 
 def read_text(path: Path, progress: Progress | None) -> Recording:
     with path.open("rb") as file:
-        format, tables = read_tables(Source(file, path.stat().st_size, progress, path))
+        return _recording(Source(file, path.stat().st_size, progress, path))
+
+
+def read_text_head(path: Path, size_bytes: int) -> Recording:
+    """The first lines only, to see what a large file holds."""
+    with path.open("rb") as file:
+        head = Source(file, path.stat().st_size, None).peek(size_bytes)
+    return _recording(Source(io.BytesIO(head), len(head), None))
+
+
+def _recording(source: Source) -> Recording:
+    format, tables = read_tables(source)
     if not tables:
         raise no_table()
     return assemble(format, tables)
@@ -184,7 +195,7 @@ def _table(
 
 def _left_out(fields: list[Field], titles: list[str], last: int) -> list[str]:
     """Labels and remarks are no channels. Numbers with text attached were meant to be."""
-    notices = []
+    notices: list[str] = []
     for n, field in enumerate(fields):
         if field.kind != TEXT or not field.example:
             continue
