@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,16 @@ class Cue:
     phase_end_s: float
     next_text: str | None
     """The cue of the phase that follows; None in the last one."""
+
+
+class Panel(dict[str, Any]):
+    """The settings that an operator is to make by hand. ``checked`` refuses those that it cannot show."""
+
+    def __init__(
+        self, instrument: str, settings: Mapping[str, Any], checked: Callable[[Mapping[str, Any]], Panel]
+    ) -> None:
+        super().__init__(settings)
+        self.instrument, self.checked = instrument, checked
 
 
 class Listener:

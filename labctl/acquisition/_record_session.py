@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
 
-from instruments._clock import Clock
+from instruments import Clock
 from labctl._errors import LabctlError, RunError
 from labctl._names import check_subject, make_folder
 from labctl.acquisition._listener import Listener

@@ -26,18 +26,18 @@ def command(
 
     from labctl import LabctlError, RunError, __version__
     from labctl._names import fresh_file
-    from labctl.acquisition._name_clash import require_drivers
     from labctl.acquisition.bench.file import load_bench
     from labctl.screens.cues import CueScreen, plain_console
 
     if file and not transcript:
         raise LabctlError(f"To save the transcript in {file}, pass --transcript too.")
     loaded = load_bench(bench)
-    require_drivers()
     from labctl.acquisition.bench.doctor import examine
 
     saved = fresh_file(file or Path("labctl-transcript.txt")) if transcript else None
-    typer.echo(f"Checking {loaded.name} with a 5 s capture{', with RF on' if loaded.vna else ''}.", err=True)
+    typer.echo(
+        f"Checking {loaded.name} with a 5 s capture{', with RF on' if loaded.sets_rf else ''}.", err=True
+    )
     found = examine(loaded, CueScreen(yes=yes))
     title = f"{loaded.name}{' (simulated)' if found.simulated else ''}"
     console = plain_console(stderr=False)

@@ -13,7 +13,7 @@ from rich.live import Live
 from rich.text import Text
 
 from labctl._errors import LabctlError
-from labctl.acquisition._listener import Cue, Listener
+from labctl.acquisition._listener import Cue, Listener, Panel
 from labctl.screens.big_letters import large
 
 _STYLES = {"hold": "bold red", "breathe": "bold green", "paced": "bold cyan", "empty": "bold magenta"}
@@ -56,8 +56,9 @@ class CueScreen(Listener):
     def front_panel(self, channel: str, settings: Mapping[str, Any]) -> Mapping[str, Any]:
         from labctl.screens.front_panel import describe, enquire
 
+        assert isinstance(settings, Panel)
         if self._yes:
-            self.notice(f"Taking it that the SR560 on {channel} is set to: {describe(settings)}.")
+            self.notice(f"Taking it that the {settings.instrument} on {channel} shows: {describe(settings)}.")
             return settings
         return enquire(channel, settings, ask, self._console.print)
 

@@ -1,16 +1,13 @@
-"""Asks the operator what the front panel of an SR560 without a serial port shows."""
+"""Asks the operator what the front panel of an instrument without a link shows."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from instruments._errors import SettingError
-from instruments._sr560 import Sr560Settings
-from labctl import _toml
+from instruments import SettingError
 from labctl._errors import LabctlError
-from labctl.acquisition.bench.driver_settings import panel
-from labctl.acquisition.bench.file import PreampTable
+from labctl.acquisition._listener import Panel
 
 _WORDS = {"off": None, "true": True, "false": False}
 
@@ -21,11 +18,11 @@ def describe(settings: Mapping[str, Any]) -> str:
 
 
 def enquire(
-    channel: str, settings: Mapping[str, Any], ask: Callable[[str], str], say: Callable[[str], None]
+    channel: str, settings: Panel, ask: Callable[[str], str], say: Callable[[str], None]
 ) -> Mapping[str, Any]:
     """Repeat until the operator agrees with the settings shown."""
     while True:
-        say(f"Set the front panel of the SR560 on {channel} to: {describe(settings)}")
+        say(f"Set the front panel of the {settings.instrument} on {channel} to: {describe(settings)}")
         answer = ask("Press Enter when it shows that, or type what differs (such as gain=50):")
         if answer.lower() in ("", "y", "yes"):
             return settings
@@ -35,14 +32,11 @@ def enquire(
             say(str(error))
 
 
-def _changed(settings: Mapping[str, Any], answer: str) -> dict[str, Any]:
+def _changed(settings: Panel, answer: str) -> Panel:
     pairs = [word.partition("=") for word in answer.lower().split()]
     if not all(key and value for key, _, value in pairs):
         raise LabctlError("Type each change as key=value, with spaces between the changes.")
-    changes = {key: _value(text) for key, _, text in pairs}
-    changed = panel(_toml.validate({**settings, **changes}, PreampTable, "SR560"))
-    Sr560Settings(**changed)
-    return changed
+    return settings.checked(settings | {key: _value(text) for key, _, text in pairs})
 
 
 def _word(value: object) -> str:

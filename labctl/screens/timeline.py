@@ -49,8 +49,6 @@ def _facts(schedule: Schedule) -> dict[str, str]:
 def _sync(bench: Bench) -> str:
     if bench.shares_converter:
         return "radar and reference on the same converter"
-    if "trigger" in bench.sources:
-        return "the VNA's trigger output, recorded on the DAQ"
-    if bench.daq and bench.daq.start_trigger:
-        return "the VNA's trigger output starts the DAQ"
+    if bench.trigger_input:
+        return bench.trigger_input.words
     return "software start, bracketed by the computer's clock"

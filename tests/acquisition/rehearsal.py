@@ -1,12 +1,12 @@
 """Benches and runs for the capture tests, with the stand-ins' hidden truth left in reach."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from labctl import open_session
-from labctl._toml import validate
 from labctl.acquisition import Listener
 from labctl.acquisition._record_session import assemble, conduct, recording, simulate
-from labctl.acquisition.bench.file import Bench
+from labctl.acquisition.bench.file import parse_bench
 from labctl.acquisition.protocol.schedule import plan_run
 
 RADAR = {"carrier_hz": 2.4e9, "power_dbm": 0, "antenna_gain_dbi": 11, "distance_m": 1}
@@ -15,7 +15,7 @@ VNA = {"address": ADDRESS}
 
 
 def bench(**tables):
-    return validate({"simulated": True, "radar": RADAR, **tables}, Bench, "bench")
+    return parse_bench({"simulated": True, "radar": RADAR, **tables}, Path("bench"))
 
 
 def daq(*signals, **keys):

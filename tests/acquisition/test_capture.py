@@ -110,7 +110,7 @@ def test_a_preamp_set_by_hand_is_recorded_as_the_operator_says(tmp_path):
 def test_a_long_capture_is_explained_first_and_keeps_its_gaps(tmp_path):
     def small(simulation):
         simulation.stand_ins["vna"].unplug()
-        simulation._serve("vna", type(simulation.stand_ins["vna"])(clock=simulation.clock, most_points=8001))
+        simulation.serve("vna", type(simulation.stand_ins["vna"])(clock=simulation.clock, most_points=8001))
 
     outcome = rehearse(lambda run: run.breathe(10), bench(vna=VNA), tmp_path, at={"start": small})
     assert "takes 3 sweeps" in outcome.notices[0]

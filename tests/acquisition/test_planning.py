@@ -54,14 +54,14 @@ def test_a_mistake_in_a_bench_file_names_its_key(tmp_path, old, new, words):
         ({"scope": scope("radar", range_v={"ecg": 1})}, "range_v names ecg"),
         ({"scope": scope("radar", range_v=-1)}, "scope.range_v"),
         ({"scope": scope("radar", range_v=6000)}, "scope.range_v.*not 6000"),
-        ({"vna": VNA, "scope": scope("ecg")}, "the VNA has that address too"),
+        ({"vna": VNA, "scope": scope("ecg")}, r"scope: \[vna\] has the address"),
         (
             {
                 "serial": {"port": "COM1", "rate_hz": 50, "channels": {"radar": 1}},
                 "daq": daq("ecg"),
                 "preamp": {"ecg": {"port": "com1", "gain": 1}},
             },
-            "the serial sensor has that port too",
+            r"serial: \[preamp.ecg\] has the address COM1 too",
         ),
         ({"daq": daq("ecg")}, "nothing records the radar"),
         ({"daq": daq("i", "ecg")}, "i and q must both be given"),
@@ -173,7 +173,7 @@ def test_without_a_model_a_dry_run_says_what_it_cannot_know():
 
 def test_an_ecg_sampled_too_slowly_is_refused_without_connecting():
     for tables in ({"daq": daq("radar", "ecg", rate_hz=25)}, {"scope": scope("radar", "ecg", rate_hz=25)}):
-        with pytest.raises(LabctlError, match=r"rate_hz is 25, too slow for the ecg\. Raise it to 40"):
+        with pytest.raises(LabctlError, match=r"is 25, too slow for the ecg\. Raise it to 40"):
             plan_run(two_phases, bench=bench(**tables))
         lenient = bench(**tables, limits={"bad_reference": "warn"})
         assert "too slow" in plan_run(two_phases, bench=lenient).notices[0]

@@ -14,9 +14,10 @@ from labctl._errors import RunError
 from labctl.acquisition._listener import Listener
 from labctl.acquisition._record_session import assemble, recording, simulate
 from labctl.acquisition.bench.dry_run import check_instruments
-from labctl.acquisition.bench.file import REFERENCES, Bench
+from labctl.acquisition.bench.file import Bench
 from labctl.acquisition.bench.safety import exposure_notices, safety_problems
-from labctl.acquisition.capture.connected_bench import RF_WARNING, STAND_IN, Rig
+from labctl.acquisition.bench.tables import REFERENCES
+from labctl.acquisition.capture.connected_bench import RF_WARNING, Rig
 from labctl.acquisition.capture.threads import Capture
 from labctl.acquisition.protocol.schedule import CHECK_S, Schedule, Window
 from labctl.acquisition.protocol.waiting import advance
@@ -26,6 +27,7 @@ from labctl.sessions.privacy import Scrubber
 
 WINDOW = Window(1.0, CHECK_S)
 CLIPPED_SHARE = 0.001
+MILD = ("stand_in",)
 Level = Literal["ok", "warning", "problem"]
 
 
@@ -56,13 +58,14 @@ class _Panels(Listener):
 
 def examine(bench: Bench, listener: Listener) -> Examination:
     """Only the bench's addresses are contacted."""
-    windows = dict.fromkeys(("vna", "scope"), (WINDOW,))
+    windows = {name: (WINDOW,) for name, each in bench.instruments.items() if each.in_records}
     refused, _ = check_instruments(bench, dict.fromkeys(windows, (WINDOW.duration_s,)))
     unsafe = list(safety_problems(bench, ()))
     findings = [Finding("problem", table, message) for table, message in refused]
     findings += [Finding("problem", "radar", message) for message in unsafe]
     findings += [Finding("warning", "radar", message) for message in exposure_notices(bench.radar)]
-    usable = _without(bench, {table for table, _ in refused} | ({"vna"} if unsafe else set()))
+    accepted = (each for name, each in bench.instruments.items() if name not in dict(refused))
+    usable = bench.having({each.name: each for each in accepted if not (unsafe and each.sets_rf)})
     schedule = Schedule(protocol="doctor", bench=usable, steps=(), windows=windows, factors={}, notices=())
     exchange: list[str] = []
     with TemporaryDirectory() as folder:
@@ -70,12 +73,6 @@ def examine(bench: Bench, listener: Listener) -> Examination:
         findings += _findings(rig)
     lines = [*exchange, *(f"# {found.level}: {found.part}: {found.text}" for found in findings)]
     return Examination(findings, list(map(Scrubber(bench.addresses).message, lines)), rig.simulated)
-
-
-def _without(bench: Bench, tables: set[str]) -> Bench:
-    preamps = {signal: table for signal, table in bench.preamp.items() if f"preamp.{signal}" not in tables}
-    dropped = dict.fromkeys(tables & {"vna", "scope", "daq", "serial"})
-    return bench.model_copy(update={**dropped, "preamp": preamps})
 
 
 def _try(schedule: Schedule, listener: Listener, folder: str, exchange: list[str]) -> Rig:
@@ -99,9 +96,9 @@ def _findings(rig: Rig) -> Iterator[Finding]:
     yield from _instruments(session, rig)
     for segment in {segment.stream: segment for segment in session.segments}.values():
         yield from _signals(session, segment)
-    for text in session.warnings:
-        if text != RF_WARNING:
-            yield Finding("warning" if text.startswith(STAND_IN) else "problem", "capture", text)
+    for notice in session.warnings:
+        if notice.code != RF_WARNING.code:
+            yield Finding("warning" if notice.code in MILD else "problem", "capture", notice)
 
 
 def _wait(capture: Capture) -> None:
@@ -115,20 +112,17 @@ def _wait(capture: Capture) -> None:
 def _instruments(session: Session, rig: Rig) -> Iterator[Finding]:
     capture = rig.capture
     for name, instrument in {each.name: each for each in session.instruments}.items():
-        if name.startswith("preamp"):
-            text = f"SR560 {instrument.settings['state']}. It never replies, so check its front panel."
-            yield Finding("ok", name, text)
-        elif name not in rig.problems:
-            yield Finding("ok", name, instrument.identity)
+        if name not in rig.problems:
+            yield Finding("ok", name, rig.remarks.get(name, instrument.identity))
     if rig.settled_at_s > capture.origin_s + WINDOW.start_s:
-        yield Finding("ok", "preamp", "The test did not wait for the filters to settle. A run does.")
+        yield Finding("ok", "capture", "The test did not wait for the filters to settle. A run does.")
     yield from (Finding("problem", name, str(error)) for name, error in rig.problems.items())
     yield from (Finding("problem", "capture", str(error)) for error in capture.failures)
-    if rig.rf_confirmed_off is not None:
+    for name, each in rig.transmitters.items():
         yield (
-            Finding("ok", "vna", "RF is off.")
-            if rig.rf_confirmed_off
-            else Finding("problem", "vna", RF_WARNING)
+            Finding("ok", name, "RF is off.")
+            if each.rf_confirmed_off
+            else Finding("problem", name, RF_WARNING)
         )
 
 

@@ -3,151 +3,67 @@
 from __future__ import annotations
 
 import os
-import re
+from collections.abc import Iterator, Mapping
+from functools import cache
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias
 
-from pydantic import AfterValidator, ConfigDict, Field, PrivateAttr, model_validator
+from pydantic import PrivateAttr, create_model, model_validator
 
 from labctl import _toml
 from labctl._errors import LabctlError
 from labctl.acquisition._examples import shipped
+from labctl.acquisition._name_clash import require_drivers
+from labctl.acquisition.bench.tables import REFERENCES, LimitsTable, RadarTable, Signal, Table
+
+if TYPE_CHECKING:
+    from labctl.acquisition.kinds._kind import Kind, TriggerInput
 
 DEFAULT_SIMULATED = "vna_ecg"
-SIGNALS = ("radar", "i", "q", "ecg", "pulse", "belt", "trigger")
-REFERENCES = ("ecg", "pulse")
-_PER_CHANNEL = ("range_v", "offset_v", "probe")
 
 
-def _signal_name(name: str) -> str:
-    if name not in SIGNALS and not re.fullmatch(r"aux[a-z0-9_]{0,20}", name):
-        raise ValueError(f"name a channel {', '.join(SIGNALS)}, or aux... for one that is only stored")
-    return name
-
-
-Signal: TypeAlias = Annotated[str, AfterValidator(_signal_name)]
-Positive: TypeAlias = Annotated[float, Field(gt=0)]
-Text: TypeAlias = Annotated[str, Field(min_length=1)]
-
-
-class _Table(_toml.Table):
-    model_config = ConfigDict(strict=True)
-
-
-class RadarTable(_Table):
-    carrier_hz: Annotated[float, Field(ge=1e6, le=1e12)]
-    power_dbm: Annotated[float, Field(ge=-150, le=60)]
-    antenna_gain_dbi: Annotated[float, Field(ge=-30, le=60)]
-    distance_m: Annotated[float, Field(ge=0.01, le=100)]
-
-
-class LimitsTable(_Table):
-    max_power_dbm: float = 10.0
-    max_hold_s: Positive = 60.0
-    bad_reference: Literal["stop", "warn"] = "stop"
-
-
-class VisaTable(_Table):
-    address: Text
-    model: Text | None = None
-    dialect: Text | None = None
-    visa_library: Text | None = None
-    timeout_s: Annotated[float, Field(ge=0.1, le=600)] = 5.0
-
-
-class VnaTable(VisaTable):
-    rate_hz: Annotated[float, Field(ge=10, le=1e5)] = 2000.0
-    if_bandwidth_hz: Positive | None = None
-
-
-class ScopeTable(VisaTable):
-    rate_hz: Annotated[float, Field(ge=10, le=1e5)]
-    channels: Annotated[dict[Signal, Annotated[int, Field(ge=1, le=8)]], Field(min_length=1)]
-    range_v: dict[Signal, Annotated[float, Field(ge=0.001, le=5000)]] = Field(default_factory=dict)
-    offset_v: dict[Signal, float] = Field(default_factory=dict)
-    probe: dict[Signal, Positive] = Field(default_factory=dict)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _one_for_all(cls, table: Any) -> Any:
-        if not isinstance(table, dict) or not isinstance(table.get("channels"), dict):
-            return table
-        plain = [key for key in _PER_CHANNEL if isinstance(table.get(key), int | float)]
-        return table | {key: dict.fromkeys(table["channels"], table[key]) for key in plain}
-
-    @model_validator(mode="after")
-    def _only_its_channels(self) -> ScopeTable:
-        for key in _PER_CHANNEL:
-            if strays := getattr(self, key).keys() - self.channels.keys():
-                raise ValueError(f"{key} names {', '.join(sorted(strays))}, which is not in scope.channels")
-        return self
-
-
-class DaqTable(_Table):
-    device: Text = "Dev1"
-    model: Text
-    grpc: Text | None = None
-    rate_hz: Annotated[float, Field(ge=10)] = 2000.0
-    terminal: Literal["rse", "nrse", "diff"] = "rse"
-    range_v: Positive = 10.0
-    start_trigger: Text | None = None
-    channels: Annotated[dict[Signal, Text], Field(min_length=1)]
-
-
-class SerialTable(_Table):
-    port: Text
-    baud: Annotated[int, Field(gt=0)] = 115200
-    rate_hz: Annotated[float, Field(ge=10, le=1e4)]
-    channels: Annotated[dict[Signal, Annotated[int, Field(ge=1, le=32)]], Field(min_length=1)]
-    columns: Annotated[int, Field(ge=1, le=32)] = 1
-
-    @property
-    def width(self) -> int:
-        """How many numbers a line holds."""
-        return max(self.columns, *self.channels.values())
-
-
-class PreampTable(_Table):
-    port: Text | None = None
-    unit: Annotated[int, Field(ge=0, le=3)] = 0
-    gain: Positive
-    highpass_hz: Positive | None = None
-    lowpass_hz: Positive | None = None
-    slope_db: Literal[6, 12] = 6
-    coupling: Literal["dc", "ac"] = "dc"
-    source: Literal["a", "b", "a-b"] = "a"
-    invert: bool = False
-
-
-class Bench(_Table):
-    """A validated bench file."""
+class Bench(Table):
+    """A validated bench file. ``parse_bench`` adds a table for each kind of instrument."""
 
     format_version: Literal[1] = 1
     simulated: bool = False
     radar: RadarTable
     limits: LimitsTable = LimitsTable()
-    vna: VnaTable | None = None
-    scope: ScopeTable | None = None
-    daq: DaqTable | None = None
-    serial: SerialTable | None = None
-    preamp: dict[Signal, PreampTable] = Field(default_factory=dict)
     _name: str = PrivateAttr("bench")
+    _instruments: dict[str, Kind] = PrivateAttr()
 
     @property
     def name(self) -> str:
         return self._name
 
     @property
-    def recorders(self) -> dict[str, ScopeTable | DaqTable | SerialTable]:
-        """The instruments that have channels, by table name."""
-        tables = {"scope": self.scope, "daq": self.daq, "serial": self.serial}
-        return {name: table for name, table in tables.items() if table is not None}
+    def instruments(self) -> Mapping[str, Kind]:
+        """By table name, in the order in which they are connected."""
+        return self._instruments
+
+    def having(self, instruments: Mapping[str, Kind]) -> Self:
+        """The same bench with these instruments in place of its own."""
+        other = self.model_copy()
+        other._instruments = dict(instruments)
+        return other
 
     @property
     def sources(self) -> dict[str, str]:
         """The table name of the instrument that records each signal."""
-        found = {signal: name for name, table in self.recorders.items() for signal in table.channels}
-        return {"radar": "vna"} | found if self.vna else found
+        return {signal: each.name for each in self._radar_first() for signal in each.inputs}
+
+    def _radar_first(self) -> list[Kind]:
+        return sorted(self.instruments.values(), key=lambda each: not each.sets_rf)
+
+    @property
+    def sets_rf(self) -> bool:
+        """Whether labctl itself sets the carrier and the power, and switches RF."""
+        return any(each.sets_rf for each in self.instruments.values())
+
+    @property
+    def trigger_input(self) -> TriggerInput | None:
+        """Where the radar's trigger output goes."""
+        return next(filter(None, (each.trigger_input for each in self.instruments.values())), None)
 
     @property
     def radar_source(self) -> str | None:
@@ -155,15 +71,13 @@ class Bench(_Table):
 
     @property
     def addresses(self) -> list[str]:
-        """Those that may hold a host's name, which is never stored."""
-        servers = [self.daq.grpc] if self.daq and self.daq.grpc else []
-        return [*(table.address for table in (self.vna, self.scope) if table), *servers]
+        """They may hold a host's name, which is never stored."""
+        return [each.host_address for each in self.instruments.values() if each.host_address]
 
     @property
     def unchecked(self) -> str:
         """What a dry run cannot know of this bench, in words; empty if its models are named."""
-        tables = {"vna": self.vna, "scope": self.scope}
-        keys = [f"{name}.model" for name, table in tables.items() if table and not table.model]
+        keys = [f"{name}.model" for name, each in self.instruments.items() if each.lacks_model]
         if self.simulated or not keys:
             return ""
         return f"the model's own limits, until connecting. Give {' and '.join(keys)} to check them now."
@@ -185,76 +99,88 @@ class Bench(_Table):
             )
 
     @model_validator(mode="after")
-    def _check_wiring(self) -> Bench:
-        problems = [
-            *_repeats(self),
-            *_radar_problems(self),
-            *_trigger_problems(self),
-            *_preamp_problems(self),
-            *_shared_links(self),
-        ]
-        if problems:
+    def _check_wiring(self) -> Self:
+        self._instruments = {}
+        for key, kind in _kinds().items():
+            given: Any = getattr(self, key)
+            if kind.per_signal:
+                self._instruments |= {f"{key}.{signal}": table for signal, table in given.items()}
+            elif given:
+                self._instruments[key] = given
+        for name, each in self._instruments.items():
+            each._name = name
+        problems = [*_repeats(self._radar_first()), *_radar_problems(self), *_trigger_problems(self)]
+        problems += [problem for each in self._instruments.values() for problem in each.wiring_problems(self)]
+        if problems := [*problems, *_shared_links(self)]:
             raise ValueError("\n  ".join(problems))
         return self
 
 
-def _repeats(bench: Bench) -> list[str]:
-    problems, seen = [], {"radar": "vna"} if bench.vna else {}
-    for name, table in bench.recorders.items():
+def _kinds() -> Mapping[str, type[Kind]]:
+    """Late, since the kinds load their drivers."""
+    require_drivers()
+    from labctl.acquisition.kinds import KINDS
+
+    return KINDS
+
+
+def transmitter_tables() -> str:
+    """For messages: the tables of the kinds that are a radar in themselves."""
+    return " or ".join(f"[{key}]" for key, kind in _kinds().items() if kind.sets_rf)
+
+
+def _repeats(instruments: list[Kind]) -> Iterator[str]:
+    seen: dict[str, str] = {}
+    for each in instruments:
         inputs: dict[str, str] = {}
-        for signal, port in table.channels.items():
-            key = f"{name}.channels.{signal}"
-            if seen.setdefault(signal, name) != name:
-                problems.append(f"{key}: [{seen[signal]}] already records {signal}. Keep one of the two.")
+        for signal, port in each.inputs.items():
+            key = f"{each.name}.channels.{signal}"
+            if seen.setdefault(signal, each.name) != each.name:
+                yield f"{key}: [{seen[signal]}] already records {signal}. Keep one of the two."
             if (other := inputs.setdefault(str(port).lower(), signal)) != signal:
-                problems.append(f"{key}: input {port} already carries {other}. Give each its own input.")
-    return problems
+                yield f"{key}: input {port} already carries {other}. Give each its own input."
 
 
-def _radar_problems(bench: Bench) -> list[str]:
-    sources = bench.sources
+def _radar_problems(bench: Bench) -> Iterator[str]:
+    sources, whole = bench.sources, transmitter_tables()
     if "radar" in sources and ("i" in sources or "q" in sources):
-        return ["channels: there are two radars. Keep one of [vna], a radar channel, or i and q."]
-    if sources.get("i") != sources.get("q"):
-        return ["channels: i and q must both be given, on one instrument. Call a single channel radar."]
-    if "radar" not in sources and "i" not in sources:
-        return ["channels: nothing records the radar. Add [vna], or a channel named radar, or i and q."]
-    return []
+        yield f"channels: there are two radars. Keep one of {whole}, a radar channel, or i and q."
+    elif sources.get("i") != sources.get("q"):
+        yield "channels: i and q must both be given, on one instrument. Call a single channel radar."
+    elif "radar" not in sources and "i" not in sources:
+        yield f"channels: nothing records the radar. Add {whole}, or a channel named radar, or i and q."
 
 
-def _trigger_problems(bench: Bench) -> list[str]:
-    marker = bench.sources.get("trigger")
-    start = bench.daq is not None and bench.daq.start_trigger is not None
-    if marker and (marker != "daq" or not bench.vna):
-        return [f"{marker}.channels.trigger: this is the trigger output of a [vna], on a [daq] channel."]
-    if start and not bench.vna:
-        return ["daq.start_trigger: the trigger comes from a [vna], and this bench has none. Remove the key."]
-    if start and marker:
-        return ["daq.start_trigger: use either this or daq.channels.trigger, not both."]
-    return []
+def _trigger_problems(bench: Bench) -> Iterator[str]:
+    name = bench.sources.get("trigger")
+    if name and not (bench.sets_rf and bench.instruments[name].trigger_input):
+        tables = " or ".join(f"[{key}]" for key, kind in _kinds().items() if kind.takes_trigger)
+        whole = transmitter_tables()
+        yield f"{name}.channels.trigger: this is the trigger output of a {whole}, on a {tables} channel."
 
 
-def _preamp_problems(bench: Bench) -> list[str]:
-    problems, units = [], dict[tuple[str, int], str]()
-    for signal, preamp in bench.preamp.items():
-        if bench.sources.get(signal) not in ("scope", "daq") or signal == "trigger":
-            problems.append(f"preamp.{signal}: an SR560 must feed a signal on a [scope] or [daq] channel.")
-        if preamp.port and (other := units.setdefault((preamp.port, preamp.unit), signal)) != signal:
-            problems.append(
-                f"preamp.{signal}.unit: preamp.{other} is also unit {preamp.unit} on that port. "
-                "Give each SR560 on one line its own address, 0 to 3."
-            )
-    return problems
+def _shared_links(bench: Bench) -> Iterator[str]:
+    """Only instruments of one kind can share a line."""
+    owners: dict[str, Kind] = {}
+    for each in bench._radar_first():
+        if each.link and type(other := owners.setdefault(each.link.lower(), each)) is not type(each):
+            yield f"{each.name}: [{other.name}] has the address {each.link} too. Give each its own."
 
 
-def _shared_links(bench: Bench) -> list[str]:
-    problems = []
-    if bench.vna and bench.scope and bench.vna.address.lower() == bench.scope.address.lower():
-        problems.append("scope.address: the VNA has that address too. Give each its own.")
-    for signal, preamp in bench.preamp.items():
-        if bench.serial and (preamp.port or "").lower() == bench.serial.port.lower():
-            problems.append(f"preamp.{signal}.port: the serial sensor has that port too. Give each its own.")
-    return problems
+@cache
+def _model(*kinds: tuple[str, type[Kind]]) -> type[Bench]:
+    tables: dict[str, Any] = {
+        key: (dict[Signal, kind], {}) if kind.per_signal else (kind | None, None)  # type: ignore[valid-type]
+        for key, kind in kinds
+    }
+    return create_model("Bench", __base__=Bench, **tables)
+
+
+def parse_bench(tables: Mapping[str, Any], path: Path) -> Bench:
+    """One LabctlError names all the problems."""
+    bench = _toml.validate(tables, _model(*_kinds().items()), str(path))
+    bench._name = path.stem
+    return bench
 
 
 BenchSource: TypeAlias = str | os.PathLike[str] | Bench
@@ -274,6 +200,5 @@ def load_bench(source: BenchSource) -> Bench:
             f"There is no bench file {text!r}. Give the path of a TOML file, sim, or a simulated bench: "
             f"{', '.join(known)}. `labctl examples` copies them for editing."
         )
-    bench = _toml.load(path, Bench)
-    bench._name = path.stem
+    bench = parse_bench(_toml.parse(path), path)
     return bench.model_copy(update={"simulated": True}) if rehearsal else bench

@@ -5,7 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 
-from labctl.acquisition.bench.file import Bench, RadarTable
+from labctl._notice import Notice
+from labctl.acquisition.bench.file import Bench
+from labctl.acquisition.bench.tables import RadarTable
 from labctl.acquisition.protocol.phases import Step
 
 SHORTEST_BREATH_S = 3.0
@@ -22,14 +24,15 @@ def public_level_w_m2(carrier_hz: float) -> float:
     return min(10.0, max(2.0, carrier_hz / 200e6))
 
 
-def exposure_notices(radar: RadarTable) -> list[str]:
+def exposure_notices(radar: RadarTable) -> list[Notice]:
     density, level = power_density_w_m2(radar), public_level_w_m2(radar.carrier_hz)
     if density <= level:
         return []
-    return [
+    words = (
         f"The power density at the subject, {density:.3g} W/m², is above the public reference level of "
         f"{level:g} W/m². Lower the power, or move the antenna away."
-    ]
+    )
+    return [Notice("high_exposure", "radar", words)]
 
 
 def safety_problems(bench: Bench, steps: Sequence[Step]) -> Iterator[str]:

@@ -5,35 +5,38 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
-from instruments._daq.driver import NiDaq
-from instruments._errors import InstrumentError, RfWarning, SettingError
-from instruments._interrupt import held_interrupt
-from instruments._scope.driver import Scope
-from instruments._serial_sensor import SerialSensor
-from instruments._sr560 import Sr560, Sr560Settings
-from instruments._vna.driver import Vna
+from instruments import InstrumentError, RfWarning, SettingError, held_interrupt
 from labctl._errors import LabctlError, RunError
+from labctl._notice import Notice
 from labctl.acquisition._listener import Listener
-from labctl.acquisition.bench import driver_settings as _settings
-from labctl.acquisition.bench.file import DaqTable, PreampTable, ScopeTable, SerialTable, VisaTable
 from labctl.acquisition.bench.wiring import Wiring
 from labctl.acquisition.capture.exit_requests import ending_like_ctrl_c
-from labctl.acquisition.capture.streams import DaqStream, SerialStream, Stream
-from labctl.acquisition.capture.sweeps import ScopeSweeper, VnaSweeper
-from labctl.acquisition.capture.threads import Capture
+from labctl.acquisition.capture.streams import Stream
+from labctl.acquisition.capture.threads import Capture, coded
 from labctl.acquisition.protocol.schedule import Schedule
 from labctl.acquisition.protocol.waiting import advance, pause
 
+if TYPE_CHECKING:
+    from labctl.acquisition.kinds import Kind
+
+T = TypeVar("T")
+
 OVERDUE_S = 2.0
-STAND_IN = "A stand-in answers"
-RF_WARNING = (
+RF_WARNING = Notice(
+    "rf_may_be_on",
+    "radar",
     "RF MAY STILL BE ON: the VNA did not confirm that it is off. "
-    "Switch it off at the front panel, or move the subject away."
+    "Switch it off at the front panel, or move the subject away.",
 )
+
+
+class Transmitter(Protocol):
+    @property
+    def rf_confirmed_off(self) -> bool: ...
 
 
 class Rig:
@@ -45,21 +48,32 @@ class Rig:
         self.problems: dict[str, InstrumentError] = {}
         """Why an instrument could not be set up, by table name."""
         self.settled_at_s = 0.0
-        """When the SR560s will have settled, on the computer's clock."""
+        """When the amplifiers will have settled, on the computer's clock."""
         self.transcript: Callable[[str, str], None] | None = None
         """Gets the table's name and each line to or from an instrument."""
         self.schedule, self._bench, self.capture = schedule, schedule.bench, capture
-        self.listener, self._addresses = listener, addresses
-        self._wiring = Wiring(schedule.bench)
+        self.listener, self.stand_in_addresses = listener, addresses
+        self.wiring = Wiring(schedule.bench)
+        self.transmitters: dict[str, Transmitter] = {}
+        """Entered before they are opened, since one that cannot be reached may have RF on."""
+        self.shared_lines: dict[str | None, Any] = {}
+        """By port, the drivers that serve several tables."""
+        self.remarks: dict[str, str] = {}
+        """What `doctor` says of an instrument in place of its identity."""
         self._drivers = ExitStack()
-        self._vna: Vna | None = None
-        self._lines: dict[str | None, Sr560] = {}
-        self._stream: Stream | None = None
 
     @property
-    def rf_confirmed_off(self) -> bool | None:
-        """None where there is no VNA."""
-        return self._vna.rf_confirmed_off if self._vna else None
+    def partner(self) -> Stream | None:
+        """The first stream, against which the other instruments are timed."""
+        return next((worker for worker in self.capture.workers if isinstance(worker, Stream)), None)
+
+    def open(self, driver: AbstractContextManager[T]) -> T:
+        """It is closed on every way out."""
+        return self._drivers.enter_context(driver)
+
+    def driver_options(self, kind: Kind) -> dict[str, Any]:
+        transcript = self.transcript and partial(self.transcript, kind.name)
+        return {"clock": self.capture.clock, "transcript": transcript}
 
     @property
     def simulated(self) -> bool:
@@ -87,16 +101,17 @@ class Rig:
     def require_all(self) -> None:
         """Raise one error for all the instruments that could not be set up."""
         for name, error in self.problems.items():
-            self.capture.gap(name, 0.0, None, str(error))
+            self.capture.gap(name, 0.0, None, coded(error, name))
         if errors := self.problems.values():
             kind = LabctlError if all(isinstance(error, SettingError) for error in errors) else RunError
             raise kind("\n".join(map(str, errors)))
 
     def settle(self, ahead_s: float) -> float:
-        """Wait until the SR560s will have settled ``ahead_s`` from now. Returns how long they still need."""
+        """Wait until the filters will have settled ``ahead_s`` from now. Returns how long they need."""
         wait_s = self.settled_at_s - self.capture.clock.now() - ahead_s
         if wait_s > 1:
-            self.capture.notices.append(f"Waiting {wait_s:.0f} s for the SR560 to settle.")
+            words = f"Waiting {wait_s:.0f} s for the amplifier's filters to settle."
+            self.capture.notices.append(Notice("settling", "bench", words))
         self.capture.show_notices(self.listener)
         pause(self.capture, max(0.0, wait_s))
         return self.settled_at_s - self.capture.clock.now()
@@ -108,76 +123,15 @@ class Rig:
             worker.start()
 
     def _connect_all(self) -> None:
-        bench = self._bench
-        # Streams come before the instruments that are timed against them.
-        tables: list[tuple[str, Any, Callable[[Any], None]]] = [
-            *((f"preamp.{s}", table, partial(self._preamp, s)) for s, table in bench.preamp.items()),
-            ("daq", bench.daq, self._daq),
-            ("serial", bench.serial, self._serial),
-            ("vna", bench.vna, self._analyser),
-            ("scope", bench.scope, self._scope),
-        ]
-        for name, table, connect in tables:
+        for name, kind in self._bench.instruments.items():
             try:
-                if table is not None:
-                    connect(table)
+                if worker := kind.connect(self):
+                    self.capture.workers.append(worker)
             except InstrumentError as error:
                 self.problems[name] = error
-        if not bench.simulated and (names := self._stand_ins()):
-            self.capture.notice(f"{STAND_IN} for the {' and '.join(names)}, so this is simulated.")
-
-    def _common(self, name: str) -> dict[str, Any]:
-        return {"clock": self.capture.clock, "transcript": self.transcript and partial(self.transcript, name)}
-
-    def _preamp(self, signal: str, table: PreampTable) -> None:
-        name, panel = f"preamp.{signal}", _settings.panel(table)
-        if table.port is None:
-            panel |= self.listener.front_panel(signal, panel)
-        settings, port = Sr560Settings(**panel), self._addresses.get(name, table.port)
-        if port not in self._lines:
-            preamp = Sr560(port, prompt=lambda _: None, **self._common(name))
-            self._lines[port] = self._drivers.enter_context(preamp)
-        line = self._lines[port]
-        state = line.configure(settings, unit=table.unit)
-        if table.port is None:
-            state["state"] = "set by hand"
-        self._wiring.gains[signal] = settings.signed_gain
-        self.settled_at_s = max(self.settled_at_s, line.settled_at_s)
-        self.capture.instrument(name, line.identity, state, confirmed=False)
-
-    def _daq(self, table: DaqTable) -> None:
-        server = self._addresses.get("daq", table.grpc)
-        daq = NiDaq(table.device, grpc=server, model=table.model, **self._common("daq"))
-        self._stream = DaqStream(self.capture, self._wiring, table, self._drivers.enter_context(daq))
-        self.capture.workers.append(self._stream)
-
-    def _serial(self, table: SerialTable) -> None:
-        port = self._addresses.get("serial", table.port)
-        sensor = SerialSensor(port, **_settings.serial_options(table), **self._common("serial"))
-        # A board may restart when its port opens, and a silent one must be found before anybody is cued.
-        self._drivers.enter_context(sensor).start()
-        stream = SerialStream(self.capture, self._wiring, table, sensor, self._stream)
-        self._stream = self._stream or stream
-        self.capture.workers.append(stream)
-
-    def _visa(self, name: str, table: VisaTable) -> dict[str, Any]:
-        return _settings.visa_options(table) | {
-            "address": self._addresses.get(name, table.address),
-            **self._common(name),
-            **({"visa_library": "@py"} if name in self._addresses else {}),
-        }
-
-    def _analyser(self, table: VisaTable) -> None:
-        self._vna = Vna(**self._visa("vna", table))
-        self._drivers.enter_context(self._vna)
-        windows = self.schedule.windows["vna"]
-        self.capture.workers.append(VnaSweeper(self.capture, self._wiring, self._vna, windows, self._stream))
-
-    def _scope(self, table: ScopeTable) -> None:
-        scope = self._drivers.enter_context(Scope(**self._visa("scope", table)))
-        windows = self.schedule.windows["scope"]
-        sweeper = ScopeSweeper(self.capture, self._wiring, table, scope, windows, self._stream)
-        self.capture.workers.append(sweeper)
+        if not self._bench.simulated and (names := self._stand_ins()):
+            words = f"A stand-in answers for the {' and '.join(names)}, so this is simulated."
+            self.capture.notice(Notice("stand_in", "bench", words))
 
     def _shut_down(self, error: BaseException | None) -> None:
         """An impatient second Ctrl-C must not leave RF on, or samples unwritten."""
@@ -208,7 +162,8 @@ class Rig:
                 worker.abandon.set()
         if (wait_s := max(awaited.values(), default=now_s) - now_s) > OVERDUE_S:
             with suppress(OSError):  # the terminal may be gone
-                self.listener.notice(f"Waiting {wait_s:.0f} s for the scope's record. Ctrl-C gives it up.")
+                words = f"Waiting {wait_s:.0f} s for the record under way. Ctrl-C gives it up."
+                self.listener.notice(Notice("finishing_record", "bench", words))
         for worker, due_s in sorted(awaited.items(), key=lambda item: item[1]):
             while worker.due_s == due_s and capture.now() < due_s + OVERDUE_S and not impatient():
                 advance(capture, due_s + OVERDUE_S, 0.01)
@@ -225,7 +180,7 @@ class Rig:
     def _report(self, error: BaseException | None) -> None:
         """Say all that went wrong in one error. Ctrl-C stays Ctrl-C, and a bug keeps its traceback."""
         errors = [*([error] if error else []), *self.capture.failures]
-        warning = [RF_WARNING] if self.rf_confirmed_off is False else []
+        warning = [] if all(each.rf_confirmed_off for each in self.transmitters.values()) else [RF_WARNING]
         unusual = next((each for each in errors if not isinstance(each, LabctlError | InstrumentError)), None)
         if unusual:
             if warning:

@@ -13,13 +13,23 @@ from typing import TYPE_CHECKING, Any
 
 from labctl._arrays import Samples
 from labctl._errors import RunError
+from labctl._notice import Notice
 from labctl.acquisition._listener import Listener
 from labctl.sessions import Column, Instrument, SessionWriter, Sync
 
 if TYPE_CHECKING:
-    from instruments._clock import Clock
+    from instruments import Clock
+    from labctl.acquisition.capture.connected_bench import Rig
 
 NAP_S = 0.05
+
+
+def coded(said: object, about: str) -> Notice:
+    """A driver's notice or error, under its own code."""
+    if isinstance(said, Notice):
+        return said
+    usual = "instrument_fault" if isinstance(said, BaseException) else "instrument_notice"
+    return Notice(getattr(said, "code", usual), about, str(said))
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,13 +66,13 @@ class Capture:
         self.progress = threading.Event()
         """Set whenever a worker's horizon moves."""
         self.failures: list[Exception] = []
-        self.notices: deque[str] = deque()
+        self.notices: deque[Notice] = deque()
         """Not yet shown. The thread that owns the screen takes them."""
-        self._noticed: dict[str, None] = {}
+        self._noticed: dict[Notice, None] = {}
         self._ending: deque[tuple[int, float]] = deque()
         self._ending_lock = threading.Lock()
 
-    def store_in(self, writer: SessionWriter, warnings: Sequence[str]) -> None:
+    def store_in(self, writer: SessionWriter, warnings: Sequence[Notice]) -> None:
         """Before the threads start. What setting up has shown so far is stored first."""
         for text in dict.fromkeys([*warnings, *self._noticed]):
             writer.warning(text)
@@ -80,7 +90,7 @@ class Capture:
             self.clock.sleep(min(left_s, NAP_S))
         return not cancel.is_set()
 
-    def notice(self, text: str) -> None:
+    def notice(self, text: Notice) -> None:
         """Tell the operator, once, and store it if the disk allows."""
         if text not in self._noticed:
             self._noticed[text] = None
@@ -93,7 +103,7 @@ class Capture:
         while self.notices:
             listener.notice(self.notices.popleft())
 
-    def gap(self, stream: str, start_s: float, end_s: float | None, reason: str) -> None:
+    def gap(self, stream: str, start_s: float, end_s: float | None, reason: Notice) -> None:
         if self.writer:
             with suppress(RunError):
                 self.writer.gap(stream, start_s, end_s, reason)
@@ -189,10 +199,14 @@ class Worker(threading.Thread, ABC):
 
     patience_s = 0.0
     """When the run is stopped, a record this near its end is finished and stored."""
+    dtype = "f4"
+    """How its samples are stored. Single precision holds a converter's 16 bits."""
 
-    def __init__(self, capture: Capture, stream: str) -> None:
+    def __init__(self, rig: Rig, stream: str) -> None:
         super().__init__(name=f"labctl {stream}", daemon=True)
-        self.capture, self.stream = capture, stream
+        self.capture, self.stream, self._wiring = rig.capture, stream, rig.wiring
+        self._partner = rig.partner
+        """The stream that it is timed against."""
         self.horizon_s = -math.inf
         """It has nothing to do before this time, so a fast run may skip to it."""
         self.stored_until_s = -math.inf
@@ -207,10 +221,30 @@ class Worker(threading.Thread, ABC):
             self._record()
         except Exception as error:
             self.capture.failures.append(error)
-            self.capture.gap(self.stream, max(0.0, self._lost_from_s()), None, str(error))
+            self.capture.gap(self.stream, max(0.0, self._lost_from_s()), None, coded(error, self.stream))
         finally:
             self.due_s = None
             self._idle_until(math.inf)
+
+    def _notice(self, code: str, words: str) -> Notice:
+        notice = Notice(code, self.stream, words)
+        self.capture.notice(notice)
+        return notice
+
+    def _gap(self, start_s: float, end_s: float | None, code: str, words: str) -> None:
+        self.capture.gap(self.stream, start_s, end_s, Notice(code, self.stream, words))
+
+    def _begin_track(self, columns: Sequence[Column], rate_hz: float, start_s: float) -> Track:
+        return Track(
+            self.capture,
+            self.stream,
+            columns,
+            rate_hz=rate_hz,
+            start_s=start_s,
+            dtype=self.dtype,
+            carrier_hz=self._wiring.carrier_hz,
+            power_dbm=self._wiring.power_dbm,
+        )
 
     def _idle_until(self, time_s: float) -> None:
         self.horizon_s = time_s

@@ -64,11 +64,8 @@ def open_live(
     listener: Listener | None = None,
 ) -> Iterator[Live]:
     """Capture until the block ends. With a subject, it is stored as a session of one phase."""
-    loaded = load_bench(bench)
-    if loaded.daq:  # a start trigger would cut the reference into pieces as short as the sweeps
-        loaded = loaded.model_copy(update={"daq": loaded.daq.model_copy(update={"start_trigger": None})})
     windows = [Window(STREAMS_FIRST_S, math.inf, RECORD_S)]
-    schedule = plan_script(Script("monitor"), loaded, windows=windows)
+    schedule = plan_script(Script("monitor"), load_bench(bench), windows=windows)
 
     from labctl.acquisition._record_session import assemble, recording, simulate
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 
 from labctl._errors import RunError
+from labctl._notice import Notice
 from labctl.acquisition._listener import Cue, Listener
 from labctl.acquisition.capture.threads import Capture
 from labctl.acquisition.protocol.phases import Step
@@ -90,9 +91,8 @@ class Conductor:
             self._phase = self._writer.begin_phase(step.name, step.kind, shown_s, details)
         self._writer.cue(cue.text, shown_s, scheduled_s=cue.start_s)
         if (late_s := shown_s - cue.start_s) > LATE_CUE_S:
-            self._capture.notice(
-                f"A cue in phase {step.name!r} came {late_s:.2f} s late. Close other programs."
-            )
+            words = f"A cue in phase {step.name!r} came {late_s:.2f} s late. Close other programs."
+            self._capture.notice(Notice("late_cue", "cues", words))
 
     def _end_phase(self, time_s: float) -> None:
         if self._phase is not None:
@@ -103,7 +103,9 @@ class Conductor:
         self._wait(step.start_s - CHECK_AHEAD_S)
         judged = self._watch.judge()
         problems = [problem for found in judged.values() for problem in found or ()]
-        messages = [problem.message for problem in problems]
+        messages = [
+            Notice(problem.kind.replace("-", "_"), "reference", problem.message) for problem in problems
+        ]
         if step.kind == "hold":
             useless = judged and all(any(p.fatal for p in found or ()) for found in judged.values())
             if useless and self._schedule.bench.limits.bad_reference == "stop":
@@ -114,10 +116,11 @@ class Conductor:
                 return
             unseen = [signal for signal, found in judged.items() if found is None]
             messages += [
-                f"The {signal} could not be checked: too little of it had come." for signal in unseen
+                Notice("unchecked", "reference", f"The {signal} could not be checked: too little had come.")
+                for signal in unseen
             ]
         for message in messages:
-            self._capture.notice(f"Before phase {step.name!r}: {message}")
+            self._capture.notice(message.reworded(f"Before phase {step.name!r}: {message}"))
 
     def _wait(self, until_s: float) -> None:
         while self._capture.now() < until_s:

@@ -10,9 +10,11 @@ from typing import Any
 
 from labctl import _toml
 from labctl._errors import LabctlError
-from labctl.acquisition._name_clash import require_drivers
-from labctl.acquisition.bench.file import Bench, BenchSource, RadarTable, load_bench
+from labctl._notice import Notice
+from labctl.acquisition.bench.dry_run import check_instruments
+from labctl.acquisition.bench.file import Bench, BenchSource, load_bench, transmitter_tables
 from labctl.acquisition.bench.safety import exposure_notices, power_density_w_m2, safety_problems
+from labctl.acquisition.bench.tables import RadarTable
 from labctl.acquisition.protocol.phases import Script, Step
 from labctl.acquisition.protocol.script import ProtocolSource, load_script
 from labctl.sessions import Factor
@@ -22,7 +24,7 @@ LEAD_IN_S = 2.0
 CHECK_S = 5.0
 """How much of the reference is judged before a hold."""
 CHECK_AHEAD_S = 0.5
-SCOPE_CHECK_AHEAD_S = 9.0  # a scope rounds its record up, and must then be read and set up again
+RECORD_CHECK_AHEAD_S = 9.0  # a scope rounds its record up, and must then be read and set up again
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,12 @@ class Schedule:
     steps: Sequence[Step]
     windows: Mapping[str, Sequence[Window]]
     factors: Mapping[str, Factor]
-    notices: Sequence[str]
+    notices: Sequence[Notice]
+
+    @property
+    def open_ended(self) -> bool:
+        """A capture for watching, in short records until it is stopped."""
+        return any(window.duration_s == math.inf for found in self.windows.values() for window in found)
 
     @property
     def duration_s(self) -> float:
@@ -72,15 +79,14 @@ def plan_run(
     factors: Mapping[str, Factor] | None = None,
 ) -> Schedule:
     """Check a protocol against a bench without connecting. One LabctlError names all the problems."""
-    require_drivers()
     loaded, factors = load_bench(bench), _checked(factors or {})
     changes = {"carrier_hz": carrier_hz, "power_dbm": power_dbm, "distance_m": factors.get("distance_m")}
     tuned = _tuned(loaded, {key: value for key, value in changes.items() if value is not None})
     schedule = plan_script(load_script(protocol), tuned, factors=factors)
-    if tuned.vna or tuned.simulated or (carrier_hz is None and power_dbm is None):
+    if tuned.sets_rf or tuned.simulated or (carrier_hz is None and power_dbm is None):
         return schedule
     by_hand = "This bench has no VNA, so labctl only records the carrier and the power. Set them by hand."
-    return replace(schedule, notices=[*schedule.notices, by_hand])
+    return replace(schedule, notices=[*schedule.notices, Notice("set_by_hand", "radar", by_hand)])
 
 
 def plan_script(
@@ -91,12 +97,9 @@ def plan_script(
     windows: Sequence[Window] | None = None,
 ) -> Schedule:
     """``windows`` replaces the recorded phases, and then nothing is added to the timeline."""
-    require_drivers()
-    from labctl.acquisition.bench.driver_settings import settling_s
-    from labctl.acquisition.bench.dry_run import check_instruments
-
-    steps = script.steps if windows else _with_lead_in(script.steps, bench, settling_s(bench))
-    planned = {stream: windows or _windows(steps, bench, stream) for stream in ("vna", "scope")}
+    steps = script.steps if windows else _with_lead_in(script.steps, bench)
+    in_records = [name for name, each in bench.instruments.items() if each.in_records]
+    planned = {stream: windows or _windows(steps, bench, stream) for stream in in_records}
     lengths = {stream: list({w.record_s: None for w in found}) for stream, found in planned.items()}
     refused, notices = check_instruments(bench, lengths)
     problems = [f"[{table}] {message}" for table, message in refused]
@@ -104,7 +107,8 @@ def plan_script(
     if problems:
         raise _toml.refusal(f"{script.name} on the bench {bench.name}", problems)
     if not bench.references and any(step.kind not in ("rest", "empty") for step in steps):
-        notices.append("This bench has no ECG or pulse, so the radar's results cannot be validated.")
+        words = "This bench has no ECG or pulse, so the radar's results cannot be validated."
+        notices.append(Notice("no_reference", "reference", words))
     return Schedule(
         protocol=script.name,
         bench=bench,
@@ -137,9 +141,12 @@ def _tuned(bench: Bench, changes: Mapping[str, Any]) -> Bench:
 
 def _unmet(script: Script, bench: Bench) -> Iterator[str]:
     offered = {*bench.sources, *(["reference"] if bench.references else [])}
-    if bench.vna or "i" in bench.sources:
+    if bench.sets_rf or "i" in bench.sources:
         offered.add("iq")
-    remedies = {"reference": "an ecg or pulse channel", "iq": "a [vna], or i and q channels"}
+    remedies = {
+        "reference": "an ecg or pulse channel",
+        "iq": f"a {transmitter_tables()}, or i and q channels",
+    }
     for need in sorted(script.needs - offered):
         remedy = remedies.get(need, f"a channel named {need}")
         yield f"The protocol requires {need!r}, which this bench lacks. It needs {remedy}."
@@ -147,14 +154,14 @@ def _unmet(script: Script, bench: Bench) -> Iterator[str]:
 
 def _check_ahead_s(bench: Bench) -> float:
     """How long before a hold the reference must begin to be recorded."""
-    on_scope = any(bench.sources[signal] == "scope" for signal in bench.references)
-    return SCOPE_CHECK_AHEAD_S if on_scope else CHECK_S + 2 * CHECK_AHEAD_S
+    in_records = any(bench.instruments[bench.sources[signal]].in_records for signal in bench.references)
+    return RECORD_CHECK_AHEAD_S if in_records else CHECK_S + 2 * CHECK_AHEAD_S
 
 
-def _with_lead_in(steps: Sequence[Step], bench: Bench, settling_s: float) -> Sequence[Step]:
+def _with_lead_in(steps: Sequence[Step], bench: Bench) -> Sequence[Step]:
     """Add a rest in front where filters must settle first, or a reference be checked."""
     first = next(step for step in steps if step.kind != "rest")
-    missing_s = max(LEAD_IN_S, settling_s) - first.start_s
+    missing_s = max(LEAD_IN_S, *(each.settling_s for each in bench.instruments.values())) - first.start_s
     hold = next((step for step in steps if step.kind == "hold"), None)
     if hold and bench.references:
         missing_s = max(missing_s, _check_ahead_s(bench) - hold.start_s)
@@ -172,7 +179,7 @@ def _windows(steps: Sequence[Step], bench: Bench, stream: str) -> list[Window]:
     windows: list[Window] = []
     checks = any(bench.sources[signal] == stream for signal in bench.references)
     for step in steps:
-        check_s = step.start_s - SCOPE_CHECK_AHEAD_S
+        check_s = step.start_s - RECORD_CHECK_AHEAD_S
         if checks and step.kind == "hold" and check_s >= (windows[-1].end_s if windows else 0.0):
             windows.append(Window(check_s, CHECK_S))
         if step.kind != "rest":

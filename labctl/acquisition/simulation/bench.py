@@ -9,20 +9,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from instruments._clock import Clock
-from instruments._daq.models import known_model
-from instruments.sim._daq import DaqStandIn
-from instruments.sim._radar import Radar
-from instruments.sim._serial_sensor import SerialSensorStandIn
-from instruments.sim._signal import Signal
-from instruments.sim._sr560 import Sr560StandIn
-from instruments.sim._subject import SIDES, Subject
-from instruments.sim._wire import Wire
+from instruments import Clock
+from instruments.sim import Radar, Signal, Subject, Wire
 from labctl._errors import LabctlError
 from labctl.acquisition.protocol.phases import Step
 from labctl.acquisition.protocol.schedule import Schedule
 from labctl.acquisition.simulation.fast_clock import SkippingClock
-from labctl.acquisition.simulation.stand_ins import scope_stand_in, vna_stand_in
 from labctl.sessions import Factor
 
 _TRAITS = ("heart_rate_bpm", "respiration_rate_bpm", "breathing_mm", "heartbeat_mm")
@@ -39,11 +31,15 @@ class Simulation:
         self.subject = _person(self.clock, subject, seed)
         self.details = {"seed": seed, "fast": fast}
         self.stand_ins: dict[str, Any] = {}
-        self._bench = schedule.bench
+        self.bench = schedule.bench
         self._present = _presence(schedule)
         self._pace: tuple[bool, float | None] = (False, None)
         self._stack = ExitStack()
-        self.subject.place(distance_m=self._bench.radar.distance_m, **_placing(schedule.factors))
+        self.subject.place(distance_m=self.bench.radar.distance_m, **_placing(schedule.factors))
+        self.radar = Radar(self.subject, **self.bench.radar.model_dump(exclude={"distance_m"}))
+        self.trigger = Wire()
+        self.signals = self._signals()
+        """What reaches each input. An amplifier's stand-in replaces its signal."""
 
     @property
     def addresses(self) -> dict[str, str]:
@@ -51,7 +47,8 @@ class Simulation:
 
     def __enter__(self) -> Self:
         with self._stack as stack:
-            self._wire_up()
+            for name, kind in self.bench.instruments.items():
+                self.serve(name, kind.stand_in(self))
             self._stack = stack.pop_all()
         return self
 
@@ -68,43 +65,16 @@ class Simulation:
             self.subject.breathe(step.rate_bpm)
         self._pace = pace
 
-    def _serve(self, name: str, stand_in: Any) -> None:
+    def serve(self, name: str, stand_in: Any) -> None:
         self.stand_ins[name] = self._stack.enter_context(stand_in)
-        if isinstance(self.clock, SkippingClock) and name in ("vna", "scope"):
+        if isinstance(self.clock, SkippingClock) and self.bench.instruments[name].in_records:
             self.clock.records[name] = stand_in.first_sample_times_s
 
-    def _wire_up(self) -> None:
-        bench, clock, wire = self._bench, self.clock, Wire()
-        radar = Radar(self.subject, **bench.radar.model_dump(exclude={"distance_m"}))
-        signals = self._signals(radar, wire)
-        if bench.vna:
-            self._serve("vna", vna_stand_in(bench.vna, bench.radar)(radar.s21, clock=clock, trigger_out=wire))
-        if scope := bench.scope:
-            inputs = {number: signals[signal] for signal, number in scope.channels.items()}
-            self._serve("scope", scope_stand_in(scope)(inputs, clock=clock))
-        if daq := bench.daq:
-            wired = {name: signals[signal] for signal, name in daq.channels.items()}
-            triggers = {daq.start_trigger: wire} if daq.start_trigger else {}
-            model = known_model(daq.model)
-            self._serve(
-                "daq", DaqStandIn(wired, clock=clock, model=model, device=daq.device, triggers=triggers)
-            )
-        if serial := bench.serial:
-            printed = {column: signals[signal] for signal, column in serial.channels.items()}
-            columns = [printed.get(column + 1, np.zeros_like) for column in range(serial.width)]
-            self._serve("serial", SerialSensorStandIn(columns, rate_hz=serial.rate_hz, clock=clock))
-
-    def _signals(self, radar: Radar, wire: Wire) -> dict[str, Signal]:
-        """What reaches each input, through its SR560 if it has one."""
-        person = self.subject
-        signals: dict[str, Signal] = dict.fromkeys(self._bench.sources, np.zeros_like)
-        signals |= {"radar": radar.single, "i": radar.i, "q": radar.q, "trigger": wire}
-        signals |= {"ecg": person.ecg, "pulse": person.pulse, "belt": person.belt}
-        for signal, table in self._bench.preamp.items():
-            preamp = Sr560StandIn({table.unit: signals[signal]}, clock=self.clock)
-            self._serve(f"preamp.{signal}", preamp)
-            signals[signal] = preamp.output(table.unit)
-        return signals
+    def _signals(self) -> dict[str, Signal]:
+        person, radar = self.subject, self.radar
+        signals: dict[str, Signal] = dict.fromkeys(self.bench.sources, np.zeros_like)
+        signals |= {"radar": radar.single, "i": radar.i, "q": radar.q, "trigger": self.trigger}
+        return signals | {"ecg": person.ecg, "pulse": person.pulse, "belt": person.belt}
 
 
 def _person(clock: Clock, code: str, seed: int | None) -> Subject:
@@ -120,7 +90,7 @@ def _placing(factors: Mapping[str, Factor]) -> dict[str, Any]:
     """A factor's level that the simulator does not know changes nothing."""
     orientation, wall = str(factors.get("orientation")).lower(), factors.get("wall", False)
     return {
-        "orientation": orientation if orientation in SIDES else None,
+        "orientation": orientation if orientation in Subject.ORIENTATIONS else None,
         "wall": (wall.lower() if isinstance(wall, str) else wall) not in _NO_WALL,
     }
 

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Sized
 
-from instruments._clock import Clock
+from instruments import Clock
 
 
 class SkippingClock(Clock):

@@ -1,0 +1,19 @@
+"""The kinds of instrument. Each is one file, and one entry here under its table's name in a bench file."""
+
+from labctl.acquisition.kinds._kind import Kind
+from labctl.acquisition.kinds.daq import DaqKind
+from labctl.acquisition.kinds.preamp import PreampKind
+from labctl.acquisition.kinds.scope import ScopeKind
+from labctl.acquisition.kinds.serial import SerialKind
+from labctl.acquisition.kinds.vna import VnaKind
+
+__all__ = ["KINDS", "Kind"]
+
+# In the order of connecting: amplifiers, then streams, then those that are timed against a stream.
+KINDS: dict[str, type[Kind]] = {
+    "preamp": PreampKind,
+    "daq": DaqKind,
+    "serial": SerialKind,
+    "vna": VnaKind,
+    "scope": ScopeKind,
+}

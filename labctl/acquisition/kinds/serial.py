@@ -1,0 +1,117 @@
+"""A sensor that prints a line of numbers for each sample, such as a microcontroller radar."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from instruments import SerialSensor, sim
+from labctl._arrays import Samples
+from labctl._notice import Notice
+from labctl.acquisition.bench.tables import Signal, Text
+from labctl.acquisition.capture.streams import Stream
+from labctl.acquisition.capture.sync import USUAL_LATENCY_S, Drift, against
+from labctl.acquisition.capture.threads import Track
+from labctl.acquisition.kinds._kind import Kind
+
+if TYPE_CHECKING:
+    from labctl.acquisition.bench.file import Bench
+    from labctl.acquisition.capture.connected_bench import Rig
+    from labctl.acquisition.simulation.bench import Simulation
+
+
+class SerialKind(Kind):
+    port: Text
+    baud: Annotated[int, Field(gt=0)] = 115200
+    rate_hz: Annotated[float, Field(ge=10, le=1e4)]
+    channels: Annotated[dict[Signal, Annotated[int, Field(ge=1, le=32)]], Field(min_length=1)]
+    columns: Annotated[int, Field(ge=1, le=32)] = 1
+
+    @property
+    def inputs(self) -> Mapping[str, int]:
+        return self.channels
+
+    @property
+    def link(self) -> str:
+        return self.port
+
+    @property
+    def width(self) -> int:
+        """How many numbers a line holds."""
+        return max(self.columns, *self.channels.values())
+
+    def _driver(self, port: str, **options: Any) -> SerialSensor:
+        return SerialSensor(port, rate_hz=self.rate_hz, baud=self.baud, columns=self.width, **options)
+
+    def check(self, bench: Bench, records_s: Sequence[float]) -> list[Notice]:
+        self._driver(self.port)
+        return []
+
+    def connect(self, rig: Rig) -> SerialStream:
+        port = rig.stand_in_addresses.get(self.name, self.port)
+        sensor = rig.open(self._driver(port, **rig.driver_options(self)))
+        sensor.start()  # a board may restart when its port opens, and says what it is only on its lines
+        return SerialStream(rig, self, sensor)
+
+    def stand_in(self, simulation: Simulation) -> sim.SerialSensorStandIn:
+        printed = {column: simulation.signals[signal] for signal, column in self.channels.items()}
+        columns = [printed.get(column + 1, np.zeros_like) for column in range(self.width)]
+        return sim.SerialSensorStandIn(columns, rate_hz=self.rate_hz, clock=simulation.clock)
+
+
+class SerialStream(Stream):
+    """A microcontroller's clock may be far off, so its rate is measured against the computer's."""
+
+    dtype = "f8"  # it may print counts of 32 bits
+
+    def __init__(self, rig: Rig, table: SerialKind, driver: SerialSensor) -> None:
+        super().__init__(rig, table.name, driver)
+        self._table, self._sensor = table, driver
+        self._columns, self._rate_hz = rig.wiring.columns(table.name, None), table.rate_hz
+        self._drift = Drift()
+        self._describe()
+
+    def _describe(self) -> None:
+        settings = self._table.model_dump() | {"garbled_lines": self._sensor.garbled_lines}
+        self.capture.instrument(self.stream, self._sensor.identity, settings, confirmed=False)
+
+    def _chosen(self, samples: Samples) -> Samples:
+        return samples[[column - 1 for column in self._table.channels.values()]]
+
+    def _caught_up(self, track: Track) -> bool:
+        return self._drift.add(self.capture.now(), track.end_s)
+
+    def _record(self) -> None:
+        try:
+            super()._record()
+        finally:
+            self._finish()
+
+    def _finish(self) -> None:
+        if self._track is None or self.start_sync is None:
+            return
+        if garbled := self._sensor.garbled_lines:
+            self._describe()
+            self._notice(
+                "garbled_lines",
+                f"{self._sensor.name}: {garbled} of {self._track.rows} lines were garbled, and are stored "
+                "as missing samples. Check the baud rate and the cable.",
+            )
+        lag_s, span_s = self._drift.measure()
+        resolution_s, rate_hz = USUAL_LATENCY_S + 2 / self._rate_hz, None
+        if abs(lag_s) > resolution_s and span_s + lag_s > 0:
+            rate_hz = self._rate_hz * span_s / (span_s + lag_s)
+            self._notice(
+                "rate_differs",
+                f"{self._sensor.name} sent {rate_hz:.4g} lines a second, not {self._rate_hz:g}. The measured "
+                "rate is stored. Correct serial.rate_hz, or look for lost lines.",
+            )
+            lag_s = resolution_s * (self._track.end_s - self._track.start_s) / span_s
+        sync = replace(self.start_sync, uncertainty_s=(self.start_sync.uncertainty_s or 0.0) + abs(lag_s))
+        if self._partner and self._partner.start_sync:
+            sync = against(sync, self._track.end_s, self._partner.stream, self._partner.start_sync)
+        self._track.place(self._wiring.sync(self.stream, sync), rate_hz=rate_hz)
