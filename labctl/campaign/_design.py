@@ -33,7 +33,7 @@ class Design:
         return self.schedules[self.plan.conditions.index(take.factors)]
 
     def describe(self) -> dict[str, Any]:
-        """What must stay the same from the first take to the last. Addresses and paths may change."""
+        """What must stay the same to the last take, though subjects and repeats may grow."""
         plan, steps = self.plan, self.schedules[0].steps
         return {
             "protocol": self.protocol.stem,

@@ -8,13 +8,12 @@ from pathlib import Path
 from labctl._errors import RunError
 from labctl.acquisition.bench.file import BenchSource
 from labctl.campaign._design import Design, load_design
-from labctl.campaign._folder import Folder
-from labctl.campaign._lock import locked
+from labctl.campaign._folder import Folder, locked
 from labctl.campaign._operator import Decision, Operator
 from labctl.campaign._plan import PlannedTake, PlanSource, draw
 from labctl.campaign._quality import Quality, assess
 from labctl.campaign._state import Campaign
-from labctl.sessions import Factor, Take, add_note, add_verdict, open_session
+from labctl.sessions import Factor, Take, add_note, open_session
 
 _REST_STEP_S = 0.2
 
@@ -50,7 +49,7 @@ def run_campaign(
 class _Engine:
     def __init__(self, design: Design, campaign: Campaign, operator: Operator, fast: bool) -> None:
         self._design, self._campaign, self._operator, self._fast = design, campaign, operator, fast
-        self._folder = Folder(campaign, design.describe())
+        self._folder = Folder(campaign, design)
         self._in_place: dict[str, Factor] = {}
         """What the operator has set up. After a restart nothing is taken for granted."""
         self._rested_at: dict[str, float] = {}
@@ -167,13 +166,14 @@ class _Engine:
     def _review(self, take: PlannedTake, path: Path) -> Decision:
         quality = self._quality(path)
         while True:
-            decision = self._operator.review(take, open_session(path), quality)
+            session = open_session(path)
+            decision = self._operator.review(take, session, quality)
             if decision.action in ("retake", "skip"):
-                add_verdict(path, "rejected", decision.text)
+                self._folder.decide(session, "rejected", decision.text)
             elif decision.text:
                 add_note(path, decision.text)
             if decision.action == "accept":
-                add_verdict(path, "accepted")
+                self._folder.decide(session, "accepted")
                 self._campaign.accepted[take.number], self._campaign.quality[take.number] = path, quality
             if decision.action != "note":
                 return decision

@@ -7,7 +7,8 @@ import math
 import os
 import re
 import zlib
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeAlias
@@ -24,6 +25,7 @@ PlanSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any]
 
 RF_FACTORS = ("carrier_hz", "power_dbm")
 MOST_TAKES = 10_000
+MOST_FACTORS = 100
 
 # Under any other name these would be mere labels: nothing would be set, or checked for safety.
 _SPELLINGS = {
@@ -55,15 +57,18 @@ def _subject(code: str) -> str:
 def _distinct(values: list[Any]) -> list[Any]:
     # Folders that differ only in case are one folder on Windows.
     keys = [value.casefold() if isinstance(value, str) else value for value in values]
-    if len(set(keys)) < len(keys):
-        twice = next(value for value, key in zip(values, keys, strict=True) if keys.count(key) > 1)
+    if len(counts := Counter(keys)) < len(keys):
+        twice = next(value for value, key in zip(values, keys, strict=True) if counts[key] > 1)
         comma = "" if isinstance(twice, str) else " (write numbers with a decimal point)"
         raise ValueError(f"{twice!r} is listed twice{comma}. List it once, and use repeats")
     return values
 
 
 def _listed(value: Any) -> Any:
-    return list(value) if isinstance(value, list | tuple) else [value]
+    values = list(value) if isinstance(value, list | tuple) else [value]
+    if len(values) > MOST_TAKES:
+        raise ValueError(f"it lists {len(values)}, and the limit is {MOST_TAKES} takes. Split the plan")
+    return values
 
 
 def _level(value: Any) -> Factor:
@@ -93,6 +98,12 @@ def _check_factor(name: str, levels: list[Factor]) -> list[Factor]:
     return list(numbers) if name in _SPELLINGS.values() else levels
 
 
+def _few_factors(factors: Any) -> Any:
+    if isinstance(factors, Mapping) and len(factors) > MOST_FACTORS:
+        raise ValueError(f"there are {len(factors)}, and the limit is {MOST_FACTORS}. List only what varies")
+    return factors
+
+
 def _check_factors(factors: dict[str, list[Factor]]) -> dict[str, list[Factor]]:
     return {name: _check_factor(name, levels) for name, levels in factors.items()}
 
@@ -115,6 +126,7 @@ class Plan(_toml.Table):
     rest_s: Annotated[float, Field(ge=0, le=86_400)] = 30.0
     factors: Annotated[
         dict[str, Annotated[list[Annotated[Any, AfterValidator(_level)]], *_Some]],
+        BeforeValidator(_few_factors),
         AfterValidator(_check_factors),
     ] = Field(default_factory=dict)
 
@@ -122,7 +134,9 @@ class Plan(_toml.Table):
     def _check_size(self) -> Self:
         count = len(self.subjects) * self.repeats * math.prod(map(len, self.factors.values()))
         if count > MOST_TAKES:
-            raise ValueError(f"it has {count} takes, and the limit is {MOST_TAKES}. Split it into several")
+            raise ValueError(
+                f"it has {min(count, 10**99):.9g} takes, and the limit is {MOST_TAKES}. Split it into several"
+            )
         return self
 
     @property
@@ -138,16 +152,19 @@ class Plan(_toml.Table):
             return self.seed
         return zlib.crc32(json.dumps([self.subjects, self.repeats, self.factors]).encode())
 
-    def takes(self) -> tuple[PlannedTake, ...]:
-        """Each subject has one sitting. At random, each repeat is a shuffled pass over all conditions."""
+    def takes(self, earlier: Sequence[PlannedTake] = ()) -> tuple[PlannedTake, ...]:
+        """Each subject has one sitting. At random, each repeat is a shuffled pass over all conditions.
+
+        The ``earlier`` takes, from before subjects or repeats were added, keep their numbers.
+        """
         repeats, seed = range(1, self.repeats + 1), self.effective_seed
-        rows = []
+        rows, known = [], {(take.subject, take.repeat) for take in earlier}
         for subject in self.subjects:
             sitting = [(subject, repeat, levels) for levels in self.conditions for repeat in repeats]
             if self.order == "random":
                 sitting.sort(key=lambda row: (row[1], draw(seed, *row)))
-            rows += sitting
-        return tuple(PlannedTake(number, *row) for number, row in enumerate(rows, 1))
+            rows += [row for row in sitting if row[:2] not in known]
+        return (*earlier, *(PlannedTake(number, *row) for number, row in enumerate(rows, len(earlier) + 1)))
 
 
 def draw(*key: Any) -> int:

@@ -38,7 +38,12 @@ class Campaign:
 
     @property
     def pending(self) -> list[PlannedTake]:
-        return [t for t in self.takes if t.number not in self.accepted and t.number not in self.skipped]
+        """In the order of recording: takes that were added later join their subject's sitting."""
+        sittings: dict[str, list[PlannedTake]] = {}
+        for take in self.takes:
+            if take.number not in self.accepted and take.number not in self.skipped:
+                sittings.setdefault(take.subject, []).append(take)
+        return [take for sitting in sittings.values() for take in sitting]
 
     @property
     def remaining_s(self) -> float:

@@ -22,13 +22,19 @@ def command(
     retry_skipped: Annotated[
         bool, typer.Option("--retry-skipped", help="Offer skipped takes again.")
     ] = False,
+    window: Annotated[bool, typer.Option("--window", help="Also show the cues in a large window.")] = False,
 ) -> None:
-    """Record many sessions from one plan. Run it again to resume."""
+    """Record many sessions from one plan. Run it again to resume, also with more subjects or repeats."""
     from labctl.campaign import run_campaign
     from labctl.screens.campaign import Terminal, show_outcome, show_overview, show_schedule
     from labctl.screens.cues import plain_console
 
-    results, operator = plain_console(stderr=False), Terminal(yes=yes)
+    second = None
+    if window and not dry_run:
+        from labctl.screens.cue_window import CueWindow
+
+        second = CueWindow()
+    results, operator = plain_console(stderr=False), Terminal(yes=yes, also=second)
     resume = "Run the same command again to resume."
     try:
         campaign = run_campaign(

@@ -23,10 +23,10 @@ _FOLLOW_UP = {"retake": "Why is it rejected?", "skip": "Why is it skipped?", "no
 
 
 class Terminal(Operator):
-    """With ``yes`` it asks nothing, and accepts every take."""
+    """With ``yes`` it asks nothing, and accepts every take. ``also`` is a second screen for the cues."""
 
-    def __init__(self, *, yes: bool) -> None:
-        self._yes, self._console = yes, plain_console(stderr=True)
+    def __init__(self, *, yes: bool, also: Listener | None = None) -> None:
+        self._yes, self._also, self._console = yes, also, plain_console(stderr=True)
         self._countdown: Live | None = None
         self._shown: object = None
         """What the last heading was about, so that a note does not repeat it."""
@@ -65,7 +65,7 @@ class Terminal(Operator):
         self._countdown = None
 
     def listener(self) -> Listener:
-        return CueScreen(yes=self._yes, console=self._console)
+        return CueScreen(yes=self._yes, also=self._also, console=self._console)
 
     def review(self, take: PlannedTake, session: Session, quality: Quality) -> Decision:
         if self._shown != session.path:

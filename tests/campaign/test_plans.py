@@ -45,6 +45,8 @@ def test_random_order_favours_no_condition():
         ({"repeats": True}, "repeats: .*integer"),
         ({"repeat": 2}, "Did you mean repeats"),
         ({"repeats": 10**9}, "the limit is 10000"),
+        ({"factors": {"a": [*range(100_000), 7]}}, "factors.a: it lists 100001, and the limit is 10000"),
+        ({"factors": {f"f{n}": 1 for n in range(50_000)}}, "there are 50000, and the limit is 100"),
         ({"order": "shuffle"}, "'fixed' or 'random'"),
         ({"bench": None}, "Pass --bench"),
         ({"protocol": "absent"}, "no protocol 'absent'"),

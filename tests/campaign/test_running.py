@@ -129,7 +129,7 @@ def test_a_fault_ends_the_campaign_unless_the_operator_goes_on(plan, instant):
 
 def test_a_full_disk_between_takes(plan, instant, monkeypatch):
     def write_all(file, data, write=journal.write_all):
-        if b'"verdict"' in data:
+        if b'"event":"verdict"' in data:
             write(file, data[:20])
             raise OSError(errno.ENOSPC, "No space left on device")
         write(file, data)
@@ -152,7 +152,7 @@ def test_a_failing_analysis_loses_nothing(plan, instant, monkeypatch):
     ("file", "old", "new", "named"),
     [
         ("plan.toml", "1.0]", "1.5]", r"factors.distance_m: was \[0.5, 1.0\], is now \[0.5, 1.5\]"),
-        ("plan.toml", '"S02"', '"S02", "S03"', "subjects"),
+        ("plan.toml", '"S02"', '"S03"', "subjects"),
         ("plan.toml", "rest_s", "seed = 4\nrest_s", "seed"),
         ("plan.toml", "rest_s", 'order = "random"\nrest_s', "order"),
         ("plan.toml", '"lie"', '"sim"', "bench.signals"),
@@ -180,7 +180,7 @@ def test_damage_and_newer_formats_in_the_folder(plan, instant, tmp_path):
     (first / "streams" / "0000-daq.bin").write_bytes(b"oops")
     assert "is damaged" in run_campaign(plan, out="out").notices[0]
     stored = tmp_path / "out" / "campaign.json"
-    for content, message in [('{"format_version": 2}', "Upgrade"), ("{", "damaged")]:
+    for content, message in [('{"format_version": 3}', "Upgrade"), ("{", "damaged")]:
         stored.write_text(content, "utf-8")
         with pytest.raises(LabctlError, match=message):
             run_campaign(plan, out="out")

@@ -1,0 +1,2 @@
+def protocol(run):
+    run.breathe(1)
