@@ -1,0 +1,1 @@
+"""Corrections to a reference, kept beside its data. See docs/guides/review.md."""

@@ -1,0 +1,89 @@
+"""The reference's cleaned waveform: where its peaks are, and how each beat looks."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from labctl._arrays import Floats, Ints
+from labctl.processing._peaks import refine
+from labctl.processing._reference.beats import around, likeness
+
+REACH_S = {"ecg": 0.075, "pulse": 0.15, "belt": 1.0}
+"""Half the width of a beat or a breath."""
+LEAST_PEAK = 0.1
+"""Of the usual height. Anything smaller is the baseline, and nothing snaps to it."""
+ORDINARY = 0.85
+"""A beat less like the usual one than this looks for its kind among the other such beats."""
+TURNED_OVER = 2.0
+"""A complex that reaches this much further the other way is timed there, as a ventricular beat may be."""
+
+
+@dataclass(frozen=True, eq=False)
+class Waveform:
+    kind: str
+    samples: Floats
+    rate_hz: float
+    start_s: float
+
+    def index(self, times_s: Floats) -> Ints:
+        return np.rint((times_s - self.start_s) * self.rate_hz).astype(int).clip(0, len(self.samples) - 1)
+
+    @cached_property
+    def _timed(self) -> Floats:
+        """What peaks at a beat. A pulse is timed at its steepest rise."""
+        return np.asarray(np.gradient(self.samples)) if self.kind == "pulse" else self.samples
+
+    @property
+    def _reach(self) -> int:
+        return max(1, round(REACH_S[self.kind] * self.rate_hz))
+
+    def snap(self, time_s: float, beats_s: Floats, reach_s: float = 0.0) -> float:
+        """The peak near a time, found as the detector finds it; the time itself if there is none."""
+        centre, reach = self.index(np.array([time_s])), max(self._reach, round(reach_s * self.rate_hz))
+        first = max(0, int(centre[0]) - reach - 1)
+        near = self._timed[first : int(centre[0]) + reach + 2].astype(float)
+        others = self._timed[self.index(beats_s[np.argsort(abs(beats_s - time_s))[:15]])]
+        usual = float(np.median(others)) if len(others) else float(near[np.argmax(abs(near))])
+        sign = -1 if usual < 0 and self.kind != "pulse" else 1
+        found = [_highest(side * near) for side in ((sign, -sign) if self.kind == "ecg" else (sign,))]
+        height, position = found[-1] if found[-1][0] > TURNED_OVER * found[0][0] else found[0]
+        if height <= (-np.inf if self.kind == "belt" else LEAST_PEAK * abs(usual)):
+            return time_s
+        return float(self.start_s + (first + position) / self.rate_hz)
+
+    def likeness(self, beats_s: Floats) -> tuple[Floats, Floats]:
+        """Up to 1, in shape and size: how like the usual beat nearby each is, and how like its own kind."""
+        step = max(1, self._reach // 10)
+        shapes = around(self._timed, self.index(beats_s), self._reach, self._reach)[:, ::step].astype(float)
+        shapes -= shapes.mean(axis=1, keepdims=True)
+        blocks = np.array_split(shapes, max(1, len(shapes) // 30))
+        usual = np.repeat([np.median(block, axis=0) for block in blocks], list(map(len, blocks)), axis=0)
+        to_usual = 2 * np.sum(shapes * usual, axis=1) / (np.sum(shapes**2 + usual**2, axis=1) + 1e-300)
+        to_kind, unusual = to_usual.copy(), to_usual < ORDINARY
+        if unusual.any():
+            to_kind[unusual] = likeness(shapes[unusual], size_matters=True)
+        return to_usual, to_kind
+
+    def strays(self, edges_s: Floats) -> Floats:
+        """For each interval: its steepest slope away from both beats, as a share of the usual beat's."""
+        slope, beats = self._slope, self.index(edges_s[1:-1])
+        usual = median_filter(around(slope, beats, self._reach, self._reach).max(axis=1), 15, mode="mirror")
+        clear = 2 * self._reach
+        starts, stops = np.append(0, beats + clear), np.append(beats - clear, len(slope) - 1)
+        steepest = np.maximum.reduceat(slope, np.c_[starts, stops].ravel().clip(0, len(slope) - 1))[::2]
+        return np.where(stops > starts, steepest, 0) / (np.append(usual[0], usual) + 1e-300)
+
+    @cached_property
+    def _slope(self) -> Floats:
+        return np.asarray(abs(np.gradient(self.samples)) if self.kind == "ecg" else self._timed)
+
+
+def _highest(samples: Floats) -> tuple[float, float]:
+    """The height and the position of the highest crest. An edge is no crest."""
+    crests = 1 + np.flatnonzero((samples[1:-1] > samples[:-2]) & (samples[1:-1] >= samples[2:]))
+    if not len(crests):
+        return -np.inf, 0.0
+    best = crests[[np.argmax(samples[crests])]]
+    return float(samples[best[0]]), float(refine(samples, best)[0])
