@@ -1,4 +1,4 @@
-"""From an FMCW radar's chirps to range bins, a block at a time, so that memory does not grow with the file."""
+"""From an FMCW radar's chirps to range bins, a block at a time, so that a large file fits in memory."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

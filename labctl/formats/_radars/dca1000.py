@@ -18,8 +18,9 @@ _COUNTS = ("samples", "receivers", "chirps", "transmitters", "frames", "lanes", 
 _NUMBERS = ("start_hz", "slope_mhz_per_us", "adc_rate_hz")
 _PART_BYTES = 2**30
 """The card's software begins a new file at about this size."""
+_PACKET_BYTES = 1456
 _LOST_WORDS = 32
-"""A lost packet is filled with 728 zeros. Noise never gives this many in a row."""
+"""A lost packet is filled with zeros. Noise never gives this many in a row."""
 _PROBED_FRAMES = 16
 
 
@@ -244,7 +245,8 @@ def _frame_count(capture: _Capture, settings: TiSettings, request: Request) -> i
     shape = f"{capture.samples} samples x {capture.receivers} receivers x {settings.chirps} chirps"
     remedy = "Check that --config or --layout belongs to this capture"
     typed = request.count("frames")
-    cut = rest % (2 * capture.chirp_words) != 0
+    # A capture that was stopped ends after a packet, and seldom after a chirp too.
+    cut = capture.size_bytes % _PACKET_BYTES == 0 and rest % (2 * capture.chirp_words) != 0
     if not count or (count < typed if typed else (rest and not cut) or count > (settings.frames or count)):
         expected = f", and not {settings.frames}" if settings.frames else ""
         escape = f", or pass --layout frames={count} if the shape is right" if count else ""
@@ -256,7 +258,7 @@ def _frame_count(capture: _Capture, settings: TiSettings, request: Request) -> i
     if not _frames_repeat(capture.probe()):
         if not typed and (rest or count != (settings.frames or count)):
             raise LabctlError(
-                f"its size, {capture.size_bytes} bytes, and its samples do not fit frames of {shape}. {remedy}."
+                f"its {capture.size_bytes} bytes and its samples do not fit frames of {shape}. {remedy}."
             )
         request.say("shape_doubtful", f"Read as {shape}, one frame is unlike the next. {remedy}.")
     if unread := capture.size_bytes - count * capture.frame_bytes:

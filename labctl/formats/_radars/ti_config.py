@@ -41,7 +41,7 @@ def read_settings(path: Path) -> TiSettings:
     """Raises LabctlError for a file that describes no capture, or one that labctl cannot read."""
     if (settings := _settings(path)) is None:
         raise LabctlError(
-            f"{path.name} does not give the chirp and the frame. For --config, name the .cfg that was sent to "
+            f"{path.name} gives no chirp and frame. For --config, name the .cfg that was sent to "
             "the radar, or mmWave Studio's .mmwave.json or LogFile.txt."
         )
     return settings
@@ -163,7 +163,7 @@ def _from_cfg(text: str) -> TiSettings:
 
 
 def _from_log(text: str) -> TiSettings:
-    """The log grows with every set-up, so the last line of each kind counts. Values are in the chip's steps."""
+    """The log grows with every set-up, so the last line of each kind counts. Units are the chip's."""
     said = {name: values.split(",") for name, values in re.findall(r"API:(\w+),(.*)", text)}
     if text.rfind("API:AdvancedFrameConfig") > text.rfind("API:FrameConfig") and "ProfileConfig" in said:
         raise _unsupported("sub-frames")
@@ -178,7 +178,7 @@ def _from_log(text: str) -> TiSettings:
         last_chirp=frame[1],
         loops=frame[3],
         frames=frame[2],
-        period_ms=frame[4] * 5e-6,
+        period_ms=frame[4] / 200_000,
         start_ghz=profile[1] * step_hz / 1e9,
         adc_start_us=profile[3] / 100,
         slope_mhz_per_us=profile[7] * step_hz * 900 / 1e6,

@@ -16,7 +16,7 @@ BASEBAND_STEP_M = _KEEP_EVERY * LIGHT_M_PER_S / (2 * _SAMPLING_HZ)
 
 
 def from_rf_frames(frames: Samples, layout: Layout) -> tuple[Samples, Floats, float, list[Notice]] | None:
-    """Frames of I and Q, their ranges, the carrier and what was assumed. None if these are no radio samples."""
+    """I and Q, their ranges, the carrier and what was assumed. None if these are no radio samples."""
     from scipy.signal import firwin
 
     if frames.dtype.kind == "c" or frames.shape[1] < 8 * _KEEP_EVERY or len(frames) < 2:
@@ -28,7 +28,7 @@ def from_rf_frames(frames: Samples, layout: Layout) -> tuple[Samples, Floats, fl
         return None
     carrier_hz = layout_number(layout, "carrier_hz") or found_hz
     start_m = layout_number(layout, "range_start_m", positive=False)
-    words = f"These are taken as an X4's radio samples, 6.43 mm apart, and mixed down from {carrier_hz / 1e9:g} GHz."
+    words = f"Taken as an X4's radio samples, 6.43 mm apart, and mixed down from {carrier_hz / 1e9:g} GHz."
     notices = [Notice("rf_frames", "file", words)]
     if start_m is None:
         words = (

@@ -106,7 +106,7 @@ def test_a_wrong_shape_that_fits_the_size_is_doubted(tmp_path):
 
 
 def test_a_cut_capture_keeps_its_whole_frames(tmp_path):
-    recording = read(capture(tmp_path, two_lanes(chirps())[:-1456]))
+    recording = read(capture(tmp_path, two_lanes(chirps())[: 168 * 1456]))
     assert (len(recording.channels[0].samples), "end_left_out" in codes(recording)) == (39, True)
 
 

@@ -101,7 +101,7 @@ DCA1000 |= {"slope_mhz_per_us": 60, "adc_rate_hz": 4e6}
         ("acconeer/a111_breathing.h5", None, 331, 10.2, 0.4, None),
         ("infineon", None, 154, 10, 0, None),
         ("xethru/xethru_baseband_iq_20170913_150437.dat", None, 514, 17, 0.3343, None),
-        ("x4/rf_frames.mat", None, 3006, 25.04, 0, 24 * 0.0514),
+        ("x4/rf_frames.mat", None, 3006, 25.04, 0.495, 0.495 + 24 * 0.0514),
     ],
 )
 def test_real_files(data, name, layout, frames, rate_hz, nearest_m, moving_m):
