@@ -1,55 +1,42 @@
 """Runs the chosen methods on every phase and scores them."""
 
 import os
-import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
 from typing import Literal
 
-from labctl._errors import LabctlError
-from labctl.analysis._file_signals import FileSignals, load_reference, load_signals
-from labctl.analysis._from_files import checked_offset, files_source, reference_source
+from labctl._notice import Notice, as_notice
+from labctl.analysis._attached_radar import with_attachment
+from labctl.analysis._displacement import chest_motion
+from labctl.analysis._estimates import Estimates
+from labctl.analysis._from_files import files_source
 from labctl.analysis._from_session import session_source
-from labctl.analysis._method_choice import MethodChoice
-from labctl.analysis._options import Options
-from labctl.analysis._outside_reference import with_reference
-from labctl.analysis._paths import as_path
-from labctl.analysis._phase_signals import PhaseSignals, Source, Track
+from labctl.analysis._inputs import Given, open_input, opened, reference_input
+from labctl.analysis._method_choice import MethodChoice, Methods
+from labctl.analysis._options import OPTIONS, Options
+from labctl.analysis._phase_reference import NO_RHYTHM
+from labctl.analysis._phase_signals import PhaseSignals, Source
 from labctl.analysis._result import Analysis, Result
+from labctl.analysis._scoring import scored
 from labctl.formats._recording import Progress
 from labctl.processing._calibration import Calibration
-from labctl.processing._vitals import Rhythm, Vitals, build_vitals
-from labctl.sessions import Session, find_sessions, is_session, open_session, records
-from labctl.validation._compare import Agreement, compare, side_by_side
+from labctl.processing._vitals import Trace
+from labctl.sessions import Session
 
-_NO_RADAR = "No radar samples were stored in this phase. See the session's gaps and its exit status."
-_NO_CHANNEL = "No radar. To score one against this file, name its file first and this one as --reference."
-_OF_THE_REFERENCE = ("reference", "ref_column", "ref_kind", "ref_rate_hz", "ref_offset_s")
-_HOLD = "A breath-hold has no respiration rate."
-
-
-class FileOptions(Options):
-    def load(self, path: Path, progress: Progress | None = None) -> FileSignals:
-        return _read(path, self, progress)
-
-
-def _read(path, options, progress):
-    from inspect import signature
-
-    if "options" in signature(load_signals).parameters:
-        return load_signals(path, options, progress)
-    names = ("reference", "radar", "ref_column", "ref_kind", "rate_hz", "ref_rate_hz", "carrier_hz")
-    return load_signals(path, **{name: getattr(options, name) for name in names}, progress=progress)
+_CLEAREST = Notice(
+    "clearest_scored",
+    "person",
+    "Several people are in view, and the clearest is scored. Choose another with --person or --range.",
+)
 
 
 def analyze(
-    path: str | Path | Session,
+    path: Given,
     *,
-    method: str | Sequence[str] = "auto",
+    method: Methods = "auto",
     settings: Mapping[str, object] | None = None,
-    reference: str | Path | None = None,
+    reference: Given | None = None,
     radar: str | Sequence[str] | None = None,
     ref_column: str | None = None,
     ref_kind: str | None = None,
@@ -59,150 +46,126 @@ def analyze(
     carrier_hz: float | None = None,
     normal_to_normal: bool = False,
     calibration: Calibration | None = None,
+    start_s: float | None = None,
+    end_s: float | None = None,
+    person: int | None = None,
+    range_m: float | tuple[float, float] | None = None,
+    phantom: bool = False,
+    config: str | Path | None = None,
+    layout: Mapping[str, object] | None = None,
+    radar_file: str | Path | None = None,
+    radar_offset_s: float | Literal["auto"] | None = None,
+    computed: str | Path | Mapping[str, str | os.PathLike[str] | float | None] | None = None,
+    review: bool = True,
+    reviews: str | Path | None = None,
 ) -> Analysis:
-    """Score a stored session, or anyone's file, against its reference. Nothing is written.
+    """Score a stored session, a file, a Recording or an array against its reference. Nothing is written.
 
-    ``method`` is a name, several names or "all". The other keywords are the flags of ``labctl analyze``;
-    ``ref_offset_s`` is how long after the radar the reference began.
+    ``method`` is a name, "all", your own function or "FILE.py", or a list of those. The other keywords are
+    the flags of ``labctl analyze``; ``ref_offset_s`` is how long after the radar the reference began.
     """
-    options = Options(
-        reference=reference,
-        radar=radar,
-        ref_column=ref_column,
-        ref_kind=ref_kind,
-        rate_hz=rate_hz,
-        ref_rate_hz=ref_rate_hz,
-        ref_offset_s=ref_offset_s,
-        carrier_hz=carrier_hz,
-    )
-    return run_analysis(path, MethodChoice.of(method, settings, normal_to_normal, calibration), options)
+    given = locals()
+    options = Options(**{name: given[name] for name in OPTIONS if name != "reference"})
+    choice = MethodChoice.of(method, settings, normal_to_normal, calibration)
+    recording = open_input(path)
+    options = replace(options, reference=reference_input(reference, recording, options))
+    return run_analysis(recording, choice, options)
 
 
 def run_analysis(
-    path: str | Path | Session,
+    path: Given,
     choice: MethodChoice,
     options: Options,
     progress: Progress | None = None,
     *,
     in_study: bool = False,
 ) -> Analysis:
-    estimator = cache(choice.radar)
-    source = _load(path, choice, options, progress, lambda track: estimator(track, "auto"))
-    results = [
-        _result(phase, method, estimator, source) for phase in source.phases for method in choice.methods
-    ]
-    notices = [*source.notices, *_notices(results, named=len(source.phases) > 1)]
-    return Analysis(results=tuple(results), notices=tuple(notices), _source=source, _choice=choice)
-
-
-run_recipe = run_analysis
-
-
-def _load(
-    path: str | Path | Session,
-    choice: MethodChoice,
-    options: Options,
-    progress: Progress | None,
-    auto: Callable[[Track], Vitals],
-) -> Source:
-    if not isinstance(path, Session):
-        if not isinstance(path, str | os.PathLike):
-            raise LabctlError(
-                f"analyze takes a path or a Session; got a {type(path).__name__}. For arrays, use estimate."
-            )
-        path = _open(as_path("path", path))
-    offset = checked_offset(options.ref_offset_s)
-    if isinstance(path, Session):
-        outside = options.reference is not None
-        _refuse_file_options(path, options, _OF_THE_REFERENCE if outside else ("ref_kind",))
-        source = session_source(path, choice, options.ref_kind, own_reference=not outside)
-        if not outside:
-            return source
-        contact = load_reference(
-            as_path("reference", options.reference),
-            source.end_s,
-            column=options.ref_column,
-            kind=options.ref_kind,
-            rate_hz=options.ref_rate_hz,
-            progress=progress,
-        )
-        return with_reference(source, contact, choice, offset, auto)
-    try:
-        signals = _read(path, options, progress)
-    except LabctlError:
-        rate_hz = options.rate_hz if options.ref_rate_hz is None else options.ref_rate_hz
-        one_file = options.reference is None and options.radar is None and offset is None
-        if one_file and (
-            alone := reference_source(path, choice, options.ref_column, options.ref_kind, rate_hz)
-        ):
-            return alone
-        raise
-    return files_source(path, signals, choice, offset, auto)
-
-
-def _open(path: Path) -> Path | Session:
-    if path.is_dir() and not is_session(path) and (inside := find_sessions(path)):
-        raise LabctlError(
-            f"{path} is a folder of sessions. Name one, such as {inside[-1]}, or use: labctl report {path}"
-        )
-    named = path.name in (records.HEADER_FILE, records.JOURNAL_FILE) and is_session(path.parent)
-    return open_session(path) if path.is_dir() or named else path
-
-
-def _refuse_file_options(session: Session, options: Options, allowed: Sequence[str] = ("ref_kind",)) -> None:
-    if flags := [one.flag for name, one in options.given.items() if one.about and name not in allowed]:
-        raise LabctlError(
-            f"{session.path.name} is a session, which stores its own channels, rates and timing. "
-            f"Leave out {', '.join(flags)}."
-        )
-
-
-def _result(
-    phase: PhaseSignals, method: str, estimator: Callable[[Track, str], Vitals], source: Source
-) -> Result:
-    reference = phase.reference.vitals if phase.reference else None
-    if phase.radar:
-        radar = estimator(phase.radar, method)
+    """``in_study``, a radar or a result that cannot be used gives a refusal where it would raise."""
+    recording, options = opened(path, options)
+    if isinstance(recording, Session):
+        estimates = Estimates(choice, with_attachment(recording, options), in_study=in_study)
+        source = session_source(recording, estimates, progress)
     else:
-        nothing = Rhythm(reason=_NO_CHANNEL if phase.kind == "recording" else _NO_RADAR)
-        radar = build_vitals(method, phase.duration_s, nothing, nothing)
-    agreement = _agreement(phase, radar, reference)
-    if source.timing.source in ("data", "assumed"):
-        # The offset has swallowed the delay, or is itself unknown.
-        agreement = replace(agreement, delay_ms=None)
-    if phase.kind == "hold" and agreement.reason:
-        # No method knows of the cue, so each would advise a longer recording.
-        agreement = replace(agreement, reason=re.sub(r"No respiration rate:.*", _HOLD, agreement.reason))
-    return Result(
-        phase=phase.name, method=method, radar=radar, reference=reference, agreement=agreement, _signals=phase
+        estimates = Estimates(choice, options, in_study=in_study)
+        source = files_source(recording, estimates, progress)
+    results: list[Result] = []
+    where: dict[Notice, dict[str, None]] = {}
+    for phase in source.phases:
+        found, cautions = _results(phase, source, estimates)
+        results += found
+        for caution in cautions:
+            where.setdefault(as_notice(caution), {})[_title(phase, source)] = None
+    # Each caution once, with the phases that it concerns.
+    named = len({_title(phase, source) for phase in source.phases}) > 1
+    notices = [
+        *map(as_notice, source.notices),
+        *(one.reworded(f"{', '.join(titles)}: {one}") if named else one for one, titles in where.items()),
+    ]
+    unchosen = estimates.options.person is None and estimates.options.range_m is None
+    if (
+        unchosen
+        and any(len(one.people) > 1 and one.reference for one in source.phases)
+        and _one_subject(source)
+    ):
+        notices.append(_CLEAREST)
+    return Analysis(
+        results=tuple(results), notices=tuple(dict.fromkeys(notices)), _source=source, _choice=choice
     )
 
 
-def _agreement(phase: PhaseSignals, radar: Vitals, reference: Vitals | None) -> Agreement:
-    breaths_bpm = phase.breathing.rate_bpm if phase.breathing else None
-    if phase.radar is None:
-        bad = reference.reason if reference and reference.heart_rate_bpm is None else ""
-        reason = f"{radar.reason} {bad}".strip()
-        return replace(side_by_side("no radar", radar, reference, breaths_bpm), reason=reason)
-    if not phase.finished:
-        reason = f"Not scored: the run ended during this phase. {radar.reason or ''}".strip()
-        return replace(side_by_side("unfinished", radar, reference, breaths_bpm), reason=reason)
-    if phase.kind == "empty":
-        if radar.heart_rate_bpm is None:
-            reason = "The room was empty, so no heart rate is the right answer."
-            return replace(side_by_side("pass", radar, None, None), reason=reason)
-        return replace(side_by_side("fail", radar, None, None), reason="A heart rate in an empty room.")
-    offset_s = phase.reference.start_s - phase.start_s if phase.reference else 0.0
-    return compare(radar, reference, offset_s=offset_s, reference_respiration_bpm=breaths_bpm)
+def _results(phase: PhaseSignals, source: Source, estimates: Estimates) -> tuple[list[Result], list[str]]:
+    """One for each method, and the cautions that go with them."""
+    measured = bool(phase.radar or phase.radar_fault)
+    names = estimates.names if measured or not estimates.computed else list(estimates.computed)
+    if phase.subject is None:
+        names = list(estimates.choice.methods)
+    motion = chest_motion(phase, estimates)
+    reference = phase.reference.vitals if phase.reference else None
+    results = []
+    for name in names:
+        radar = estimates.of(phase, name)
+        score = scored(phase, radar, source.timing, measured=measured or name in estimates.computed)
+        results.append(
+            Result(
+                phase=phase.name,
+                method=name,
+                radar=radar,
+                reference=reference,
+                agreement=score.agreement,
+                _signals=phase,
+                _score=score,
+                _motion=motion if isinstance(motion, Trace) else None,
+            )
+        )
+    return results, [
+        *[NO_RHYTHM] * bool(phase.breathing and phase.breathing.rate_bpm is None),
+        *(notice for result in results for notice in result.radar.notices),
+        *(reference.notices if reference else ()),
+        *([motion] if isinstance(motion, Notice) else []),
+    ]
 
 
-def _notices(results: list[Result], *, named: bool) -> list[str]:
-    """Each caution once, with the phases that it concerns."""
-    where: dict[str, dict[str, None]] = {}
-    for result in results:
-        found = list(result.radar.notices)
-        if reference := result.reference:
-            found += reference.notices
-        for notice in found:
-            where.setdefault(notice, {})[result.phase] = None
-    return [f"{', '.join(phases)}: {notice}" if named else notice for notice, phases in where.items()]
+def _title(phase: PhaseSignals, source: Source) -> str:
+    if not source.several_people or phase.person is None:
+        return phase.name
+    return f"person {phase.person}" if phase.kind == "recording" else f"{phase.name} (person {phase.person})"
+
+
+def _one_subject(source: Source) -> bool:
+    return not any(phase.subject for phase in source.phases)
+
+
+# Until the report and the monitor have moved.
+from labctl.analysis._file_signals import load_signals  # noqa: E402
+from labctl.analysis._inputs import refuse_file_options  # noqa: E402
+
+run_recipe, _open = run_analysis, open_input
+
+
+def _refuse_file_options(session, options, allowed=()):
+    refuse_file_options(session, options)
+
+
+class FileOptions(Options):
+    def load(self, path, progress=None):
+        return load_signals(path, self, progress)

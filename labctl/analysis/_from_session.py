@@ -1,115 +1,204 @@
-"""The phases of a stored session: one for each phase that is not a rest."""
+"""A stored session's phases: each that is not a rest, for each person."""
+
+import math
+from dataclasses import replace
 
 import numpy as np
 
 from labctl._errors import LabctlError
-from labctl.analysis._method_choice import MethodChoice
-from labctl.analysis._phase_signals import (
-    Breathing,
-    PhaseSignals,
-    Reference,
-    Source,
-    Timing,
-    Track,
-    belt_breathing,
-)
-from labctl.sessions import Session
-from labctl.sessions.records import Phase
+from labctl._notice import Notice, as_notice
+from labctl.analysis._attached_radar import attached_radar
+from labctl.analysis._estimates import Estimates
+from labctl.analysis._file_signals import load_reference
+from labctl.analysis._inputs import refuse_file_options
+from labctl.analysis._options import Options
+from labctl.analysis._people import by_person, radar_track
+from labctl.analysis._phase_reference import CheckedReference
+from labctl.analysis._phase_signals import Breathing, PhaseSignals, Source, Timing, Track
+from labctl.analysis._reference_clock import with_reference
+from labctl.analysis._whole_reference import check_subject, session_end_s, session_references, session_track
+from labctl.formats._recording import Progress
+from labctl.sessions import Phase, Session
 
-_HEART_ROLES = ("ecg", "pulse")
 _GOOD_COVERAGE = 0.5
+_LATE_S = 1.0  # a sweep may begin or end this far inside its phase
+_PULSE_USED = Notice("pulse_used", "reference", "The ECG is bad, so the pulse is the reference.")
+_RADAR_LOST = Notice(
+    "radar_lost",
+    "radar",
+    "No radar samples were stored in this phase. See the session's gaps and its exit status.",
+)
+_NOT_IN_FILE = Notice(
+    "radar_lost", "radar", "The radar's file does not reach this phase. Check --radar-offset."
+)
+_TO_COME = Notice(
+    "radar_to_come",
+    "radar",
+    "Other software recorded the radar. Add its file with --radar-file FILE --attach.",
+)
 
 
-def session_source(
-    session: Session, choice: MethodChoice, ref_kind: str | None, *, own_reference: bool
-) -> Source:
-    roles = [role for role in _HEART_ROLES if role in session.roles and own_reference]
-    ref_kind = None if ref_kind is None or not own_reference else str(ref_kind).lower()
-    if ref_kind is not None and ref_kind not in roles:
-        remedy = f"Use --ref-kind {' or '.join(roles)}" if roles else "Leave out --ref-kind"
-        raise LabctlError(f"{session.path.name} has no reference of the kind {ref_kind!r}. {remedy}.")
-    notices = _cautions(session)
-    phases = [
-        _phase_signals(session, phase, choice, [ref_kind] if ref_kind else roles, notices)
-        for phase in _phases(session)
+def session_source(session: Session, estimates: Estimates, progress: Progress | None) -> Source:
+    options, outside = estimates.options, estimates.options.reference is not None
+    files = (*["reference"] * outside, *(["radar", "reference"] if options.radar_file else []))
+    refuse_file_options(session, options, files)
+    stored, notices = _scored_phases(session, options), _cautions(session)
+    subjects = [
+        [CheckedReference.of(whole, options, estimates.choice.normal_to_normal) for whole in wholes]
+        for wholes in session_references(session, None if outside else options.ref_kind)
     ]
-    return Source(
+    if len(subjects) > 1 and options.person:
+        check_subject(session, options.person, len(subjects))
+    if outside:
+        subjects = [subjects[(options.person or 1) - 1 if len(subjects) > 1 else 0]]
+    attached = (
+        attached_radar(session, subjects[0], estimates, progress, notices) if options.radar_file else None
+    )
+    phases, reviews = [], {}
+    for phase in stored:
+        if attached:
+            radar = attached.track and attached.track.cut(phase.start_s, phase.end_s)
+            signals = _signals(phase, options, radar, attached.fault or _NOT_IN_FILE)
+        else:
+            signals = _signals(
+                phase, options, _radar(session, phase), _RADAR_LOST if _had_radar(session) else None
+            )
+        for one in by_person(signals, estimates, len(subjects), session.details.get("distances_m") or ()):
+            found: list[Notice] = []
+            if one.subject is not None and one.kind != "empty":
+                one, used = _referenced(session, phase, one, subjects[one.subject], options, found)
+                reviews |= {used.whole.name: used.review} if used and used.review else {}
+            notices += [notice.reworded(f"{phase.name}: {notice}") for notice in found]
+            phases.append(one)
+    to_come = bool(session.details.get("radar_elsewhere")) and not attached
+    source = Source(
         name=session.path.resolve().name,
         phases=tuple(phases),
-        timing=Timing(source="session"),
-        notices=tuple(notices),
-        simulated=session.simulated,
+        timing=attached.timing if attached else Timing(source="session"),
+        notices=(*notices, *(review.notice for review in reviews.values()), *[_TO_COME] * to_come),
+        simulated=session.simulated or bool(attached and attached.simulated),
+        reviews=tuple(review.summary for review in reviews.values()),
+        radar_to_come=to_come,
+    )
+    if options.reference is None:
+        return source
+    contact = load_reference(options.reference, session_end_s(session), options, progress)
+    return with_reference(
+        source, contact, session, estimates, lambda: iter([estimates.beats(phases)]), cut=True
     )
 
 
-def _phases(session: Session) -> list[Phase]:
-    if phases := [phase for phase in session.phases if phase.kind != "rest"]:
-        return phases
-    if session.phases or not session.segments:
+def _scored_phases(session: Session, options: Options) -> list[Phase]:
+    """Those that --start and --end leave some of."""
+    if (lost := session.exclusion) and as_notice(lost).code == "journal_lost":
+        raise LabctlError(lost)
+    phases = [phase for phase in session.phases if phase.kind != "rest"]
+    if not phases and (session.phases or not session.segments):
         raise LabctlError(
             f"{session.path.name} has nothing to score: its run ({session.status}) recorded no phase "
             "but rests. Record it again."
         )
-    start_s = min(segment.start_s for segment in session.segments)
-    end_s = max(segment.end_s for segment in session.segments)
-    return [Phase(index=0, name="recording", kind="breathe", start_s=start_s, end_s=end_s, finished=True)]
+    if not phases:
+        start_s, end_s = min(segment.start_s for segment in session.segments), session_end_s(session)
+        phases = [
+            Phase(index=0, name="recording", kind="breathe", start_s=start_s, end_s=end_s, finished=True)
+        ]
+    start_s, end_s = _window(options)
+    if kept := [phase for phase in phases if phase.end_s > start_s and phase.start_s < end_s]:
+        return kept
+    listed = ", ".join(f"{phase.name} {phase.start_s:.1f} to {phase.end_s:.1f} s" for phase in phases)
+    raise LabctlError(f"No phase lies between --start and --end. On the session's clock they are: {listed}.")
+
+
+def _window(options: Options) -> tuple[float, float]:
+    return -math.inf if options.start_s is None else options.start_s, options.end_s or math.inf
 
 
 def _cautions(session: Session) -> list[str]:
-    notices = [f"Damaged data, treated as missing: {damage}." for damage in session.damage]
+    """All that the session itself says is wrong, so that no later reader misses it."""
+
+    def told(before: str, notice: str, after: str = "") -> Notice:
+        return as_notice(notice, "session").reworded(f"{before}{notice}{after}")
+
+    notices: list[str] = [told("Damaged data, treated as missing: ", one, ".") for one in session.damage]
     if session.status != "complete":
-        notices.append(f"The run did not complete: {session.status}. {session.message}".strip())
+        words = f"The run did not complete: {session.status}. {session.message}".strip()
+        notices.append(Notice("run_incomplete", "session", words))
     if session.exclusion:
-        notices.append(f"This take does not count in its campaign. {session.exclusion}")
-    return notices
+        notices.append(told("This take does not count in its campaign. ", session.exclusion))
+    return notices + [told("During the run: ", warning) for warning in session.warnings]
 
 
-def _phase_signals(
-    session: Session, phase: Phase, choice: MethodChoice, roles: list[str], notices: list[str]
-) -> PhaseSignals:
-    found: list[str] = []
-    reference = breathing = None
-    if phase.kind != "empty":
-        reference = _reference(session, phase, choice, roles, found)
-    if phase.kind in ("breathe", "paced") and (belt := _track(session, "belt", phase)):
-        breathing, problems = belt_breathing(belt)
-        found += problems
-    elif phase.kind == "paced" and "rate_bpm" in phase.details:
-        breathing = Breathing("pace", float(phase.details["rate_bpm"]))
-    notices += [f"{phase.name}: {notice}" for notice in found]
-    radar = _track(session, "radar", phase)
+def _had_radar(session: Session) -> bool:
+    """A radar that never delivered a sample has left only a gap."""
+    streams = {segment.stream for segment in session.segments}
+    silent = any(gap.stream not in streams for gap in session.gaps) and not session.details.get(
+        "radar_elsewhere"
+    )
+    return "radar" in session.roles or silent
+
+
+def _radar(session: Session, phase: Phase) -> Track | None:
+    if (signal := session.signal("radar", phase)) is None:
+        return None
+    track = Track(signal.samples, signal.rate_hz, signal.start_s, signal.unit, signal.carrier_hz)
+    return radar_track(track, signal.frequencies_hz)
+
+
+def _signals(phase: Phase, options: Options, radar: Track | None, fault: Notice | None) -> PhaseSignals:
+    """A radar that covers only a part of the phase has a gap in the rest, which counts against it."""
+    window = _window(options)
+    start_s, end_s = max(phase.start_s, window[0]), min(phase.end_s, window[1])
+    radar = radar and radar.cut(*window)
+    if radar is None or not np.isfinite(radar.samples).any():
+        radar = None
+    else:
+        missing_s = np.array([radar.start_s - start_s, end_s - radar.end_s])
+        if (late := missing_s > _LATE_S).any():
+            before, after = np.where(late, missing_s * radar.rate_hz, 0).astype(int)
+            widths = [(before, after), *[(0, 0)] * (radar.samples.ndim - 1)]
+            samples = np.pad(radar.samples, widths, constant_values=np.nan)
+            radar = replace(radar, samples=samples, start_s=radar.start_s - before / radar.rate_hz)
+        start_s, end_s = radar.start_s, radar.end_s
     return PhaseSignals(
         name=phase.name,
         kind=phase.kind,
-        start_s=radar.start_s if radar else phase.start_s,
-        duration_s=radar.duration_s if radar else phase.duration_s,
-        radar=radar,
-        reference=reference,
-        breathing=breathing,
+        start_s=start_s,
+        duration_s=radar.duration_s if radar else end_s - start_s,
         finished=phase.finished,
+        radar=radar,
+        radar_fault=None if radar else fault,
     )
 
 
-def _track(session: Session, role: str, phase: Phase) -> Track | None:
-    signal = session.signal(role, phase)
-    if signal is None or not np.isfinite(signal.samples).any():
-        return None
-    return Track(signal.samples, signal.rate_hz, signal.start_s, signal.unit, signal.carrier_hz)
-
-
-def _reference(
-    session: Session, phase: Phase, choice: MethodChoice, roles: list[str], notices: list[str]
-) -> Reference | None:
-    """The ECG, unless it is bad and the pulse is not. The radar has no say in the choice."""
-    first = None
-    for role in roles:
-        signal = session.signal(role, phase)
-        if signal is None:
-            continue
-        track = Track(signal.samples, signal.rate_hz, signal.start_s, signal.unit)
-        reference = Reference(role, choice.reference(track, role), track.start_s, track)
-        if reference.vitals.coverage >= _GOOD_COVERAGE:
-            notices += ["The ECG is bad, so the pulse is the reference."] if first else []
-            return reference
-        first = first or reference
-    return first
+def _referenced(
+    session: Session,
+    phase: Phase,
+    signals: PhaseSignals,
+    references: list[CheckedReference],
+    options: Options,
+    notices: list[Notice],
+) -> tuple[PhaseSignals, CheckedReference | None]:
+    """With the ECG, unless it is bad and the pulse is not. The radar has no say in the choice."""
+    window, tried = _window(options), []
+    for checked in references if options.reference is None else ():
+        track = session_track(session, checked.whole.name, phase) if checked.whole.kind != "belt" else None
+        if reference := track and checked.heart(*window, track):
+            tried.append((checked, reference))
+            # Time that a review excluded is no fault of the ECG.
+            if checked.review or reference.vitals.coverage >= _GOOD_COVERAGE:
+                notices += [_PULSE_USED] * (len(tried) > 1)
+                tried = tried[-1:]
+                break
+    used, reference = tried[0] if tried else (next(iter(references), None), None)
+    if used and options.reference is None:
+        signals = used.given_to(signals, reference)
+    breathing = None
+    if used and phase.kind in ("breathe", "paced"):
+        role = "belt" + used.whole.name.removeprefix(used.whole.kind)
+        if (belt := session_track(session, role, phase)) and np.isfinite(belt.samples).any():
+            part = belt.cut(*window)
+            breathing = used.breathing(part.start_s, part.end_s, part)
+    if not breathing and phase.kind == "paced" and "rate_bpm" in phase.details:
+        breathing = Breathing("pace", float(phase.details["rate_bpm"]))
+    return replace(signals, breathing=breathing), used if options.reference is None else None

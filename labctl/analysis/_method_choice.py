@@ -7,16 +7,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
-from labctl._arrays import Floats, Samples
+from labctl._arrays import Samples
 from labctl._errors import LabctlError
 from labctl._notice import Notice
 from labctl.analysis._method_file import MethodFile
-from labctl.analysis._phase_signals import Track
 from labctl.processing._calibration import Calibration
 from labctl.processing._checks import instance, one_of, switch
-from labctl.processing._estimate import METHODS, estimate_person, estimate_reference
+from labctl.processing._estimate import METHODS, _Job, estimate
 from labctl.processing._method import Method
 from labctl.processing._own_method import OwnFunction, OwnMethod, as_method, described, failure
+from labctl.processing._people import Person
 from labctl.processing._vitals import Vitals
 
 OneMethod: TypeAlias = str | os.PathLike[str] | Method | OwnFunction
@@ -86,13 +86,11 @@ class MethodChoice:
     def estimate(
         self,
         name: str,
-        samples: Samples,
+        signal: Samples | Person,
         rate_hz: float,
         carrier_hz: float | None = None,
         *,
         phantom: bool = False,
-        ranges_m: Floats | None = None,
-        person: int | None = None,
     ) -> Vitals:
         """A method gets the radar's samples and never the reference. One that crashes gives a refusal.
 
@@ -104,29 +102,17 @@ class MethodChoice:
             settings["phantom"] = True
         if isinstance(method, OwnMethod):
             method, settings = method.tuned(settings), {}
+        shared: dict[str, Any] = {"calibration": self.calibration, "normal_to_normal": self.normal_to_normal}
+        samples = signal.signal if isinstance(signal, Person) else signal
         try:
-            return estimate_person(
-                samples,
-                rate_hz,
-                method,
-                carrier_hz,
-                ranges_m=ranges_m,
-                person=person,
-                calibration=self.calibration,
-                normal_to_normal=self.normal_to_normal,
-                **settings,
-            )
+            if isinstance(signal, Person):
+                return _Job(method, rate_hz, carrier_hz, settings=settings, **shared).on_person(signal)
+            return estimate(signal, rate_hz, method, carrier_hz, **shared, **settings)
         except LabctlError:
             raise
         except Exception as error:
             words = f"The method {name} raised {described(error, None)}"
             return failure(name, len(samples) / rate_hz, Notice("method_raised", "heart_rate", words))
-
-    def radar(self, track: Track, method: str) -> Vitals:
-        return self.estimate(method, track.samples, track.rate_hz, track.carrier_hz)
-
-    def reference(self, track: Track, kind: str) -> Vitals:
-        return estimate_reference(track.samples, track.rate_hz, kind, normal_to_normal=self.normal_to_normal)
 
 
 def _method(name: str, own: MethodFile | OwnFunction | None) -> Method:

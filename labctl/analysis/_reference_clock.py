@@ -1,103 +1,147 @@
-"""Puts a reference from a file on the radar's clock."""
+"""Puts a reference from a file on the recording's clock, and gives each phase its part."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from labctl._arrays import Floats, Mask
 from labctl._errors import LabctlError
-from labctl.analysis._file_references import Beats, Signal
+from labctl._notice import Notice
+from labctl.analysis._estimates import Estimates
 from labctl.analysis._file_signals import Contact
-from labctl.analysis._method_choice import MethodChoice
-from labctl.analysis._phase_signals import Reference, Timing, Track
-from labctl.processing._vitals import Rhythm, Vitals, build_vitals, normal_beats_only
-from labctl.validation._align import align
+from labctl.analysis._inputs import Opened
+from labctl.analysis._phase_reference import CheckedReference, belt_breathing
+from labctl.analysis._phase_signals import PhaseSignals, Reference, Source, Timing
+from labctl.analysis._whole_reference import file_reference, signal_track
+from labctl.processing._vitals import Vitals
+from labctl.validation._align import NoAlignmentError, align_all
 
-_ASSUMED = (
+Attempts = Callable[[], Iterator[list[Vitals]]]
+"""Gives the beats of every method: first of what is scored, then perhaps of a longer stretch."""
+
+_ASSUMED = Notice(
+    "offset_assumed",
+    "alignment",
     "Radar and reference are taken to start together. If they did not, the beat scores are wrong: "
-    "pass --ref-offset SECONDS or --ref-offset auto."
+    "pass --ref-offset SECONDS or --ref-offset auto.",
 )
+_BREATHING = ("breathe", "paced", "recording")
 
 
-def place(
-    signals: Contact,
-    choice: MethodChoice,
-    offset: float | str | None,
-    duration_s: float,
-    radar_beats: Callable[[], Vitals],
-    notices: list[str],
-) -> tuple[Reference | None, Track | None, Timing]:
-    """The reference, the belt, and how they were placed beside a radar that lasts ``duration_s``."""
-    reference = _reference(signals, choice)
-    timing = Timing(source="file")
-    if reference is None and offset is not None and not (signals.belt_with_reference and offset != "auto"):
+class NoOverlapError(LabctlError):
+    """The radar has no samples in the time that is to be scored."""
+
+
+def with_reference(
+    source: Source,
+    contact: Contact,
+    holder: Opened,
+    estimates: Estimates,
+    attempts: Attempts,
+    *,
+    cut: bool,
+) -> Source:
+    """``cut`` is False for a whole file, which keeps its whole reference."""
+    options, notices = estimates.options, [*source.notices, *contact.notices]
+    whole, offset = file_reference(contact, holder, options), options.ref_offset_s
+    if (
+        contact.reference is None
+        and offset is not None
+        and (offset == "auto" or not contact.belt_with_reference)
+    ):
         raise LabctlError("--ref-offset needs an ECG, a pulse or a list of beats. Pass --reference FILE.")
-    if isinstance(offset, float):
-        timing = Timing(source="given", offset_s=offset)
-    elif reference and offset == "auto":
-        timing = _fitted(radar_beats(), reference, notices)
-        reference = _reference(signals, choice, 1 + (timing.drift_percent or 0) / 100)
-    elif reference:
-        timing = Timing(source="file" if signals.aligned else "assumed", offset_s=reference.start_s)
-        notices += [] if signals.aligned else [_ASSUMED]
-    moved_s = (timing.offset_s or 0.0) - (reference.start_s if reference else 0.0)
-    if reference:
-        reference = _placed(reference, reference.start_s + moved_s, duration_s)
-    belt = track_of(signals.belt) if signals.belt else None
-    if signals.belt and signals.belt_with_reference:
-        belt = track_of(signals.belt, 1 + (timing.drift_percent or 0) / 100)
-        belt = replace(belt, start_s=belt.start_s + moved_s)
-    return reference, belt, timing
-
-
-def listed(times_s: Floats, adjacent: Mask, duration_s: float, choice: MethodChoice) -> Vitals:
-    """The Vitals of a list of beats."""
-    breathing = Rhythm(reason="A list of beats gives no respiration rate.")
-    vitals = build_vitals("beats", duration_s, Rhythm(times_s=times_s, adjacent=adjacent), breathing)
-    return normal_beats_only(vitals) if choice.normal_to_normal else vitals
-
-
-def track_of(signal: Signal, scale: float = 1.0) -> Track:
-    return Track(signal.samples, signal.rate_hz / scale, signal.start_s, signal.unit)
-
-
-def _reference(signals: Contact, choice: MethodChoice, scale: float = 1.0) -> Reference | None:
-    """``scale`` is the length of one of the reference's seconds on the radar's clock."""
-    given, kind = signals.reference, signals.reference_kind
-    if given is None or kind is None:
-        return None
-    if isinstance(given, Beats):
-        times_s = given.times_s * scale
-        return Reference(
-            kind, listed(times_s, given.adjacent, float(times_s[-1]), choice), given.start_s, None
-        )
-    track = track_of(given, scale)
-    return Reference(kind, choice.reference(track, kind), track.start_s, track)
-
-
-def _fitted(radar: Vitals, reference: Reference, notices: list[str]) -> Timing:
-    if reference.vitals.heart_rate_bpm is None:
-        raise LabctlError(f"Cannot align a bad reference. {reference.vitals.reason}")
-    fit = align(radar, reference.vitals)
-    rate = ""
-    if reference.track:
-        rate = f", so it is taken as {reference.track.rate_hz / (1 + fit.drift_percent / 100):.5g} Hz"
-    notices.append(
-        f"Aligned from the data: the reference starts at {fit.offset_s:.2f} s and drifts by "
-        f"{fit.drift_percent:+.2f} %{rate} ({fit.matched_beats} beats, {fit.residual_ms:.0f} ms RMS). "
-        "The offset includes the delay from beat to chest movement, and the drift hides any steady error in "
-        "the radar's rate."
+    timing, checked = Timing(source="file"), None
+    if whole:
+        checked = CheckedReference.of(whole, options, estimates.choice.normal_to_normal)
+        timing = _timing(contact, checked, offset, attempts, notices)
+        checked = replace(checked, clock=timing.clock)
+    phases = [_referenced(phase, checked, contact, cut, timing) for phase in source.phases]
+    if checked and contact.reference and timing.source != "failed":
+        _check_overlap(checked, phases)
+    review = checked.review if checked else None
+    return replace(
+        source,
+        phases=tuple(phases),
+        timing=source.timing if source.timing.source in ("failed", "assumed") else timing,
+        reference_clock=timing.clock,
+        notices=(*notices, *([review.notice] if review else [])),
+        reviews=(*source.reviews, *([review.summary] if review else [])),
+        simulated=source.simulated or contact.simulated,
     )
-    return Timing(source="data", offset_s=fit.offset_s, drift_percent=fit.drift_percent)
 
 
-def _placed(reference: Reference, start_s: float, duration_s: float) -> Reference:
-    beats_s = reference.vitals.beat_times_s
-    first_s = start_s + (0.0 if reference.track or not len(beats_s) else beats_s[0])
-    last_s = start_s + reference.vitals.duration_s
-    if first_s >= duration_s or last_s <= 0:
-        raise LabctlError(
-            f"The reference ({first_s:.1f} to {last_s:.1f} s) does not overlap the radar "
-            f"(0 to {duration_s:.1f} s). --ref-offset is the seconds by which it started later."
+def fitted(reference: Reference | None, attempts: Attempts, flag: str, notices: list[str]) -> Timing:
+    """The reference's start and drift on the clock of the attempts' beats. A failure costs no row."""
+    why = "the reference has no beats"
+    for radars in attempts() if reference and len(reference.vitals.beat_times_s) else ():
+        assert reference
+        try:
+            fit = align_all(radars, reference.vitals)
+        except NoAlignmentError as refusal:
+            why = refusal.why
+            continue
+        scale = 1 + fit.drift_percent / 100
+        rate = f", so it is taken as {reference.track.rate_hz / scale:.5g} Hz" if reference.track else ""
+        words = (
+            f"Aligned from the data: the reference starts at {fit.offset_s:.2f} s and drifts by "
+            f"{fit.drift_percent:+.2f} %{rate} ({fit.matched_beats} beats, {fit.residual_ms:.0f} ms RMS). "
+            "The offset includes the delay from beat to chest movement, and the drift hides any steady error "
+            "in the radar's rate."
         )
-    track = replace(reference.track, start_s=start_s) if reference.track else None
-    return replace(reference, start_s=start_s, track=track)
+        notices.append(Notice("aligned_from_data", "alignment", words))
+        offset_s = fit.offset_s - scale * reference.start_s
+        return Timing(source="data", offset_s=offset_s, drift_percent=fit.drift_percent)
+    words = (
+        f"Cannot align the reference from the beats: {why}. The rates are scored, and the beats are not. "
+        f"Pass {flag} in seconds."
+    )
+    notices.append(Notice("alignment_failed", "alignment", words))
+    return Timing(source="failed")
+
+
+def _timing(
+    contact: Contact,
+    checked: CheckedReference,
+    offset: float | str | None,
+    attempts: Attempts,
+    notices: list[str],
+) -> Timing:
+    if isinstance(offset, float):
+        return Timing(source="given", offset_s=offset)
+    if contact.reference is None:
+        return Timing(source="file")
+    start_s = contact.reference.start_s
+    if offset is None:
+        notices += [] if contact.aligned else [_ASSUMED]
+        return Timing(source="file" if contact.aligned else "assumed", offset_s=start_s)
+    timing = fitted(checked.heart(), attempts, "--ref-offset", notices)
+    return timing if timing.source == "data" else replace(timing, offset_s=start_s)
+
+
+def _referenced(
+    phase: PhaseSignals, checked: CheckedReference | None, contact: Contact, cut: bool, timing: Timing
+) -> PhaseSignals:
+    if phase.subject is None or phase.kind == "empty":
+        return phase
+    if checked:
+        reference = checked.heart(*((phase.start_s, phase.end_s) if cut else (-math.inf, math.inf)))
+        if cut and timing.source == "failed" and not (reference and reference.vitals.heart_rate_bpm):
+            reference = checked.heart()  # the part was only a guess, and must not cost the row
+        phase = checked.given_to(phase, reference)
+    if phase.kind not in _BREATHING or (phase.breathing and phase.breathing.source == "belt"):
+        return phase
+    breathing = checked.breathing(phase.start_s, phase.end_s) if checked else None
+    if contact.belt and not breathing:
+        breathing = belt_breathing(signal_track(contact.belt).cut(phase.start_s, phase.end_s))
+    return replace(phase, breathing=breathing or phase.breathing)
+
+
+def _check_overlap(checked: CheckedReference, phases: list[PhaseSignals]) -> None:
+    whole = checked.whole
+    edges_s = whole.listed.times_s[[0, -1]] if whole.listed else (0, whole.track.end_s if whole.track else 0)
+    first_s, last_s = map(checked.clock, edges_s)
+    start_s, end_s = min(phase.start_s for phase in phases), max(phase.end_s for phase in phases)
+    if first_s >= end_s or last_s <= start_s:
+        raise NoOverlapError(
+            f"The reference ({first_s:.1f} to {last_s:.1f} s) does not overlap the radar "
+            f"({start_s:.4g} to {end_s:.1f} s). --ref-offset is the seconds by which it started later."
+        )

@@ -1,23 +1,33 @@
 """What an analysis returns."""
 
-from dataclasses import asdict, dataclass, field, fields
-from typing import Any
+from __future__ import annotations
+
+from dataclasses import dataclass, field, fields
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from labctl._arrays import Floats
+from labctl._notice import as_notice, codes
+from labctl.analysis._displacement import depth_mm
 from labctl.analysis._method_choice import MethodChoice
 from labctl.analysis._phase_signals import PhaseSignals, Source
-from labctl.processing._vitals import Vitals, _plain
-from labctl.validation._compare import SCORED, Agreement
+from labctl.processing._vitals import _NOTEBOOK, Trace, Vitals, _plain
+from labctl.validation._compare import SCORED, Agreement, Score
 from labctl.validation._pool import pool
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # A column of None alone would otherwise not be numeric.
 _FLOATS = {one.name: float for one in fields(Agreement) if one.type == float | None}
+_FLOATS |= dict.fromkeys(("range_m", "displacement_mm"), float)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result:
-    """One method on one phase. Each Vitals counts its times from its own first sample."""
+    """One method on one person in one phase. Each Vitals counts its times from its own first sample."""
 
     phase: str
     method: str
@@ -25,16 +35,34 @@ class Result:
     reference: Vitals | None
     agreement: Agreement
     _signals: PhaseSignals = field(repr=False)
+    _score: Score = field(repr=False)
+    _motion: Trace | None = field(repr=False)
+    """The chest's, in mm."""
 
     @property
     def _scene(self) -> PhaseSignals:
         return self._signals
 
     @property
+    def person(self) -> int | None:
+        """1 for the nearest. None where the radar does not tell people apart."""
+        return self._signals.person
+
+    @property
     def reference_offset_s(self) -> float | None:
         """Add it to the reference's times to put them on the radar's."""
         reference = self._signals.reference
         return reference.start_s - self._signals.start_s if reference else None
+
+    @property
+    def paired_intervals_ms(self) -> Floats:
+        """Rows of (reference, radar), for the intervals whose two ends match."""
+        return self._score.intervals_ms
+
+    @property
+    def windowed_rates_bpm(self) -> Floats:
+        """Rows of (reference, radar) for each 10 s with a good reference. NaN where the radar has no rate."""
+        return self._score.windows_bpm
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -56,7 +84,7 @@ class Analysis:
 
     @property
     def table(self) -> pd.DataFrame:
-        """One row per phase and method. A missing value is NaN, and ``reason`` says why."""
+        """One row per phase, person and method. A missing value is NaN, and ``reason`` says why."""
         return pd.DataFrame(map(self._row, self.results)).astype(_FLOATS)
 
     @property
@@ -73,13 +101,46 @@ class Analysis:
     @property
     def usable(self) -> bool:
         """Whether the recording is whole and its reference good, whatever the radar made of it."""
-        faults = ("bad reference", "no radar", "unfinished")
-        return not any(one.agreement.verdict in faults for one in self._leading)
+        for one in self._leading:
+            if one.agreement.verdict in ("bad reference", "unfinished"):
+                return False
+            awaited = self._source.radar_to_come and not (
+                one.reference and one.reference.heart_rate_bpm is None
+            )
+            if one._signals.radar is None and one.method in self._choice.methods and not awaited:
+                return False
+        return True
 
     @property
     def summary(self) -> str:
         """The first method's results in one line."""
-        return "; ".join(map(_in_brief, self._leading)) + (" (simulated)" if self.simulated else "")
+        return "; ".join(_in_brief(one, self._source.several_people) for one in self._leading) + (
+            " (simulated)" if self.simulated else ""
+        )
+
+    def beat_table(self) -> pd.DataFrame:
+        """A row for each beat of each method and of the reference, with times on the radar's clock."""
+        tables = []
+        for results in self._by_phase:
+            phase = results[0]._signals
+            sources = [(one.method, one.radar, phase.start_s) for one in results]
+            if phase.reference:
+                sources.append(("reference", phase.reference.vitals, phase.reference.start_s))
+            for name, vitals, start_s in sources:
+                beats = vitals.beat_table()
+                labels = pd.DataFrame(
+                    {"phase": phase.name, "person": phase.person, "source": name}, beats.index
+                )
+                tables.append(labels.join(beats.assign(time_s=beats["time_s"] + start_s)))
+        return pd.concat([one for one in tables if len(one)] or tables, ignore_index=True)
+
+    def plot(self) -> Figure:
+        """A matplotlib figure: the signal, and each method's beats and intervals beside the reference's."""
+        figure: Figure = import_module(_NOTEBOOK).plot_analysis(self)
+        return figure
+
+    def _repr_html_(self) -> str:
+        return str(import_module(_NOTEBOOK).analysis_html(self))
 
     def to_dict(self) -> dict[str, Any]:
         """What ``labctl analyze --json`` prints; see docs/guides/analyze.md."""
@@ -93,22 +154,34 @@ class Analysis:
             whole[key] = dict(found[self._headline] or {})
             if len(parts) > 1 or self._source.phases[0].kind != "recording":
                 whole[key]["results"] = found
+        whole["radar"]["analysis_notices"] = [as_notice(notice).to_dict() for notice in self.notices]
+        if whole["reference"]:
+            whole["reference"]["reviews"] = list(self._source.reviews)
         if whole["agreement"] and "results" in whole["agreement"]:
             whole["agreement"]["pooled"] = _plain(self.pooled.to_dict("records"))
         return whole
 
     @property
     def _leading(self) -> list[Result]:
-        return [result for result in self.results if result.method == self.results[0].method]
+        """The first method's, for the people who are scored."""
+        scored = [result for result in self.results if result._signals.subject is not None]
+        return [result for result in scored if result.method == scored[0].method]
+
+    @property
+    def _by_phase(self) -> list[list[Result]]:
+        """Every method's result, for each phase and person."""
+        return [[one for one in self.results if one._signals is phase] for phase in self._source.phases]
 
     @property
     def _headline(self) -> int:
-        return next((n for n, result in enumerate(self.results) if result.reference), 0)
+        leading = self._leading
+        return self.results.index(next((result for result in leading if result.reference), leading[0]))
 
     def _row(self, result: Result) -> dict[str, Any]:
         phase, timing = result._signals, self._source.timing
-        values = asdict(result.agreement)
-        reason = values.pop("reason")
+        values = dict(vars(result.agreement))
+        reason, reasons = values.pop("reason"), values.pop("reasons")
+        aligned = phase.reference is not None and timing.source != "failed"
         return {
             "phase": result.phase,
             "kind": phase.kind,
@@ -118,15 +191,22 @@ class Analysis:
             "reference_kind": phase.reference.kind if phase.reference else None,
             "respiration_reference": phase.breathing.source if phase.breathing else None,
             "alignment": timing.source if phase.reference else None,
-            "offset_s": result.reference_offset_s,
+            "offset_s": result.reference_offset_s if aligned else None,
             "drift_percent": timing.drift_percent,
             "simulated": self.simulated,
             "reason": reason,
+            "reason_codes": codes(reasons) or None,
+            "notice_codes": codes(self.notices) or None,
+            "start_s": phase.start_s,
+            "person": phase.person,
+            "range_m": result.radar.range_m,
+            "displacement_mm": depth_mm(result._motion),
+            "reviewed": phase.reviewed,
         }
 
     def _parts(self, result: Result) -> dict[str, Any]:
         phase = result._signals
-        label = {"phase": result.phase, "simulated": self.simulated}
+        label = {"phase": result.phase, "person": result.person, "simulated": self.simulated}
         compared = phase.reference or phase.breathing or phase.kind == "empty"
         return {
             "radar": result.radar.to_dict() | label,
@@ -135,11 +215,12 @@ class Analysis:
         }
 
 
-def _in_brief(result: Result) -> str:
+def _in_brief(result: Result, numbered: bool = False) -> str:
     found = result.agreement
     words = ["no heart rate" if found.radar_hr_bpm is None else f"radar {found.radar_hr_bpm:.1f} bpm"]
     if found.reference_hr_bpm is not None:
         words.append(f"reference {found.reference_hr_bpm:.1f} bpm")
     if found.relative_error_percent is not None:
         words.append(f"error {found.relative_error_percent:.2f} %")
-    return f"{result.phase}: {', '.join([*words, found.verdict])}"
+    whose = f", person {result.person}" if numbered and result.person else ""
+    return f"{result.phase}{whose}: {', '.join([*words, found.verdict])}"

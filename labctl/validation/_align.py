@@ -1,5 +1,6 @@
 """Offset and clock drift between two recordings of one heart, from the pattern of its beats."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,6 +24,16 @@ _LEAST_MATCHED = 0.7
 _LEAST_CORRELATION = 0.7
 _LEAST_LEAD_PER_BEAT = 0.45
 _LEAST_LEAD = 16.0
+_DELAYS_APART_S = 0.6  # two methods may time points of one beat that lie this far apart
+
+
+class NoAlignmentError(LabctlError):
+    def __init__(self, why: str) -> None:
+        super().__init__(why)
+        self.why = why
+
+    def __str__(self) -> str:
+        return f"Cannot align the reference from the beats: {self.why}. Pass --ref-offset in seconds."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,7 +66,7 @@ def align(radar: Vitals, reference: Vitals) -> Alignment:
     """Fit the reference's start and clock to the radar's beats. An ambiguous fit raises LabctlError."""
     for name, vitals in (("radar", radar), ("reference", reference)):
         if (count := len(instance(name, vitals, Vitals).beat_times_s)) < _FEWEST_BEATS:
-            raise _refusal(f"the {name} has {count} trusted beats, and {_FEWEST_BEATS} are needed")
+            raise NoAlignmentError(f"the {name} has {count} trusted beats, and {_FEWEST_BEATS} are needed")
     radar_s, reference_s = radar.beat_times_s, reference.beat_times_s
     believed = Stretches.believed(reference)
     needed = max(_FEWEST_BEATS, min(len(radar_s) // 2, len(reference_s) // 2, _AMPLE_BEATS))
@@ -64,7 +75,7 @@ def align(radar: Vitals, reference: Vitals) -> Alignment:
     fits = [fit for fit in fits if fit.shared >= needed and abs(fit.scale - 1) <= MOST_DRIFT]
     best = max(fits, key=lambda fit: fit.evidence, default=None)
     if best is None or best.matched < max(_FEWEST_BEATS, _LEAST_MATCHED * best.shared):
-        raise _refusal(
+        raise NoAlignmentError(
             "no offset makes the beats match. Check that the files belong together, and their rates"
         )
     # A chance likeness is easier to find in a part of a short record, so such a fit must lead by more.
@@ -72,12 +83,12 @@ def align(radar: Vitals, reference: Vitals) -> Alignment:
     least = max(_LEAST_LEAD_PER_BEAT / share**2, _LEAST_LEAD / best.shared)
     for rival in sorted(fits, key=lambda fit: -fit.evidence):
         if _differ(best, rival) and best.evidence - rival.evidence < least:
-            raise _refusal(
+            raise NoAlignmentError(
                 f"the fit is ambiguous, as {best.offset_s:.2f} s and {rival.offset_s:.2f} s "
                 "match about equally well"
             )
     if best.correlation < _LEAST_CORRELATION:
-        raise _refusal("the fit is ambiguous, as the two interval series do not vary together")
+        raise NoAlignmentError("the fit is ambiguous, as the two interval series do not vary together")
     return Alignment(
         offset_s=best.offset_s,
         drift_percent=100 * (best.scale - 1),
@@ -86,8 +97,30 @@ def align(radar: Vitals, reference: Vitals) -> Alignment:
     )
 
 
-def _refusal(why: str) -> LabctlError:
-    return LabctlError(f"Cannot align the reference from the beats: {why}. Pass --ref-offset in seconds.")
+def align_all(radars: Iterable[Vitals], reference: Vitals) -> Alignment:
+    """One clock for several methods' beats. Each that fits has the same say, whatever their order."""
+    fits, refusals = [], []
+    for radar in radars:
+        try:
+            fits.append(align(radar, reference))
+        except NoAlignmentError as refusal:
+            refusals.append((len(radar.beat_times_s), refusal))
+    if not fits:
+        raise max(refusals, key=lambda one: one[0])[1]
+    middle_s = reference.duration_s / 2
+    at_s = np.array([fit.offset_s + (1 + fit.drift_percent / 100) * middle_s for fit in fits])
+    agree = abs(at_s[:, None] - at_s) <= _DELAYS_APART_S
+    matched = np.array([fit.matched_beats for fit in fits])
+    group = agree[max(range(len(fits)), key=lambda n: (matched[agree[n]].sum(), -fits[n].residual_ms))]
+    drift_percent, residual_ms = np.median(
+        np.array([(fit.drift_percent, fit.residual_ms) for fit in fits])[group], axis=0
+    )
+    return Alignment(
+        offset_s=float(np.median(at_s[group]) - (1 + drift_percent / 100) * middle_s),
+        drift_percent=float(drift_percent),
+        matched_beats=int(matched[group].max()),
+        residual_ms=float(residual_ms),
+    )
 
 
 def _differ(fit: _Fit, other: _Fit) -> bool:

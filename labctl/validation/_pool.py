@@ -10,10 +10,14 @@ import pandas as pd
 from labctl._errors import LabctlError
 from labctl.processing._checks import instance
 from labctl.validation._compare import SCORED, Agreement
+from labctl.validation._figures import HRV, column
 from labctl.validation._rates import percent
 from labctl.validation._statistics import FEWEST_PAIRS, Estimate, bland_altman, concordance, icc
 
-QUANTITIES = ("hr_bpm", "sdnn_ms", "rmssd_ms", "respiration_bpm")
+QUANTITIES = ("hr_bpm", *HRV[:2], "respiration_bpm", *HRV[2:])
+# A table that an earlier release saved has none of these.
+_OPTIONAL = [name for one in HRV[2:] for name in (f"radar_{one}", f"reference_{one}", column(one, "error"))]
+_BESIDE = ("reasons", *(f"radar_{column(one, end)}" for one in QUANTITIES[:3] for end in ("low", "high")))
 _ESTIMATES = ("bias", "lower_limit", "upper_limit", "icc", "concordance")
 Row = dict[str, Any]
 
@@ -25,7 +29,7 @@ def pool(table: pd.DataFrame, by: str | Sequence[str] = "method") -> pd.DataFram
 
 def agreement_table(table: pd.DataFrame, by: str | Sequence[str] = "method") -> pd.DataFrame:
     """Bland-Altman, ICC and concordance for each group and quantity. A ``subject`` column marks repeats."""
-    return _grouped(table, by, lambda group: [_agreement(group, quantity) for quantity in QUANTITIES])
+    return _grouped(table, by, lambda group: [agreement_row(group, quantity) for quantity in QUANTITIES[:4]])
 
 
 def _grouped(
@@ -34,8 +38,11 @@ def _grouped(
     instance("table", table, pd.DataFrame)
     keys = list(by) if isinstance(by, list | tuple) else [by]
     keys = list(dict.fromkeys(instance("Each of by", key, str) for key in keys))
-    if missing := [name for name in [*keys, *(f.name for f in fields(Agreement))] if name not in table]:
+    needed = [one.name for one in fields(Agreement) if one.name not in (*_OPTIONAL, *_BESIDE)]
+    if missing := [name for name in [*keys, *needed] if name not in table]:
         raise LabctlError(f"The table has no column {missing[0]!r}. It has: {', '.join(map(str, table))}.")
+    table = table[table["verdict"] != "other person"]
+    table = table.assign(**{name: np.nan for name in _OPTIONAL if name not in table})
     groups = table.groupby(keys, sort=False, dropna=False) if keys else [((), table)]
     found = [dict(zip(keys, key, strict=True)) | row for key, group in groups for row in rows(group)]
     frame = pd.DataFrame(found, columns=[*keys, *rows(table.iloc[:0])[0]])
@@ -50,7 +57,7 @@ def candidates(table: pd.DataFrame, quantity: str) -> pd.DataFrame:
     """The rows in which the radar had a good reference for this quantity, whether or not it answered."""
     judged = table["verdict"].isin(SCORED)
     if quantity == "respiration_bpm":
-        judged = ~table["verdict"].isin(["no radar", "unfinished"])
+        judged = ~table["verdict"].isin(["no radar", "unfinished", "other person"])
     return table[judged & ~_is_empty_room(table) & table[f"reference_{quantity}"].notna()]
 
 
@@ -85,6 +92,7 @@ def _pooled(group: pd.DataFrame) -> Row:
         "not_scored": int((~verdicts.isin([*SCORED, "bad reference"])).sum()),
         "empty_rooms": int(empty.sum()),
         "false_detections": int((group.loc[empty, "verdict"] == "fail").sum()),
+        "unaligned": int((scored["alignment"] == "failed").sum()) if "alignment" in scored else 0,
         "pass_percent": percent(passed, len(scored)),
         "coverage_percent": _weighted(scored["coverage_percent"], scored["scored_s"]),
         **_errors(scored["error_bpm"], "", "bpm"),
@@ -93,7 +101,7 @@ def _pooled(group: pd.DataFrame) -> Row:
         **_beats(scored),
     }
     for quantity in QUANTITIES[1:]:
-        name, unit = quantity.split("_")
+        name, unit = quantity.rsplit("_", 1)
         errors = candidates(group, quantity)[f"{name}_error_{unit}"]
         row |= {f"{name}_scored": len(errors), f"{name}_refused": int(errors.isna().sum())}
         row |= _errors(errors, f"{name}_", unit)
@@ -103,7 +111,7 @@ def _pooled(group: pd.DataFrame) -> Row:
 def _beats(scored: pd.DataFrame) -> Row:
     true, found, hits = (int(scored[f"{name}_beats"].sum()) for name in ("reference", "radar", "matched"))
     # A method that gives rates and never beats has no beat score. Any other misses what it did not time.
-    rates_only = not found and scored["radar_hr_bpm"].notna().any()
+    rates_only = not found and scored.loc[scored["reference_beats"] > 0, "radar_hr_bpm"].notna().any()
     mean_square = _weighted(scored["interval_rmse_ms"].astype(float) ** 2, scored["matched_intervals"])
     return {
         "reference_beats": true,
@@ -116,7 +124,7 @@ def _beats(scored: pd.DataFrame) -> Row:
     }
 
 
-def _agreement(group: pd.DataFrame, quantity: str) -> Row:
+def agreement_row(group: pd.DataFrame, quantity: str) -> Row:
     offered = candidates(group, quantity)
     paired = offered[offered[f"radar_{quantity}"].notna()]
     subjects = paired["subject"].astype(str).to_numpy() if "subject" in paired else np.zeros(len(paired))

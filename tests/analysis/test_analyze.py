@@ -204,7 +204,7 @@ def test_an_ecg_alone(pair):
 
 def test_an_ecg_alone_warns_of_a_rate_that_contradicts_it(pair, tmp_path):
     np.savetxt(path := tmp_path / "ecg.csv", observe(pair[1], 0, 8)["ecg"], header="fs = 250 Hz\nECG")
-    assert "--rate 300 contradicts the 250 Hz" in labctl.analyze(path, rate_hz=300).notices[0]
+    assert "rate 300 contradicts the 250 Hz" in labctl.analyze(path, rate_hz=300).notices[0]
 
 
 def test_a_setting_reaches_the_methods_that_have_it(pair):

@@ -1,0 +1,81 @@
+"""Beats or rates that other software computed, scored as a method."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+
+from labctl._decode import decode
+from labctl._errors import LabctlError
+from labctl._notice import Notice
+from labctl.analysis._file_references import Beats, Rates
+from labctl.analysis._file_signals import load_reference
+from labctl.analysis._inputs import unreadable
+from labctl.analysis._option_values import number
+from labctl.analysis._options import Options
+from labctl.analysis._whole_reference import listed_vitals
+from labctl.processing._own_method import as_vitals, failure
+from labctl.processing._vitals import Vitals, normal_beats_only
+
+_SHORT_BYTES = 200  # a file that holds one rate, perhaps under a title
+_NONE = Notice("no_result", "heart_rate", "No result was computed for this recording.")
+
+
+class ComputedResult:
+    """Its times are on the radar's clock: from the file's first sample, or the session's."""
+
+    def __init__(self, name: str, given: Path | float | None, *, in_study: bool) -> None:
+        self._name = name
+        self.notices: list[str] = []
+        self._result: Beats | Rates | float | Notice
+        try:
+            self._result = _NONE if given is None else self._read(given)
+        except LabctlError as error:
+            if not in_study:
+                raise
+            self._result = unreadable("result_unreadable", error, Path(str(given)))
+
+    def between(self, start_s: float, end_s: float, normal_to_normal: bool) -> Vitals:
+        if isinstance(self._result, Notice):
+            return failure(self._name, end_s - start_s, self._result)
+        if isinstance(self._result, float):
+            return replace(as_vitals(self._result, end_s - start_s), method=self._name)
+        vitals = listed_vitals(self._result, start_s, end_s, self._name)
+        return normal_beats_only(vitals) if normal_to_normal else vitals
+
+    def _read(self, given: Path | float) -> Beats | Rates | float | Notice:
+        only = _one_value(given) if isinstance(given, Path) else given
+        if isinstance(only, float):
+            try:
+                as_vitals(only, 1.0)
+            except LabctlError as error:
+                raise LabctlError(f"The computed result {self._name} is {error}") from None
+        if only is not None:
+            return only
+        assert isinstance(given, Path)
+        try:
+            contact = load_reference(given, math.inf, Options())
+        except LabctlError as error:
+            raise LabctlError(f"{_expected(given)} {error}") from None
+        if not isinstance(found := contact.reference, Beats | Rates):
+            raise LabctlError(_expected(given))
+        return replace(found, times_s=found.times_s + found.start_s, start_s=0.0)
+
+
+def _expected(path: Path) -> str:
+    return f"{path.name} must list beat times in seconds, intervals, or times and rates in bpm."
+
+
+def _one_value(path: Path) -> float | Notice | None:
+    """The rate in a file that holds no more than that. One with no number says that nothing was found."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(_SHORT_BYTES + 1)
+    except OSError as error:
+        raise LabctlError(f"Cannot open {path}: {error.strerror}. Check the path.") from None
+    if len(content) > _SHORT_BYTES or b"\0" in content:
+        return None
+    words = decode(content).split()
+    values = [value for word in words if (value := number(word)) is not None]
+    if not any(letter.isdigit() for word in words for letter in word):
+        return _NONE
+    return values[0] if len(values) == 1 and number(words[-1]) is not None and len(words) <= 2 else None

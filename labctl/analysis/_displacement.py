@@ -1,0 +1,43 @@
+"""How far the chest moved, in mm, or why that cannot be said."""
+
+import numpy as np
+
+from labctl._notice import Notice
+from labctl.analysis._estimates import Estimates
+from labctl.analysis._phase_signals import PhaseSignals
+from labctl.processing._vitals import Trace
+from labctl.processing.steps._phase import displacement_mm
+
+_ONE_CHANNEL = Notice(
+    "no_displacement",
+    "displacement",
+    "No displacement in mm: one channel gives no phase, unless its unit is rad or degrees. Record I and Q.",
+)
+_NO_CIRCLE = Notice(
+    "no_displacement",
+    "displacement",
+    "No displacement in mm: I and Q trace too little of a circle, or too rough a one, to fix its centre. "
+    "A --calibration can supply the centre.",
+)
+
+
+def chest_motion(phase: PhaseSignals, estimates: Estimates) -> Trace | Notice | None:
+    """The same for every method. None where there is no carrier, or nobody asked and no method gave it."""
+    track = phase.channel
+    if track is None or track.carrier_hz is None:
+        return None
+    if not np.iscomplexobj(track.samples):
+        if track.unit == "rad":
+            return Trace(displacement_mm(track.samples, track.carrier_hz), track.rate_hz, "mm")
+        return _ONE_CHANNEL if estimates.options.carrier_hz else None
+    asked = estimates.options.carrier_hz is not None
+    if not asked and "auto" not in estimates.choice.methods:
+        return None
+    motion = estimates.of(phase, "auto").motion
+    return motion if motion and motion.unit == "mm" else _NO_CIRCLE if asked else None
+
+
+def depth_mm(motion: Trace | None) -> float | None:
+    """From trough to peak, without the outer 5 % at either end, which a jolt would set."""
+    known = motion.samples[np.isfinite(motion.samples)] if motion else np.empty(0)
+    return float(np.diff(np.percentile(known, [5, 95]))[0]) if len(known) else None

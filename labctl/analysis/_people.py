@@ -1,0 +1,121 @@
+"""Who is in view of a radar with several channels, and which of them is scored against which reference."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from labctl._arrays import Floats, Samples
+from labctl._errors import LabctlError
+from labctl._notice import Notice
+from labctl.analysis._estimates import Estimates
+from labctl.analysis._phase_signals import PhaseSignals, Track
+from labctl.processing._people import NOBODY, Person, choose_person, find_people
+from labctl.processing._range_profiles import range_profiles
+
+_ONE_CHANNEL = Notice("person_not_found", "heart_rate", "A radar with one channel shows one person.")
+
+
+def radar_track(track: Track, frequencies_hz: Floats | None) -> Track:
+    """Stepped S21 becomes echoes by range, and one channel a plain series."""
+    samples: Samples = track.samples
+    if samples.ndim == 2 and samples.shape[1] == 1:
+        return replace(track, samples=samples[:, 0], ranges_m=None)
+    if frequencies_hz is None or samples.ndim == 1:
+        return track
+    profiles, ranges_m = range_profiles(samples, frequencies_hz)
+    middle_hz = float(frequencies_hz.min() + frequencies_hz.max()) / 2
+    return replace(track, samples=profiles, ranges_m=ranges_m, carrier_hz=track.carrier_hz or middle_hz)
+
+
+def by_person(
+    phase: PhaseSignals, estimates: Estimates, subjects: int = 1, distances_m: Sequence[float] = ()
+) -> list[PhaseSignals]:
+    """The phase once for each subject, found or not, and once for each further person in view.
+
+    No reference has a say in who is who.
+    """
+    options, track = estimates.options, phase.radar
+    if options.person and options.range_m is not None:
+        raise LabctlError("Choose the person with --person or with --range, not with both.")
+    subjects = 1 if phase.kind == "empty" else subjects
+    if track is None or track.samples.ndim == 1:
+        return _one_channel(phase, estimates, subjects)
+    people = tuple(find_people(track.samples, track.rate_hz, track.ranges_m))
+    phase = replace(phase, people=people)
+    picked = _picked(people, estimates, track)
+    if subjects == 1:
+        number = _number(picked, people) if isinstance(picked, Person) else options.person
+        rows = [replace(phase, target=picked, person=number)]
+    else:
+        targets = _seated(people, subjects, distances_m)
+        rows = [replace(phase, target=one, person=n + 1, subject=n) for n, one in enumerate(targets)]
+        if options.person or options.range_m is not None:
+            wanted = options.person or _nearest_subject(picked, targets, options.range_m, distances_m)
+            rows = [row if row.person == wanted else replace(row, subject=None) for row in rows]
+    further = [person for person in people if not any(person is row.target for row in rows)]
+    for count, person in enumerate(further, 1):
+        number = _number(person, people) if subjects == 1 else subjects + count
+        rows.append(replace(phase, target=person, person=number, subject=None))
+    return sorted(rows, key=lambda row: row.person or 0)
+
+
+def _one_channel(phase: PhaseSignals, estimates: Estimates, subjects: int) -> list[PhaseSignals]:
+    options = estimates.options
+    chooses = options.range_m is not None or (subjects == 1 and (options.person or 1) > 1)
+    if phase.radar and phase.kind != "empty" and chooses and not estimates.in_study:
+        raise LabctlError(
+            "This radar has one channel, so it cannot tell people apart. Leave out --person and --range."
+        )
+    if subjects == 1:
+        return [phase]
+    if options.person:
+        return [replace(phase, person=options.person, subject=options.person - 1)]
+    return [
+        replace(phase, person=n + 1, subject=n, target=_ONE_CHANNEL if n else None) for n in range(subjects)
+    ]
+
+
+def _picked(people: Sequence[Person], estimates: Estimates, track: Track) -> Person | Notice:
+    """The one that the options name, or else the clearest."""
+    wanted_m = estimates.options.range_m
+    if track.ranges_m is None and wanted_m is not None:
+        if not estimates.in_study:
+            raise LabctlError("The channels have no ranges. Choose the person with --person.")
+        wanted_m = None  # the column may be a factor
+    if not isinstance(wanted_m, tuple):
+        return choose_person(list(people), estimates.options.person, wanted_m)
+    inside = [one for one in people if one.range_m is not None and wanted_m[0] <= one.range_m <= wanted_m[1]]
+    words = f"Nobody was found from {wanted_m[0]:g} to {wanted_m[1]:g} m."
+    return choose_person(inside, None, None) if inside else Notice("person_not_found", "heart_rate", words)
+
+
+def _number(person: Person, people: Sequence[Person]) -> int:
+    return people.index(person) + 1
+
+
+def _seated(people: Sequence[Person], subjects: int, distances_m: Sequence[float]) -> list[Person | Notice]:
+    """Nearest first. If too few or too many are found, the bench's distances say who is who."""
+    seats = dict(enumerate(people[:subjects]))
+    found_m = np.array([person.range_m for person in people], float)
+    if len(people) != subjects == len(distances_m) and np.isfinite(found_m).all():
+        rows, columns = linear_sum_assignment((np.array(distances_m)[:, None] - found_m) ** 2)
+        seats = {int(row): people[place] for row, place in zip(rows, columns, strict=True)}
+    words = f"This subject was not found: the radar shows {len(people)} of {subjects} people."
+    missing = Notice("person_not_found", "heart_rate", words) if people else NOBODY
+    return [seats.get(n, missing) for n in range(subjects)]
+
+
+def _nearest_subject(
+    picked: Person | Notice,
+    targets: Sequence[Person | Notice],
+    wanted_m: float | tuple[float, float] | None,
+    distances_m: Sequence[float],
+) -> int:
+    """The number of the subject that a range picks, also where the radar found nobody there."""
+    if isinstance(picked, Person) and picked in targets:
+        return targets.index(picked) + 1
+    if wanted_m is None or len(distances_m) != len(targets):
+        raise LabctlError("No subject was found at that range. Choose one with --person.")
+    return int(np.argmin(abs(np.array(distances_m) - np.mean(wanted_m)))) + 1

@@ -1,0 +1,75 @@
+"""One signal's heart rate and HRV as the columns of a table, over all its intervals or over some."""
+
+import math
+
+import numpy as np
+
+from labctl._arrays import Floats
+from labctl.processing._hrv import hrv
+from labctl.processing._vitals import Vitals
+
+HRV = ("sdnn_ms", "rmssd_ms", "pnn50_percent", "sd1_ms", "sd2_ms", "lf_ms2", "hf_ms2", "lf_hf_ratio")
+_BARS = {"hr_bpm": "heart_rate_ci_bpm", "sdnn_ms": "sdnn_ci_ms", "rmssd_ms": "rmssd_ci_ms"}
+Figures = dict[str, float | None]
+
+
+def column(quantity: str, part: str) -> str:
+    """sdnn_ms and error give sdnn_error_ms."""
+    name, _, unit = quantity.rpartition("_")
+    return f"{name}_{part}_{unit}"
+
+
+def figures(side: str, vitals: Vitals) -> Figures:
+    """``side`` is radar or reference."""
+    return _columns(side, vitals, {"hr_bpm": vitals.heart_rate_bpm} | _own_hrv(vitals), 1.0)
+
+
+def rate_figures(side: str, vitals: Vitals, rate_bpm: float | None, share: float) -> Figures:
+    """Of a rate that rests on this share of the signal."""
+    return _columns(side, vitals, {"hr_bpm": rate_bpm}, share)
+
+
+def hrv_figures(side: str, vitals: Vitals, intervals_s: Floats) -> Figures:
+    """Of the intervals that are not NaN. What was withheld stays so, and what was edited is again."""
+    own = _own_hrv(vitals)
+    share = np.isfinite(intervals_s).sum() / max(1, np.isfinite(vitals.intervals_s).sum())
+    if share == 1 or not any(value is not None for value in own.values()):
+        return _columns(side, vitals, own, 1.0)
+    part, whole = (
+        vars(hrv(some, beat_times_s=vitals.beat_times_s, normal_to_normal=vitals.hrv.edited_count > 0))
+        for some in (intervals_s, vitals.intervals_s)
+    )
+    # A method may have corrected its figure for timing noise, and the part keeps that correction.
+    found = {
+        name: None if value is None or part[name] is None else part[name] * _ratio(side, value, whole[name])
+        for name, value in own.items()
+    }
+    return _columns(side, vitals, found, float(share))
+
+
+def withheld(quantity: str) -> Figures:
+    """The radar's columns for it, empty."""
+    bars = [column(quantity, part) for part in ("low", "high") if quantity in _BARS]
+    return {f"radar_{name}": None for name in (quantity, *bars)}
+
+
+def _ratio(side: str, own: float, plain: float | None) -> float:
+    return own / plain if plain and side == "radar" else 1.0
+
+
+def _own_hrv(vitals: Vitals) -> Figures:
+    refused = vitals.sdnn_ms is None and vitals.rmssd_ms is None
+    found = {name: None if refused else getattr(vitals.hrv, name) for name in HRV}
+    return found | {"sdnn_ms": vitals.sdnn_ms, "rmssd_ms": vitals.rmssd_ms}
+
+
+def _columns(side: str, vitals: Vitals, values: Figures, share: float) -> Figures:
+    """The radar's 95 % interval moves with its figure, and widens as the figure rests on fewer beats."""
+    found = {f"{side}_{name}": value for name, value in values.items()}
+    for name in values.keys() & _BARS.keys() if side == "radar" else ():
+        value, bar = values[name], getattr(vitals, _BARS[name])
+        own = vitals.heart_rate_bpm if name == "hr_bpm" else getattr(vitals, name)
+        for part, edge in zip(("low", "high"), bar or (None, None), strict=True):
+            moved = None if edge is None or value is None else value + (edge - own) / math.sqrt(share)
+            found[f"radar_{column(name, part)}"] = moved and max(0.0, moved)
+    return found
