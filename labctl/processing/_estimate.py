@@ -13,6 +13,8 @@ from labctl.processing._calibration import Calibration
 from labctl.processing._checks import carrier, frames_of, one_of, positive, real_series, switch
 from labctl.processing._method import Method
 from labctl.processing._null_point import null_point_warning
+from labctl.processing._overflow import OVERFLOWED, unwrapped
+from labctl.processing._own_method import as_method
 from labctl.processing._people import Person, choose_person, find_people
 from labctl.processing._published import PUBLISHED
 from labctl.processing._reference import SENSORS
@@ -96,12 +98,24 @@ def estimate_person(
     return job.on_chosen(frames_of("frames", frames), ranges_m, person, range_m)
 
 
+def estimate_found(
+    person: Person,
+    rate_hz: float,
+    method: MethodLike = "auto",
+    carrier_hz: float | None = None,
+    *,
+    calibration: Calibration | None = None,
+    normal_to_normal: bool = False,
+    **settings: object,
+) -> Vitals:
+    """As ``estimate``, for somebody from ``find_people``, so that many methods need only one search."""
+    return _Job(method, rate_hz, carrier_hz, calibration, normal_to_normal, settings).on_person(person)
+
+
 def method_of(method: MethodLike) -> Method:
     if isinstance(method, Method):
         return method
     if callable(method):
-        from labctl.processing._own_method import as_method
-
         return as_method(method)
     return METHODS[one_of("method", method, METHODS)]
 
@@ -146,13 +160,17 @@ class _Job:
         return replace(self._on_samples(person.signal), range_m=person.range_m)
 
     def _on_samples(self, samples: Samples) -> Vitals:
+        notices = []
+        if self._method is _AUTO and (mended := unwrapped(column := samples[:, None])) is not column:
+            samples, notices = mended[:, 0], [OVERFLOWED]
         if self._calibration is not None:
             samples = self._calibration.apply(samples)
-        vitals = self._method._recipe(samples, self._rate_hz, self._carrier_hz, **self._settings)
+        vitals = self._method._function(samples, self._rate_hz, self._carrier_hz, **self._settings)
         if samples.dtype.kind == "f" and (
             warning := null_point_warning(samples, self._rate_hz, self._carrier_hz)
         ):
-            vitals = replace(vitals, notices=(*vitals.notices, warning))
+            notices.append(warning)
+        vitals = replace(vitals, notices=(*vitals.notices, *notices))
         return normal_beats_only(vitals) if self._normal_to_normal else vitals
 
 
@@ -166,6 +184,3 @@ def estimate_reference(
     sensor = SENSORS[one_of("kind", kind, SENSORS)]
     vitals = detect(sensor, real_series("signal", signal), positive("rate_hz", rate_hz))
     return normal_beats_only(vitals) if switch("normal_to_normal", normal_to_normal) else vitals
-
-
-_edited = normal_beats_only
