@@ -10,7 +10,7 @@ from labctl._notice import Notice
 from labctl.analysis._estimates import Estimates
 from labctl.analysis._file_signals import load_signals
 from labctl.analysis._from_files import file_track
-from labctl.analysis._inputs import unreadable
+from labctl.analysis._inputs import opened, unreadable
 from labctl.analysis._options import OPTIONS, Options
 from labctl.analysis._people import by_person
 from labctl.analysis._phase_reference import CheckedReference
@@ -68,11 +68,13 @@ def attached_files(session: Session) -> list[Path]:
     return [session.path / NOTE_FILE, *stored.files] if stored else []
 
 
-def attach(session: Session, options: Options) -> Path:
+def attach_radar(given: Path, options: Options) -> Path:
     """Note the radar's file in the session's folder, so that every later analysis finds it."""
-    options = with_attachment(session, options)
-    if options.radar_file is None:
-        raise LabctlError("--attach keeps a radar's file with a session. Pass --radar-file FILE.")
+    session, options = opened(given, options)
+    if not isinstance(session, Session) or (options := with_attachment(session, options)).radar_file is None:
+        raise LabctlError(
+            "--attach keeps a radar's file with a session. Name a session, and pass --radar-file."
+        )
     cells = Options(**{name: getattr(options, name) for name in _KEPT}).cells(session.path)
     path, text = (
         session.path / NOTE_FILE,

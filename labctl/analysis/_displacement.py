@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from labctl._arrays import Floats, Samples
 from labctl._notice import Notice
 from labctl.analysis._estimates import Estimates
 from labctl.analysis._phase_signals import PhaseSignals
@@ -34,7 +35,22 @@ def chest_motion(phase: PhaseSignals, estimates: Estimates) -> Trace | Notice | 
     if not asked and "auto" not in estimates.choice.methods:
         return None
     motion = estimates.of(phase, "auto").motion
-    return motion if motion and motion.unit == "mm" else _NO_CIRCLE if asked else None
+    if motion and motion.unit == "mm":
+        return motion
+    if calibration := estimates.choice.calibration:
+        return Trace(
+            displacement_mm(raw_phase(calibration.apply(track.samples)), track.carrier_hz),
+            track.rate_hz,
+            "mm",
+        )
+    return _NO_CIRCLE if asked else None
+
+
+def raw_phase(iq: Samples) -> Floats:
+    """Unwrapped about the origin, with NaN in the gaps."""
+    known, angles = np.isfinite(iq), np.full(len(iq), np.nan)
+    angles[known] = np.unwrap(np.angle(iq[known]))
+    return angles
 
 
 def depth_mm(motion: Trace | None) -> float | None:

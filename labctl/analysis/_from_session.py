@@ -186,7 +186,10 @@ def _referenced(
         if reference := track and checked.heart(*window, track):
             tried.append((checked, reference))
             # Time that a review excluded is no fault of the ECG.
-            if checked.review or reference.vitals.coverage >= _GOOD_COVERAGE:
+            excluded_s = sum(
+                one.end_s - one.start_s for one in reference.vitals.spans if one.kind == "excluded"
+            )
+            if reference.vitals.coverage + excluded_s / reference.vitals.duration_s >= _GOOD_COVERAGE:
                 notices += [_PULSE_USED] * (len(tried) > 1)
                 tried = tried[-1:]
                 break

@@ -13,7 +13,7 @@ from labctl._notice import Notice
 from labctl.analysis._method_file import MethodFile
 from labctl.processing._calibration import Calibration
 from labctl.processing._checks import instance, one_of, switch
-from labctl.processing._estimate import METHODS, _Job, estimate
+from labctl.processing._estimate import METHODS, estimate, estimate_found
 from labctl.processing._method import Method
 from labctl.processing._own_method import OwnFunction, OwnMethod, as_method, described, failure
 from labctl.processing._people import Person
@@ -106,7 +106,7 @@ class MethodChoice:
         samples = signal.signal if isinstance(signal, Person) else signal
         try:
             if isinstance(signal, Person):
-                return _Job(method, rate_hz, carrier_hz, settings=settings, **shared).on_person(signal)
+                return estimate_found(signal, rate_hz, method, carrier_hz, **shared, **settings)
             return estimate(signal, rate_hz, method, carrier_hz, **shared, **settings)
         except LabctlError:
             raise

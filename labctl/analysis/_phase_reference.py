@@ -49,11 +49,14 @@ class CheckedReference:
             start_s, end_s = max(start_s, self.clock(min(0, times_s[0]))), min(end_s, self.clock(times_s[-1]))
         if not (track or listed) or end_s <= start_s:
             return None
+        detected = estimate_reference(track.samples, track.rate_hz, self.whole.kind) if track else None
         if listed:
             moved = replace(listed, times_s=self.clock(listed.times_s))
             vitals = listed_vitals(moved, start_s, end_s, self.whole.kind)
-        elif track:
-            vitals = estimate_reference(track.samples, track.rate_hz, self.whole.kind)
+            if detected:
+                vitals = replace(vitals, notices=detected.notices, heart_waveform=detected.heart_waveform)
+        elif detected:
+            vitals = detected
         vitals = normal_beats_only(vitals) if self.normal_to_normal else vitals
         return Reference(self.whole.kind, self._marked(vitals, start_s), start_s, track)
 
@@ -66,7 +69,8 @@ class CheckedReference:
                 self.clock(review.breath_times_s), review.breaths_adjacent, start_s, end_s
             )
             return Breathing("belt", breaths.rate())
-        return belt_breathing(self.clock.moved(belt).cut(start_s, end_s))
+        belt = self.clock.moved(belt).cut(start_s, end_s)
+        return Breathing("belt", find_breaths(belt.samples.astype(float), belt.rate_hz)[0].rate())
 
     def given_to(self, phase: PhaseSignals, reference: Reference | None) -> PhaseSignals:
         marks = {"excluded": self._excluded(), "ectopic": self._ectopic()}
@@ -101,7 +105,3 @@ class CheckedReference:
         intervals_s = np.where(beside, np.nan, vitals.intervals_s)
         normal = hrv(intervals_s, beat_times_s=vitals.beat_times_s, normal_to_normal=self.normal_to_normal)
         return replace(vitals, hrv=normal, sdnn_ms=normal.sdnn_ms, rmssd_ms=normal.rmssd_ms)
-
-
-def belt_breathing(belt: Track) -> Breathing:
-    return Breathing("belt", find_breaths(belt.samples.astype(float), belt.rate_hz)[0].rate())

@@ -9,9 +9,9 @@ from labctl._notice import Notice
 from labctl.analysis._estimates import Estimates
 from labctl.analysis._file_signals import Contact
 from labctl.analysis._inputs import Opened
-from labctl.analysis._phase_reference import CheckedReference, belt_breathing
+from labctl.analysis._phase_reference import CheckedReference
 from labctl.analysis._phase_signals import PhaseSignals, Reference, Source, Timing
-from labctl.analysis._whole_reference import file_reference, signal_track
+from labctl.analysis._whole_reference import file_reference
 from labctl.processing._vitals import Vitals
 from labctl.validation._align import NoAlignmentError, align_all
 
@@ -54,17 +54,23 @@ def with_reference(
         checked = CheckedReference.of(whole, options, estimates.choice.normal_to_normal)
         timing = _timing(contact, checked, offset, attempts, notices)
         checked = replace(checked, clock=timing.clock)
-    phases = [_referenced(phase, checked, contact, cut, timing) for phase in source.phases]
+    belted = checked
+    if contact.belt and not (whole and whole.belt):
+        # The belt is in the radar's file, and so has a clock and a review of its own.
+        alone = replace(contact, reference=None, reference_kind=None)
+        belt = file_reference(alone, holder, replace(options, reference=None))
+        belted = belt and CheckedReference.of(belt, options, estimates.choice.normal_to_normal)
+    phases = [_referenced(phase, checked, belted, cut, timing) for phase in source.phases]
     if checked and contact.reference and timing.source != "failed":
         _check_overlap(checked, phases)
-    review = checked.review if checked else None
+    reviews = [one.review for one in dict.fromkeys([checked, belted]) if one and one.review]
     return replace(
         source,
         phases=tuple(phases),
         timing=source.timing if source.timing.source in ("failed", "assumed") else timing,
         reference_clock=timing.clock,
-        notices=(*notices, *([review.notice] if review else [])),
-        reviews=(*source.reviews, *([review.summary] if review else [])),
+        notices=(*notices, *(review.notice for review in reviews)),
+        reviews=(*source.reviews, *(review.summary for review in reviews)),
         simulated=source.simulated or contact.simulated,
     )
 
@@ -118,7 +124,11 @@ def _timing(
 
 
 def _referenced(
-    phase: PhaseSignals, checked: CheckedReference | None, contact: Contact, cut: bool, timing: Timing
+    phase: PhaseSignals,
+    checked: CheckedReference | None,
+    belted: CheckedReference | None,
+    cut: bool,
+    timing: Timing,
 ) -> PhaseSignals:
     if phase.subject is None or phase.kind == "empty":
         return phase
@@ -129,9 +139,7 @@ def _referenced(
         phase = checked.given_to(phase, reference)
     if phase.kind not in _BREATHING or (phase.breathing and phase.breathing.source == "belt"):
         return phase
-    breathing = checked.breathing(phase.start_s, phase.end_s) if checked else None
-    if contact.belt and not breathing:
-        breathing = belt_breathing(signal_track(contact.belt).cut(phase.start_s, phase.end_s))
+    breathing = belted.breathing(phase.start_s, phase.end_s) if belted else None
     return replace(phase, breathing=breathing or phase.breathing)
 
 

@@ -112,12 +112,12 @@ def file_reference(contact: Contact, source: Opened, options: Options) -> WholeR
         kind=contact.reference_kind or "belt",
         listed=None if isinstance(heart, Signal) else heart,
         simulated=contact.simulated,
-        read_track=lambda: signal_track(heart, origin_s) if isinstance(heart, Signal) else None,
-        read_belt=lambda: signal_track(belt, origin_s) if belt else None,
+        read_track=lambda: _signal_track(heart, origin_s) if isinstance(heart, Signal) else None,
+        read_belt=lambda: _signal_track(belt, origin_s) if belt else None,
     )
 
 
-def signal_track(signal: Signal, origin_s: float = 0.0) -> Track:
+def _signal_track(signal: Signal, origin_s: float = 0.0) -> Track:
     return Track(signal.samples, signal.rate_hz, signal.start_s - origin_s, signal.unit)
 
 

@@ -19,6 +19,9 @@ def command(
     method: flags.Method = "auto",
     settings: flags.Settings = None,
     options: Options,
+    attach: Annotated[
+        bool, typer.Option("--attach", help="Note --radar-file in the session, so that report finds it too.")
+    ] = False,
     normal_to_normal: flags.NormalToNormal = False,
     calibration: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Correct I and Q with a saved calibration.")
@@ -33,6 +36,7 @@ def command(
 ) -> None:
     """Heart rate, HRV and respiration of a session or file, scored against its reference."""
     from labctl.analysis._analyze import run_analysis
+    from labctl.analysis._attached_radar import attach_radar
     from labctl.analysis._calibration_file import read_calibration, write_calibration
     from labctl.analysis._method_choice import MethodChoice
     from labctl.cli._reading import reading_progress
@@ -45,10 +49,10 @@ def command(
         analysis = run_analysis(path, choice, options, progress)
     if save_calibration:
         typer.echo(f"Saved {write_calibration(analysis, save_calibration)}", err=True)
+    if attach:
+        typer.echo(f"Attached. It is noted in {attach_radar(path, options)}", err=True)
+    if not as_json:
+        return _summary.present(analysis, out)
     _summary.print_notices(analysis)
-    if as_json:
-        typer.echo(json.dumps(analysis.to_dict(), allow_nan=False))
-    else:
-        _summary.print_tables(analysis)
-    if out is not None:
-        _summary.save(analysis, out)
+    _summary.print_saved([] if out is None else _summary.save(analysis, out))
+    typer.echo(json.dumps(analysis.to_dict(), allow_nan=False))

@@ -25,10 +25,6 @@ class Method:
     _function: Callable[..., Vitals] = field(repr=False)
 
     @property
-    def _recipe(self) -> Callable[..., Vitals]:
-        return self._function
-
-    @property
     def own(self) -> bool:
         """Whether it is a user's function."""
         return False

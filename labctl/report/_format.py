@@ -10,7 +10,7 @@ import pandas as pd
 from labctl._names import spreadsheet_text
 
 MISSING = "–"
-REFERENCE_NAMES = {"ecg": "ECG", "pulse": "Pulse", "beats": "List"}
+REFERENCE_NAMES = {"ecg": "ECG", "pulse": "Pulse", "beats": "List", "rates": "Log"}
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,11 @@ def number(value: object, decimals: int) -> str:
     if not isinstance(value, Real) or not math.isfinite(value):
         return MISSING
     return f"{float(value):z.{decimals}f}"
+
+
+def interval(low: float, high: float, decimals: int) -> str:
+    """Of a quantity that cannot be negative."""
+    return f"{number(low, decimals)}-{number(high, decimals)}" if math.isfinite(low + high) else MISSING
 
 
 def plain(value: object) -> str:

@@ -57,8 +57,24 @@ def test_drawing_logs_no_complaint_about_fonts(analysis, caplog):
     assert "findfont" not in caplog.text
 
 
-def test_the_plot_shows_both_interval_series(analysis):
-    result = analysis.results[0]
-    reference, radar = overview(analysis).axes[4].lines
-    assert reference.get_ydata() == pytest.approx(1e3 * result.reference.intervals_s, nan_ok=True)
-    assert radar.get_ydata() == pytest.approx(1e3 * result.radar.intervals_s, nan_ok=True)
+def test_the_plot_shows_the_intervals_of_the_reference_and_of_each_method(analysis):
+    first, second = analysis.results[:2]
+    drawn = [line.get_ydata() for line in analysis.plot().axes[4].lines]
+    for line, vitals in zip(drawn, (first.reference, first.radar, second.radar), strict=True):
+        assert line == pytest.approx(1e3 * vitals.intervals_s, nan_ok=True)
+
+
+def test_a_notebook_shows_tables_and_figures_and_keeps_text_as_text(analysis, tmp_path):
+    vitals = analysis.results[2].radar
+    path, _ = record(tmp_path, [("<b>&", "breathe", 3), ("b", "breathe", 3)])
+    assert "&lt;b&gt;&amp;" in (page := labctl.analyze(path)._repr_html_()) and "<b>" not in page
+    for shown in (vitals, analysis):
+        assert f"<td>{vitals.heart_rate_bpm:.1f}</td>" in shown._repr_html_()
+    assert vitals.plot()._repr_png_().startswith(b"\x89PNG")
+    assert len(labctl.Vitals.from_beats([], 10).plot().axes) == 2
+
+
+def test_the_table_of_beats_is_on_the_sessions_clock(analysis):
+    beats = analysis.beat_table().query("phase == 'breathe'").groupby("source")["time_s"]
+    assert list(beats.groups) == ["auto", "chebyshev-peaks", "reference"]
+    assert beats.min().between(10, 12).all() and beats.max().between(22, 24).all()

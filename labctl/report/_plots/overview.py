@@ -1,59 +1,77 @@
-"""The figures of one session or file."""
+"""The figures of one session or file. Each shows every method."""
+
+from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
 from labctl.analysis._result import Analysis, Result, _in_brief
 from labctl.report._format import plain
 from labctl.report._plots import panels
+from labctl.report._plots.range_time import range_time
+from labctl.report._plots.sheet import sheet
 from labctl.report._plots.style import PAGE_IN, styled
 
 _ACROSS = 3
 _MOST_PHASES = 12
 
 
-def _title(analysis: Analysis, shown: int) -> str:
-    left_out = len(analysis._leading) - shown
-    return (
-        f"{plain(analysis._source.name)}, method {analysis.results[0].method}"
-        + (f", the first {shown} phases" if left_out else "")
-        + (" (SIMULATED)" if analysis.simulated else "")
-        + (" (aligned from the data)" if analysis._source.timing.source == "data" else "")
-    )
+def _has_channels(results: Sequence[Result]) -> bool:
+    radar = results[0]._signals.radar
+    return radar is not None and radar.samples.ndim == 2
 
 
 @styled()
 def overview(analysis: Analysis) -> Figure:
-    """Raw phase, beats over the reference and both interval series, for each phase of the first method."""
-    results = analysis._leading[:_MOST_PHASES]
-    across = min(_ACROSS, len(results))
-    down = -(-len(results) // across)
-    figure = Figure(figsize=(max(9, 5 * across), 6 * down))
-    grid = figure.subplots(3 * down, across, squeeze=False, height_ratios=[1, 1.5, 1] * down)
+    """For each phase and person: the signal, the beats over the reference, the intervals and the rates."""
+    shown = analysis._by_phase[:_MOST_PHASES]
+    across, widest = min(_ACROSS, len(shown)), max(shown, key=len)
+    heights_in = [*[1.5] * any(map(_has_channels, shown)), 1.0, panels.waveform_height_in(widest), 1.2, 1.0]
+    down = -(-len(shown) // across)
+    title = (
+        plain(analysis._source.name)
+        + (f", the first {len(shown)} phases" if len(analysis._by_phase) > len(shown) else "")
+        + (" (SIMULATED)" if analysis.simulated else "")
+        + (" (aligned from the data)" if analysis._source.timing.source == "data" else "")
+    )
+    rows = [(height_in, [1.0] * across) for height_in in heights_in] * down
+    figure, grid = sheet(title, max(9, 5 * across), rows, panels.keys(widest, shown))
     for n in range(down * across):
-        column = grid[3 * (n // across) :, n % across][:3]
-        if n >= len(results):
+        column = [row[n % across] for row in grid[len(heights_in) * (n // across) :][: len(heights_in)]]
+        if n >= len(shown):
             for axes in column:
-                axes.set_axis_off()
+                axes.remove()
             continue
-        for axes, panel in zip(column, (panels.raw, panels.waveform, panels.intervals), strict=True):
-            panel(axes, results[n])
-        column[0].set_title(plain(_in_brief(results[n])), pad=14)
-    # Not bold: matplotlib complains aloud of each fallback font that has no bold face.
-    figure.suptitle(_title(analysis, len(results)), fontsize=11)
-    figure.align_ylabels()
+        results = shown[n]
+        for axes, panel in zip(column[-4:], panels.OVER_TIME, strict=True):
+            panel(axes, results)
+        if _has_channels(results):
+            range_time(column[0], results[0]._signals)
+        elif len(column) > 4:
+            column[0].set_axis_off()
+        column[0].set_title(_brief(results, analysis._source.several_people), y=1.0)
     return figure
 
 
 @styled()
-def detail(result: Result, *, simulated: bool) -> Figure:
+def detail(results: Sequence[Result] | Result, *, simulated: bool) -> Figure:
     """One phase for the report: beats, intervals, rate history, I/Q plane and spectrum."""
-    figure = Figure(figsize=(PAGE_IN, 5.2))
-    upper, middle, lower = figure.subfigures(3, 1, squeeze=False, height_ratios=[1.1, 1, 1.15]).flat
-    panels.waveform(upper.subplots(), result)
-    for axes, panel in zip(middle.subplots(1, 2), (panels.intervals, panels.history), strict=True):
-        panel(axes, result)
-    last = lower.subplots(1, 2, width_ratios=[1, 2])
-    for axes, panel in zip(last, (panels.plane, panels.spectrum), strict=True):
-        panel(axes, result)
-    figure.suptitle(f"{plain(_in_brief(result))} ({result.method}{', simulated' if simulated else ''})")
+    results = [results] if isinstance(results, Result) else results
+    rows: list[tuple[float, Sequence[float]]] = [
+        (panels.waveform_height_in(results), [1]),
+        (1.0, [1, 1]),
+        (1.1, [1, 2]),
+        *[(1.3, [1])] * _has_channels(results),
+    ]
+    phase = results[0]._signals
+    title = _brief(results, len(phase.people) > 1) + (" (simulated)" if simulated else "")
+    figure, grid = sheet(title, PAGE_IN, rows, panels.keys(results, [results]))
+    views = (panels.waveform, panels.intervals, panels.history, panels.plane, panels.spectrum)
+    for axes, panel in zip((axes for row in grid[:3] for axes in row), views, strict=True):
+        panel(axes, results)
+    if _has_channels(results):
+        range_time(grid[3][0], phase)
     return figure
+
+
+def _brief(results: Sequence[Result], numbered: bool) -> str:
+    return plain(_in_brief(results[0], numbered) + (f" ({results[0].method})" if len(results) > 1 else ""))

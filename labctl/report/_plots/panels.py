@@ -1,24 +1,54 @@
-"""The views of one result. Times are on the session's clock, or from the radar file's first sample."""
+"""The views of one phase, each with every method. Times are on the session's or the radar file's clock."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from scipy.signal import welch
 
 from labctl._arrays import Floats
-from labctl.analysis._phase_signals import Track
+from labctl.analysis._displacement import raw_phase
+from labctl.analysis._phase_signals import PhaseSignals, Track
 from labctl.analysis._result import Result
-from labctl.processing._trend import Trend, rate_trend
-from labctl.report._format import REFERENCE_NAMES
-from labctl.report._plots.style import GREY, PALE, RADAR, REFERENCE, legend, say
+from labctl.processing._trend import Trend
+from labctl.processing._vitals import Span, Vitals
+from labctl.report._format import REFERENCE_NAMES, plain
+from labctl.report._plots.style import GREY, PALE, PALETTE, RADAR, REFERENCE, legend, say
+from labctl.validation._pair import reference_trend
 
-_POINTS = 4000
+Results = Sequence[Result]
+Style = dict[str, Any]
+
+_POINTS = 2000
 _CLOSE_UP_S = 20.0
 _WHOLE_UP_TO_S = 40.0
 _LEAST_RANGE_BPM = 6.0
 _SPECTRUM_BPM = 240.0
+_MOST_MARKERS = 200
+_LANE = 1.75  # a trace from 0 to 1, and its beats above
+_BARE_LANE = 0.45
+_COLOURS = [colour for colour in PALETTE if colour != REFERENCE]
+_TRUTH: Style = {"color": REFERENCE, "linestyle": "--", "zorder": 3}
 
 
-def _envelope(track: Track) -> tuple[Floats, Floats]:
+def _style(n: int) -> Style:
+    """Of the nth method. The first lies on top."""
+    dashes = ("-", ":", "-.")[n // len(_COLOURS) % 3]
+    return {"color": _COLOURS[n % len(_COLOURS)], "linestyle": dashes, "zorder": 2.9 - 0.01 * n}
+
+
+def keys(results: Results, shown: Sequence[Results]) -> list[Line2D]:
+    """The legend: these methods, and the reference of the phases that are shown."""
+    found = [Line2D([], [], label=f" {plain(one.method)}", **_style(n)) for n, one in enumerate(results)]
+    kinds = [reference.kind for one in shown if (reference := one[0]._signals.reference)]
+    names = ", ".join(REFERENCE_NAMES[kind] for kind in dict.fromkeys(kinds))
+    return found + [Line2D([], [], label=f" {names}", **_TRUTH)] * bool(names)
+
+
+def envelope(track: Track) -> tuple[Floats, Floats]:
     """The least and greatest of each bin, so that hours of samples draw quickly and lose no spike."""
     size = len(track.samples) // (_POINTS // 2)
     if size < 3:
@@ -32,159 +62,208 @@ def _scaled(track: Track) -> Track:
     """About 1 from trough to peak, whatever one artefact does."""
     known = track.samples[np.isfinite(track.samples)]
     low, high = np.percentile(known, [0.5, 99.5]) if len(known) else (0, 0)
-    samples = ((track.samples - low) / ((high - low) or 1)).clip(-0.25, 1.25)
-    return Track(samples, track.rate_hz, track.start_s)
+    return replace(track, samples=((track.samples - low) / ((high - low) or 1)).clip(-0.25, 1.25))
 
 
-def _time_axis(axes: Axes, result: Result) -> None:
-    phase = result._signals
-    axes.set(xlabel="Time (s)", xlim=(phase.start_s, phase.start_s + max(phase.duration_s, 1e-3)))
+def _time_axis(axes: Axes, phase: PhaseSignals, label: str) -> None:
+    axes.set(
+        xlabel="Time (s)", ylabel=label, xlim=(phase.start_s, phase.start_s + max(phase.duration_s, 1e-3))
+    )
 
 
-def _mark_spans(axes: Axes, result: Result) -> None:
-    spans = [span for span in result.radar.spans if span.kind != "apnoea"]
-    if spans:
+def mark_spans(axes: Axes, spans: Sequence[Span], start_s: float) -> None:
+    """The stretches that could not be used, named above the panel."""
+    if spans := [span for span in spans if span.kind not in ("apnoea", "pause")]:
         axes.broken_barh(
-            [(result._signals.start_s + span.start_s, span.end_s - span.start_s) for span in spans],
+            [(start_s + span.start_s, span.end_s - span.start_s) for span in spans],
             (0, 1),
             transform=axes.get_xaxis_transform(),
             color=PALE,
             zorder=0,
             label=", ".join(dict.fromkeys(span.kind for span in spans)).capitalize(),
         )
+        legend(axes)
 
 
-def raw(axes: Axes, result: Result) -> None:
-    """The unwrapped phase as recorded, or the one channel that there is."""
-    _time_axis(axes, result)
-    track = result._signals.radar
-    if track is None:
-        return say(axes, "No radar samples")
-    unit = track.unit or "a.u."
-    if not np.iscomplexobj(track.samples):
-        axes.plot(*_envelope(track), color=RADAR)
-        axes.set_ylabel(f"Raw {'phase' if unit == 'rad' else 'signal'} ({unit})")
+def _mark_excluded(axes: Axes, phase: PhaseSignals) -> None:
+    excluded = phase.excluded.clipped(phase.start_s, phase.end_s)
+    mark_spans(
+        axes, [Span(*one, "excluded") for one in zip(excluded.starts_s, excluded.ends_s, strict=True)], 0
+    )
+
+
+def raw(axes: Axes, results: Results) -> None:
+    """The chest's motion in mm, or else the unwrapped phase as recorded, or the one channel that there is."""
+    phase, motion = results[0]._signals, results[0]._motion
+    if (track := phase.channel) is None:
+        _time_axis(axes, phase, "")
+        return say(axes, "No radar samples" if phase.radar is None else "Nobody to measure")
+    if motion:
+        centred = motion.samples - np.nanmedian(motion.samples)
+        track, label = Track(centred, motion.rate_hz, track.start_s), "Chest (mm)"
+    elif np.iscomplexobj(track.samples):
+        track, label = replace(track, samples=raw_phase(track.samples)), "Raw phase (rad)"
     else:
-        known = np.isfinite(track.samples)
-        phase = np.full(len(known), np.nan)
-        phase[known] = np.unwrap(np.angle(track.samples[known]))
-        axes.plot(*_envelope(Track(phase, track.rate_hz, track.start_s)), color=RADAR)
-        axes.set_ylabel("Raw phase (rad)")
-    _mark_spans(axes, result)
-    legend(axes)
+        label = f"Raw {'phase' if track.unit == 'rad' else 'signal'} ({plain(track.unit) or 'a.u.'})"
+    axes.plot(*envelope(track), color=GREY)
+    _time_axis(axes, phase, label)
+    mark_spans(axes, results[0].radar.spans, phase.start_s)
 
 
-def waveform(axes: Axes, result: Result) -> None:
-    """The cleaned signal with its beats, over the reference with its own. A long record shows its middle."""
-    phase, cleaned = result._signals, result.radar.heart_waveform
+def _lanes(results: Results) -> list[float]:
+    """The height of each method's lane: a trace with its beats, beats alone, or nothing."""
+    vitals = [result.radar for result in results]
+    return [_LANE if one.heart_waveform else _BARE_LANE * bool(len(one.beat_times_s)) for one in vitals]
+
+
+def waveform_height_in(results: Results) -> float:
+    return max(1.2, 0.22 * (_LANE + sum(_lanes(results))))
+
+
+def waveform(axes: Axes, results: Results) -> None:
+    """Each cleaned signal with its beats, over the reference with its own. A long record shows its middle."""
+    phase, lanes = results[0]._signals, _lanes(results)
     shown_s = phase.duration_s if phase.duration_s <= _WHOLE_UP_TO_S else _CLOSE_UP_S
     start_s = phase.start_s + (phase.duration_s - shown_s) / 2
     window = (start_s, start_s + max(shown_s, 1e-3))
-    if cleaned:
-        track = Track(cleaned.samples, cleaned.rate_hz, phase.start_s)
-        # Its sharp peaks must not pass for the shape of the chest's movement.
-        label = "Radar, matched filter" if result.method == "auto" else "Radar"
-        _beats(axes, track.cut(*window), result.radar.beat_times_s + phase.start_s, 1.75, RADAR, label)
-    if reference := phase.reference:
-        beats_s = reference.vitals.beat_times_s + reference.start_s
-        beats_s = beats_s[(beats_s >= window[0]) & (beats_s <= window[1])]
-        axes.vlines(beats_s, 0, 3.2, color=REFERENCE, linewidth=0.4, alpha=0.45, zorder=1)
-        name = REFERENCE_NAMES[reference.kind]
-        if reference.track:
-            _beats(axes, reference.track.cut(*window), beats_s, 0, REFERENCE, name)
-        else:
-            axes.plot(beats_s, np.full(len(beats_s), 1.35), "v", color=REFERENCE, label=name)
-    if not cleaned and not reference:
+    level = 0.0
+    if (reference := phase.reference) and (reference.track or len(reference.vitals.beat_times_s)):
+        beats_s = _lane(
+            axes, reference.track, reference.vitals.beat_times_s + reference.start_s, window, 0, REFERENCE
+        )
+        level = _LANE if reference.track else _BARE_LANE
+        rules = np.column_stack([beats_s.repeat(3), np.tile([0, level + sum(lanes), np.nan], len(beats_s))])
+        axes.plot(*rules.T, color=REFERENCE, linewidth=0.4, alpha=0.45, zorder=1)
+    for n, result in reversed(list(enumerate(results))):
+        cleaned = result.radar.heart_waveform
+        track = Track(cleaned.samples, cleaned.rate_hz, phase.start_s) if cleaned else None
+        _lane(axes, track, result.radar.beat_times_s + phase.start_s, window, level, _style(n)["color"])
+        if cleaned and result.method == "auto":
+            # Its sharp peaks must not pass for the shape of the chest's movement.
+            axes.text(
+                1,
+                1,
+                "auto's trace is its matched filter",
+                transform=axes.transAxes,
+                ha="right",
+                va="bottom",
+                fontsize=7,
+                color=GREY,
+            )
+        level += lanes[n]
+    if not level:
         say(axes, "No cleaned signal")
     close_up = "" if shown_s == phase.duration_s else f", the middle {shown_s:g} s"
-    axes.set(xlabel=f"Time (s){close_up}", xlim=window, ylabel="Signal and beats (a.u.)", yticks=[])
-    legend(axes)
+    axes.set(xlabel=f"Time (s){close_up}", xlim=window, ylabel="Signal and beats", yticks=[])
 
 
-def _beats(axes: Axes, track: Track, beats_s: Floats, level: float, colour: str, label: str) -> None:
-    if not len(track.samples):
-        return
-    track = _scaled(track)
-    times, values = _envelope(track)
-    axes.plot(times, values + level, color=colour, linewidth=0.7, label=label)
-    # Above the trace, because a beat that a template timed need not lie on a peak.
-    beats_s = beats_s[(beats_s >= times[0]) & (beats_s <= times[-1])]
-    axes.plot(beats_s, np.full(len(beats_s), level + 1.35), "v", color=colour, ms=4, mew=0)
+def _lane(
+    axes: Axes, track: Track | None, beats_s: Floats, window: tuple[float, float], level: float, colour: str
+) -> Floats:
+    """Gives the beats that are shown. They stand above the trace, since one need not lie on a peak."""
+    if track and len((part := track.cut(*window)).samples):
+        times, values = envelope(_scaled(part))
+        axes.plot(times, values + level, color=colour, linewidth=0.7)
+    beats_s = beats_s[(beats_s >= window[0]) & (beats_s <= window[1])]
+    axes.plot(
+        beats_s, np.full(len(beats_s), level + (1.35 if track else 0.1)), "v", color=colour, ms=4, mew=0
+    )
+    return beats_s
 
 
-def intervals(axes: Axes, result: Result) -> None:
-    """Both interval series, each interval at the beat that ends it. A gap breaks the line."""
-    phase = result._signals
-    series = [(result.radar, phase.start_s, RADAR, "o-", "Radar")]
+def draw_intervals(
+    axes: Axes, vitals: Vitals, start_s: float, window: tuple[float, float], style: Style
+) -> None:
+    """Each interval at the beat that ends it. A gap breaks the line."""
+    times = vitals.beat_times_s[1:] + start_s
+    shown = (times >= window[0]) & (times <= window[1])
+    if np.isfinite(vitals.intervals_s[shown]).any():
+        size = 2.5 if shown.sum() < _MOST_MARKERS else 0
+        axes.plot(times[shown], 1e3 * vitals.intervals_s[shown], ms=size, **style)
+
+
+def intervals(axes: Axes, results: Results) -> None:
+    phase = results[0]._signals
+    window = (phase.start_s, phase.end_s)
     if reference := phase.reference:
-        series.insert(
-            0, (reference.vitals, reference.start_s, REFERENCE, "s--", REFERENCE_NAMES[reference.kind])
+        draw_intervals(
+            axes, reference.vitals, reference.start_s, window, _TRUTH | {"marker": "s", "fillstyle": "none"}
         )
-    for vitals, start_s, colour, style, label in series:
-        times = vitals.beat_times_s[1:] + start_s
-        shown = (times >= phase.start_s) & (times <= phase.start_s + phase.duration_s)
-        if np.isfinite(vitals.intervals_s[shown]).any():
-            size = 3 if shown.sum() < 200 else 0
-            axes.plot(
-                times[shown], 1e3 * vitals.intervals_s[shown], style, color=colour, ms=size, label=label
-            )
+    for n, result in enumerate(results):
+        draw_intervals(axes, result.radar, phase.start_s, window, _style(n) | {"marker": "o"})
     if not axes.lines:
         say(axes, "No intervals")
-    _time_axis(axes, result)
-    axes.set_ylabel("Interval (ms)")
-    legend(axes)
+    _time_axis(axes, phase, "Interval (ms)")
+    _mark_excluded(axes, phase)
+
+
+def history_of(vitals: Vitals) -> Trend | None:
+    """A method that gives one rate shows it as a level line."""
+    trend = vitals.heart_trend
+    if vitals.heart_rate_bpm is None or np.isfinite(trend.rates_bpm).any():
+        return None if vitals.heart_rate_bpm is None else trend
+    return Trend(np.linspace(0, vitals.duration_s, 3), np.full(3, vitals.heart_rate_bpm), trend.window_s)
 
 
 def histories(result: Result) -> dict[str, Trend]:
     """The heart rates that there are, the reference averaged over the same window as the radar."""
-    trend = result.radar.heart_trend
-    found = {"radar": trend} if result.radar.heart_rate_bpm is not None else {}
+    found = {"radar": history_of(result.radar)}
     if result.reference and result.reference.heart_rate_bpm is not None:
-        beats_s = result.reference.beat_times_s + (result.reference_offset_s or 0.0)
-        duration_s = result._signals.duration_s
-        found["reference"] = rate_trend(beats_s, result.reference.intervals_s, duration_s, trend.window_s)
-    return {name: one for name, one in found.items() if np.isfinite(one.rates_bpm).any()}
+        offset_s, window_s = result.reference_offset_s or 0.0, result.radar.heart_trend.window_s
+        found["reference"] = reference_trend(result.reference, offset_s, result._signals.duration_s, window_s)
+    return {name: one for name, one in found.items() if one and np.isfinite(one.rates_bpm).any()}
 
 
-def draw_history(axes: Axes, radar: Floats, reference: Floats) -> None:
-    """Each is a row of times over a row of rates."""
-    if radar.size:
-        axes.plot(*radar, "-" if np.isfinite(radar[1]).sum() > 2 else "o", color=RADAR, label="Radar")
-    if reference.size:
-        axes.plot(*reference, "--", color=REFERENCE, label="Reference")
+def draw_rates(axes: Axes, trend: Trend | None, start_s: float, style: Style) -> None:
+    if trend:
+        marker = "" if np.isfinite(trend.rates_bpm).sum() > 2 else "o"
+        axes.plot(trend.times_s + start_s, trend.rates_bpm, marker=marker, **style)
+
+
+def widen(axes: Axes) -> None:
+    """So that a steady rate does not look unsteady."""
     low, high = axes.get_ylim()
     spare = max(0, _LEAST_RANGE_BPM - (high - low)) / 2
     axes.set_ylim(low - spare, high + spare)
 
 
-def history(axes: Axes, result: Result) -> None:
-    found, start_s = histories(result), result._signals.start_s
-    lines = {name: np.array([one.times_s + start_s, one.rates_bpm]) for name, one in found.items()}
-    draw_history(axes, lines.get("radar", np.empty(0)), lines.get("reference", np.empty(0)))
-    if not found:
+def draw_history(axes: Axes, radar: Floats, reference: Floats) -> None:
+    for line, colour in ((radar, RADAR), (reference, REFERENCE)):
+        if line.size:
+            axes.plot(*line, color=colour)
+
+
+def history(axes: Axes, results: Results) -> None:
+    phase = results[0]._signals
+    draw_rates(axes, histories(results[0]).get("reference"), phase.start_s, _TRUTH)
+    for n, result in enumerate(results):
+        draw_rates(axes, history_of(result.radar), phase.start_s, _style(n))
+    widen(axes)
+    if not axes.lines:
         say(axes, "No heart rate")
-    _time_axis(axes, result)
-    axes.set_ylabel("Heart rate (bpm)")
-    legend(axes)
+    _time_axis(axes, phase, "Heart rate (bpm)")
 
 
-def plane(axes: Axes, result: Result) -> None:
-    track = result._signals.radar
+OVER_TIME = (raw, waveform, intervals, history)
+
+
+def plane(axes: Axes, results: Results) -> None:
+    track = results[0]._signals.channel
     if track is None or not np.iscomplexobj(track.samples):
         axes.set_axis_off()
         return say(axes, "No I/Q plane:\n" + ("one channel" if track else "no samples"))
     points = track.samples[:: max(1, len(track.samples) // _POINTS)]
-    axes.plot(points.real, points.imag, ".", color=RADAR, ms=1, alpha=0.5, rasterized=True)
-    unit = track.unit or "a.u."
+    axes.plot(points.real, points.imag, color=GREY, linewidth=0.3)
+    unit = plain(track.unit) or "a.u."
     axes.set(xlabel=f"I ({unit})", ylabel=f"Q ({unit})")
     axes.set_aspect("equal", adjustable="datalim")
-    axes.locator_params(nbins=3)
+    axes.locator_params(nbins=2)
 
 
-def spectrum(axes: Axes, result: Result) -> None:
+def spectrum(axes: Axes, results: Results) -> None:
     """Of the demodulated motion, with the rates that were found."""
     axes.set(xlabel="Frequency (cycles/min)", ylabel="Motion (dB re peak)", xlim=(0, _SPECTRUM_BPM))
-    motion = result.radar.motion
+    motion = next((one.radar.motion for one in results if one.radar.motion), None)
     if motion is None or np.isfinite(motion.samples).sum() < 16 or not np.nanstd(motion.samples):
         return say(axes, "No spectrum")
     samples = np.nan_to_num(motion.samples - np.nanmean(motion.samples))
@@ -195,10 +274,7 @@ def spectrum(axes: Axes, result: Result) -> None:
         return say(axes, "No spectrum")
     level_db = 10 * np.log10(np.maximum(power[shown] / power[shown].max(), 1e-10))
     axes.plot(60 * frequencies[shown], level_db, color=GREY)
-    for rate_bpm, colour, style, label in (
-        (result.agreement.radar_hr_bpm, RADAR, "-", "Radar"),
-        (result.agreement.reference_hr_bpm, REFERENCE, "--", "Reference"),
-    ):
+    rates = [(one.agreement.radar_hr_bpm, _style(n)) for n, one in enumerate(results)]
+    for rate_bpm, style in [*rates, (results[0].agreement.reference_hr_bpm, _TRUTH)]:
         if rate_bpm is not None:
-            axes.axvline(rate_bpm, color=colour, linestyle=style, label=label)
-    legend(axes)
+            axes.axvline(rate_bpm, **style)
