@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from labctl._arrays import Floats
+from labctl._notice import as_notice
 from labctl.formats._axis import Timing, is_event_list, timing_of
 from labctl.formats._labels import hertz_in, seconds_in, split_unit, words
 from labctl.formats._limits import no_samples
@@ -15,6 +16,7 @@ from labctl.formats._recording import Channel, Recording, noted
 from labctl.formats._table import Column, Table, classify
 
 _LOWEST_CARRIER_HZ = 1e6
+_MOST_LATER_NOTICES = 5
 _LONGEST_SWEEP_S = 1e4
 _VNA_TRACE = re.compile(r"(?<![A-Za-z])S[1-4][1-4](?!\d)|Formatted Data")
 _RATE_TITLES = (["fs"], ["sample", "rate"], ["sampling", "rate"], ["samplerate"])
@@ -25,6 +27,7 @@ def assemble(format: str, tables: Sequence[Table]) -> Recording:
     channels: list[Channel] = []
     extra: list[Channel] = []
     notices: list[str] = []
+    later: list[str] = []
     frequencies_hz = None
     for number, table in enumerate(tables, 1):
         classify(table)
@@ -32,16 +35,16 @@ def assemble(format: str, tables: Sequence[Table]) -> Recording:
         sweep_hz = _sweep(table)
         found = _channels(table)
         repeats = {channel.name for channel in channels} & {channel.name for channel in found}
-        notices += [] if found else table.notices
-        if channels and (repeats or not _same_axis(sweep_hz, frequencies_hz)):
+        if channels and found and (table.later or repeats or not _same_axis(sweep_hz, frequencies_hz)):
             part = table.title or f"segment {number}"
             extra += [replace(channel, name=f"{part}/{channel.name}", column=None) for channel in found]
+            later += table.notices
             continue
         channels += [replace(channel, column=None) for channel in found] if channels else found
         frequencies_hz = sweep_hz if found else frequencies_hz
         notices += table.notices
     if not channels:
-        raise no_samples("it holds no samples")
+        raise no_samples(" ".join(["it holds no samples.", *dict.fromkeys(notices)]).rstrip("."))
     if extra:
         notices.append(
             noted(
@@ -50,6 +53,8 @@ def assemble(format: str, tables: Sequence[Table]) -> Recording:
                 "They are used only when named.",
             )
         )
+    later = [notice for notice in dict.fromkeys(later) if notice not in notices][:_MOST_LATER_NOTICES]
+    notices += [as_notice(notice).reworded(f"In a later part: {notice}") for notice in later]
     return Recording(
         format=format,
         channels=tuple(channels),

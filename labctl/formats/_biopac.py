@@ -4,7 +4,7 @@ from pathlib import Path
 
 from labctl.formats._assemble import assemble
 from labctl.formats._limits import cut_short
-from labctl.formats._recording import Progress, Recording
+from labctl.formats._recording import Progress, Recording, noted
 from labctl.formats._table import Column, Table, as_samples
 
 
@@ -20,4 +20,17 @@ def read_acq(path: Path, progress: Progress | None) -> Recording:
         Column(c.name, as_samples(c.data), c.units, kind="signal", rate_hz=float(c.samples_per_second))
         for c in channels
     ]
-    return assemble("BIOPAC .acq", [Table(columns)])
+    table, markers = Table(columns), [m for m in reader.datafile.event_markers or () if m.sample_index]
+    # AcqKnowledge appends each new start to the last, and only marks the place.
+    joins = [
+        m for m in markers if m.type_code == "apnd" or (not m.type_code and m.text.startswith("Segment"))
+    ]
+    if joins:
+        at_s = ", ".join(f"{m.sample_index / reader.datafile.samples_per_second:.6g}" for m in joins[:5])
+        text = f"The recording was stopped and started again at {at_s} s. The pauses are not in the samples."
+        table.notices.append(noted("records_joined", text))
+    if len(markers) > len(joins):
+        table.notices.append(
+            noted("annotations_left_out", f"Its markers were left out: {len(markers) - len(joins)}.")
+        )
+    return assemble("BIOPAC .acq", [table])

@@ -131,6 +131,9 @@ class File:
                 _guessed(f"the {len(firsts)} complex columns from {firsts[0].name!r} on as one radar")
             )
             return firsts
+        if len(choices) == 2 and len({_matrix_of(c) or c for c in firsts}) == 1 and _alike(*firsts):
+            notices.append(_guessed(f"{firsts[0].name} and {firsts[1].name} as I and Q"))
+            return firsts
         if choices:
             raise self.unclear("several channels could be the radar", PASS_RADAR)
         free = self.unclaimed(taken)

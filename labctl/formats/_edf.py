@@ -19,25 +19,56 @@ _NO_DATA = "No data: "  # how `labctl export` marks a gap, since EDF has no NaN
 def read_edf(path: Path, progress: Progress | None) -> Recording:
     import edfio
 
-    data = path.read_bytes()
+    data = _with_decimal_points(path.read_bytes())
     is_bdf = data.startswith(b"\xffBIOSEMI")
     onsets_s = _record_onsets_s(data, 3 if is_bdf else 2)
     edf = (edfio.read_bdf if is_bdf else edfio.read_edf)(data, header_encoding="latin-1")
     table = Table([], simulated=b"simulated" in data[88:168].lower())
-    gaps = edf.annotations if _NO_DATA.encode() in data else ()
+    notes = _annotations(edf, table)
+    if others := sum(not note.text.startswith(_NO_DATA) for note in notes):
+        table.notices.append(noted("annotations_left_out", f"Its annotations were left out: {others}."))
     for signal in edf.signals:
         rate_hz = float(signal.sampling_frequency)
-        samples = np.array(as_samples(signal.data))
+        scaled = _has_scale(signal)
+        samples = np.array(as_samples(signal.data if scaled else signal.digital))
+        if not scaled:
+            text = f"The range of {signal.label!r} cannot be used, so its values are converter counts."
+            table.notices.append(noted("unscaled", text))
         if onsets_s is not None:
             samples = _with_gaps(samples, onsets_s, rate_hz)
-        for note in gaps:
+        for note in notes:
             if note.text == _NO_DATA + signal.label:
                 _blank(samples, note, rate_hz)
-        unit = signal.physical_dimension
+        unit = signal.physical_dimension if scaled else "counts"
         table.columns.append(Column(signal.label, samples, unit, kind="signal", rate_hz=rate_hz))
     if any(np.isnan(column.values).any() for column in table.columns):
         table.notices.append(noted("gaps", "The record has gaps, kept as missing samples."))
     return assemble("BDF" if is_bdf else "EDF", [table])
+
+
+def _with_decimal_points(data: bytes) -> bytes:
+    """Some programs write a record's duration and the signals' ranges with decimal commas."""
+    count = int(data[252:256])
+    mended = bytearray(data[: 256 + 136 * count])
+    for numbers in (slice(244, 252), slice(256 + 104 * count, None)):
+        mended[numbers] = mended[numbers].replace(b",", b".")
+    return data if data.startswith(mended) else bytes(mended) + data[len(mended) :]
+
+
+def _has_scale(signal: Any) -> bool:
+    try:
+        spans = (signal.physical_max - signal.physical_min, signal.digital_max - signal.digital_min)
+    except ValueError:
+        return False
+    return all(span and np.isfinite(span) for span in spans)
+
+
+def _annotations(edf: Any, table: Table) -> Any:
+    try:
+        return edf.annotations
+    except (ValueError, IndexError):
+        table.notices.append(noted("annotations_left_out", "Its annotations are damaged, and were left out."))
+        return ()
 
 
 def _blank(samples: Floats, note: Any, rate_hz: float) -> None:

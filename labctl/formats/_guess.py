@@ -13,6 +13,7 @@ from labctl.formats._read import TEXT, explained, format_of, read
 from labctl.formats._recording import Channel, Recording
 from labctl.formats._shape import looks_like_ecg
 from labctl.formats._text.reader import read_text_head
+from labctl.formats._wfdb import header_of
 
 _HEAD_BYTES = 1 << 20
 _LARGE_BYTES = 200_000_000
@@ -76,7 +77,7 @@ def _is_raw(path: Path) -> bool:
 def _is_binary(path: Path) -> bool:
     try:
         with path.open("rb") as file:
-            return b"\0" in file.read(64) and not path.with_suffix(".hea").exists()
+            return b"\0" in file.read(64) and not header_of(path)
     except OSError:
         return False
 

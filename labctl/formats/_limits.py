@@ -1,4 +1,7 @@
-"""Sizes beyond which a file is refused. docs/guides/files.md states them."""
+"""Why a file is refused, and the sizes beyond which it is. docs/guides/files.md states them."""
+
+from importlib import import_module
+from typing import Any
 
 from labctl._errors import LabctlError
 from labctl.formats._recording import noted
@@ -26,3 +29,13 @@ def cut_short(detail: str) -> LabctlError:
 def no_samples(cause: str) -> LabctlError:
     """Its code lets a study count a recording that came out empty as a failure, not as a faulty row."""
     return LabctlError(noted("no_samples", f"{cause}. Check that the export finished."))
+
+
+def library(module: str, package: str) -> Any:
+    """One that is installed only by those who need its format."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise LabctlError(
+            f"its format needs the {package} package. Install it with: pip install {package}"
+        ) from error

@@ -10,14 +10,14 @@ from labctl.formats._assemble import assemble
 from labctl.formats._layout import Layout
 from labctl.formats._limits import check_size, cut_short
 from labctl.formats._recording import Progress, Recording, noted
-from labctl.formats._variables import Variables, table_of
+from labctl.formats._variables import Variables, tables_of
 
 
 def read_npy(path: Path, progress: Progress | None, layout: Layout) -> Recording:
     variables = Variables()
     with path.open("rb") as file:
         _add("", file, path.stat().st_size, variables)
-    return assemble("NumPy .npy", [table_of(variables, layout)])
+    return assemble("NumPy .npy", tables_of(variables, layout))
 
 
 def read_npz(path: Path, progress: Progress | None, layout: Layout) -> Recording:
@@ -28,7 +28,9 @@ def read_npz(path: Path, progress: Progress | None, layout: Layout) -> Recording
             if member.filename.endswith(".npy"):
                 with archive.open(member) as file:
                     _add(member.filename.removesuffix(".npy"), file, member.file_size, variables)
-    return assemble("NumPy .npz", [table_of(variables, layout)])
+            else:
+                variables.leave_out(member.filename, "is no NumPy array")
+    return assemble("NumPy .npz", tables_of(variables, layout))
 
 
 def _add(name: str, file: IO[bytes], size_bytes: int, variables: Variables) -> None:
@@ -47,10 +49,4 @@ def _add(name: str, file: IO[bytes], size_bytes: int, variables: Variables) -> N
         raise cut_short(f"{name or 'the array'} has fewer values than its header announces")
     file.seek(0)
     array = npy.read_array(file, allow_pickle=False)
-    for key, values in {key: array[key] for key in dtype.names}.items() if dtype.names else [("", array)]:
-        full = ".".join(filter(None, (name, key)))
-        if values.dtype.kind in "mM":
-            since = values - np.datetime64(0, "s") if values.dtype.kind == "M" else values
-            variables.arrays[f"{full}_s"] = since / np.timedelta64(1, "s")
-        elif values.dtype.kind in "biufc":
-            variables.arrays[full] = values
+    variables.add(name, {key: array[key] for key in dtype.names} if dtype.names else array)

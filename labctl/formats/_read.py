@@ -9,6 +9,7 @@ from pathlib import Path
 
 from labctl._errors import LabctlError
 from labctl._notice import as_notice
+from labctl.formats import _citi, _isf, _scope_bin
 from labctl.formats._biopac import read_acq
 from labctl.formats._edf import read_edf
 from labctl.formats._hdf5 import read_hdf5
@@ -18,11 +19,13 @@ from labctl.formats._limits import check_size, no_samples
 from labctl.formats._matlab import read_matlab
 from labctl.formats._numpy import read_npy, read_npz
 from labctl.formats._recording import Progress, Recording
+from labctl.formats._sports_watch import HRM_START, TRACK_START, read_hrm, read_track
 from labctl.formats._tdms import read_tdms
 from labctl.formats._text.reader import read_text
 from labctl.formats._touchstone import read_touchstone
 from labctl.formats._wav import read_wav
-from labctl.formats._wfdb import read_wfdb, read_wfdb_beats
+from labctl.formats._wfdb import header_of, read_wfdb, read_wfdb_beats
+from labctl.formats._xdf import read_xdf
 from labctl.formats._xlsx import read_xlsx
 
 
@@ -47,6 +50,12 @@ FORMATS = (
     Format("TDMS", read_tdms, "tdms", rb"TDSm"),
     Format("EDF", read_edf, "edf|bdf", rb"(0 {7}|\xffBIOSEMI).{160}\d\d.\d\d.\d{4}.\d\d.\d\d"),
     Format("WAV", read_wav, "wav", rb"(RIFF|RIFX|RF64).{4}WAVE"),
+    Format("Keysight or Rigol", _scope_bin.read_scope_bin, "(?!)", _scope_bin.START),
+    Format("Tektronix", _isf.read_isf, "isf", _isf.START),
+    Format("XDF", read_xdf, "xdf", rb"XDF:"),
+    Format("CITI", _citi.read_citi, "cti|citi", _citi.START),
+    Format("Polar", read_hrm, "hrm", HRM_START),
+    Format("TCX or GPX", read_track, "tcx|gpx", TRACK_START),
     Format("BIOPAC", read_acq, "acq"),
     Format("Touchstone", read_touchstone, r"s\d+p|ts"),
     Format("WFDB", read_wfdb, "hea"),
@@ -57,6 +66,7 @@ TEXT = Format("text", read_text, "")
 _REFUSED = {
     rb"\xd0\xcf\x11\xe0": "it is an old or password-protected Office file. Save it as .xlsx or CSV.",
     rb"\x1f\x8b|PK\x03\x04|7z\xbc\xaf|Rar!|BZh\d1AY|\xfd7zXZ": "it is an archive. Unpack it, or export CSV.",
+    rb"(?s).{8}\.FIT": "it is a Garmin FIT file. In Garmin Connect, export the activity as TCX.",
     rb"TDSh": "it is only the index of a TDMS file. Open the .tdms file beside it.",
     rb"version https://git-lfs": "it is a Git LFS pointer, not the data. Fetch that with: git lfs pull",
     rb"\x80[\x02-\x05]": "it is a Python pickle, which could run code. Save the arrays with numpy.savez.",
@@ -105,7 +115,10 @@ def read_radar(path: Path, config: Path | None, layout: object, progress: object
 
 def _is_scope_file(path: Path) -> bool:
     """A radar's raw .bin has no header, so a scope's .bin must be known first."""
-    return False
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return bool(re.match(_scope_bin.START, file.read(32), re.DOTALL))
 
 
 @contextmanager
@@ -145,7 +158,7 @@ def format_of(path: Path) -> Format:
     with path.open("rb") as file:
         head = file.read(512)
     suffix = path.suffix[1:].lower()
-    if suffix == "dat" and path.with_suffix(".hea").is_file():
+    if suffix == "dat" and header_of(path):
         suffix = "hea"
     if suffix in ("json", "jsonl"):
         # Its lines of numbers would pass for a table, with the channels end to end.

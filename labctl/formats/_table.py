@@ -15,6 +15,8 @@ from labctl.formats._labels import (
     split_unit,
     words,
 )
+from labctl.formats._recording import noted
+from labctl.formats._roles import role_of
 
 _FEW_ROWS = 10
 
@@ -44,6 +46,19 @@ class Column:
 
 
 @dataclass(eq=False)
+class Labels:
+    """A column of text with few different entries."""
+
+    title: str
+    number: int
+    names: list[str]
+    codes: Floats
+    """For each row, the place of its entry in `names`, or NaN."""
+    left_out: str
+    """The notice to give if the column is not used."""
+
+
+@dataclass(eq=False)
 class Table:
     """One segment, group or sheet."""
 
@@ -54,6 +69,9 @@ class Table:
     stamp_s: float | None = None
     """The time of day at which it began."""
     simulated: bool = False
+    later: bool = False
+    """Whether it is another run, whatever its channels are called."""
+    labels: list[Labels] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     untimed_notices: list[str] = field(default_factory=list)
     """These matter only where no time column says when each row was taken."""
@@ -61,6 +79,23 @@ class Table:
 
 def as_samples(values: Samples) -> Samples:
     return np.asarray(values, dtype=np.complex128 if np.iscomplexobj(values) else np.float64)
+
+
+def rate_of(step_s: float) -> float | None:
+    """Without the last digit's rounding error. None for a step that no clock has."""
+    return float(f"{1 / step_s:.14e}") if 1e-20 < step_s < 1e20 else None
+
+
+def default_step(table: Table, columns: list[Column], dated: bool) -> bool:
+    """LabVIEW writes a step of 1 where it was given none. Could these channels really be at 1 Hz?"""
+    if dated and not any(role_of(column.name) in ("radar", "ecg") for column in columns):
+        text = "Its time step is 1 s, which is also LabVIEW's default. If it is not 1 Hz, pass --rate."
+        table.notices.append(noted("default_step", text))
+        return True
+    table.notices.append(
+        noted("no_sample_rate", "Its time step of 1 is LabVIEW's default, and is no sample rate.")
+    )
+    return False
 
 
 def classify(table: Table) -> None:

@@ -1,8 +1,8 @@
 """Named arrays and scalars, as MATLAB, HDF5 and NumPy files hold them, as a table."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -15,6 +15,10 @@ from labctl.formats._matrix import Matrices
 from labctl.formats._recording import noted
 from labctl.formats._roles import role_of
 from labctl.formats._table import Column, Table, as_samples, classify
+
+DEEPEST = 8
+OBJECT = object()
+"""Stands for a variable that cannot be opened."""
 
 _RATE = re.compile(
     r"\b(fs|f s|sr|srate|sfreq|fsamp|fps|sampl(e|ing) ?(rate|freq|frequency)|frame ?rate|rate)\b"
@@ -33,6 +37,47 @@ class Variables:
     texts: dict[str, list[str]] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
 
+    def add(self, name: str, value: object, depth: int = 0) -> None:
+        """An array, a dict for a structure, a tuple of dicts for an array of them, or a list for cells."""
+        if depth > DEEPEST or value is OBJECT:
+            self.leave_out(name, "is an object, such as a MATLAB table (use table2array), or lies too deep")
+        elif isinstance(value, dict):
+            for key, item in value.items():
+                self.add(f"{name}.{key}" if name else key, item, depth + 1)
+        elif isinstance(value, tuple) and value and not any(map(_is_long, value[0].values())):
+            self.add(name, {key: [item[key] for item in value] for key in value[0]}, depth)  # one row each
+        elif isinstance(value, tuple | list):
+            self._add_items(name, value, depth)
+        elif isinstance(value, np.ndarray) and value.dtype.kind in "US":
+            self.texts[name] = [str(text).strip() for text in value.ravel()]
+        elif isinstance(value, np.ndarray) and value.dtype.kind in "mM":
+            since = value - np.datetime64(0, "s") if value.dtype.kind == "M" else value
+            self.arrays[f"{name}_s"] = since / np.timedelta64(1, "s")
+        elif isinstance(value, np.ndarray) and value.dtype.kind in "biufc":
+            self.arrays[name] = value
+        else:
+            self.leave_out(name, "holds no numbers")
+
+    def _add_items(self, name: str, items: Sequence[object], depth: int) -> None:
+        arrays = [item for item in items if isinstance(item, np.ndarray)]
+        kinds = {array.dtype.kind for array in arrays if array.size} if len(arrays) == len(items) else {"O"}
+        if kinds == {"U"}:
+            self.texts[name] = ["".join(array.ravel()).strip() for array in arrays]
+        elif kinds <= set("biufc") and all(array.size <= 1 for array in arrays):
+            self.arrays[name] = np.array([array.item() if array.size else np.nan for array in arrays])
+        elif len(items) <= MAX_COLUMNS:
+            for n, item in enumerate(items, 1):
+                self.add(f"{name}({n})" if isinstance(items, tuple) else f"{name}{{{n}}}", item, depth + 1)
+        elif kinds <= set("biufc") and len({array.shape for array in arrays}) == 1:
+            self.arrays[name] = np.stack(arrays)  # one frame each
+        elif isinstance(items, tuple):
+            self.add(name, {key: [item[key] for item in items] for key in items[0]}, depth)
+        else:
+            self.leave_out(name, f"has {len(items)} unlike cells, over the limit of {MAX_COLUMNS}")
+
+    def leave_out(self, name: str, why: str) -> None:
+        self.notices.append(noted("variable_left_out", f"{name or 'The array'} {why}, and was left out."))
+
     def scalar(self, name: str) -> float | None:
         value = self.arrays.get(name)
         if value is None or value.size != 1 or value.dtype.kind == "c" or not np.isfinite(value).all():
@@ -40,7 +85,32 @@ class Variables:
         return float(value.ravel()[0])
 
 
-def table_of(variables: Variables, layout: Layout) -> Table:
+def _is_long(value: object) -> bool:
+    return not isinstance(value, np.ndarray) or (value.size > 1 and value.dtype.kind != "U")
+
+
+def tables_of(variables: Variables, layout: Layout) -> list[Table]:
+    """The elements of a struct array are runs, such as trial(2), unless each is one channel."""
+    table = _table(variables, layout)
+    runs: dict[str, list[Column]] = {}
+    for column in table.columns:
+        element = re.match(r"(.*?\((\d+)\))\.", column.label)
+        if element:
+            keys = (f"{element[1]}.{key}" for key in ("name", "label", "title"))
+            column.sensor = "".join(next(filter(None, map(variables.texts.get, keys)), []))
+        own_name = element and role_of(column.label[element.end() :]) is None and column.sensor
+        runs.setdefault(element[1] if element and element[2] != "1" and not own_name else "", []).append(
+            column
+        )
+    tables = [replace(table, columns=runs.pop("", []))]
+    for title, columns in runs.items():
+        for column in columns:
+            column.name = column.label.removeprefix(f"{title}.")
+        tables.append(replace(table, columns=columns, title=title, later=True, notices=[]))
+    return tables
+
+
+def _table(variables: Variables, layout: Layout) -> Table:
     table = Table([], notices=variables.notices, simulated=bool(variables.scalar("simulated")))
     scalars = {name: value for name in variables.arrays if (value := variables.scalar(name)) is not None}
     arrays = {name: np.squeeze(array) for name, array in variables.arrays.items() if array.size > 1}
@@ -48,9 +118,8 @@ def table_of(variables: Variables, layout: Layout) -> Table:
     found = {name: matrices.columns(name) or _columns(name, array, table) for name, array in arrays.items()}
     table.columns = [column for name in found if name not in matrices.axes for column in found[name]]
     if not table.columns:
-        raise LabctlError(
-            " ".join(["it holds no vector of numbers.", *table.notices, "Save the samples as one."])
-        )
+        text = " ".join(["it holds no vector of numbers.", *table.notices, "Save the samples as one."])
+        raise LabctlError(text if table.notices else noted("no_samples", text))
     for column in table.columns:
         keys = (f"{column.name}.unit", f"unit_{column.name}", f"{column.name}.units")
         column.unit = column.unit or "".join(next(filter(None, map(variables.texts.get, keys)), []))

@@ -7,7 +7,7 @@ from typing import Any
 
 from labctl.formats._assemble import assemble
 from labctl.formats._limits import check_size
-from labctl.formats._recording import Progress, Recording
+from labctl.formats._recording import Progress, Recording, noted
 from labctl.formats._text.reader import no_table, read_tables, source_of
 
 
@@ -15,6 +15,7 @@ def read_xlsx(path: Path, progress: Progress | None) -> Recording:
     import openpyxl
 
     tables, size_bytes = [], path.stat().st_size
+    skipped: list[str] = []
     with path.open("rb") as file:
         check_size(sum(member.file_size for member in zipfile.ZipFile(file).infolist()))
         for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
@@ -24,11 +25,16 @@ def read_xlsx(path: Path, progress: Progress | None) -> Recording:
                 lines.append("\t".join(map(_text, row)) + "\n")
                 if progress and len(lines) % 5000 == 0:
                     progress(file.tell(), size_bytes)
-            for n, table in enumerate(read_tables(source_of("".join(lines)))[1], 1):
+            found = read_tables(source_of("".join(lines)))[1]
+            if not found and any(map(str.strip, lines)):
+                text = f"The sheet {sheet.title!r} has no table of numbers, and was left out."
+                skipped.append(noted("sheet_left_out", text))
+            for n, table in enumerate(found, 1):
                 table.title = sheet.title if n == 1 else f"{sheet.title} {n}"
                 tables.append(table)
     if not tables:
         raise no_table()
+    tables[0].notices += skipped
     return assemble("Excel workbook", tables)
 
 

@@ -126,7 +126,6 @@ def test_spellings_of_numbers(read, text, expected):
         (b"a;b\n987;1\n1,013;2\n", "'1,013'.*thousands"),
         ("time,I,Q\n" + rows("{t:.3f},{a},{b}").replace(".", ","), "names 3 columns but its rows have 6"),
         ("time,I,Q\n" + rows("{t} s,{a},{b}"), "unit"),
-        ("time,source,value\n" + rows("{t},I,{a}\n{t},Q,{b}"), "take turns between the channels I, Q"),
         ("time,channel,value\n" + rows("{t},0,{a}\n{t},1,{b}"), "take turns between the channels 0, 1"),
         (rows("[{t}, {a}, {b}]"), "only the number"),
         (("1," * 2000 + "1\n") * 20, "2001 columns"),

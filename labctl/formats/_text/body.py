@@ -43,8 +43,8 @@ class Body:
         self.notices: list[str] = []
         self.untimed_notices: list[str] = []
         self._delimiter, self._fields, self._header_keys = delimiter, fields, header_keys
-        self._used = [n for n, field in enumerate(fields) if field.kind != TEXT]
-        self._filled = [n for n in self._used if fields[n].kind != EMPTY]
+        self._used = [n for n, field in enumerate(fields) if field.kind != TEXT or field.names is not None]
+        self._filled = [n for n in self._used if fields[n].kind in (NUMBER, CLOCK)]
         self._pieces: dict[int, list[Samples]] = {n: [] for n in self._used}
         self._nothing = [None if fields[n].kind == CLOCK else np.nan for n in self._used]
         self._recent: list[str] = []
@@ -270,6 +270,8 @@ def _joined(pieces: list[Samples]) -> Samples:
 
 
 def _value(cell: str, field: Field) -> Any:
+    if field.kind == TEXT:
+        return field.code(cell)
     if cell.lower() in MISSING:
         return None if field.kind == CLOCK else np.inf if "inf" in cell.lower() or "∞" in cell else np.nan
     if field.kind == CLOCK:

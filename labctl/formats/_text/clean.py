@@ -63,6 +63,9 @@ def clean_columns(
             if not len(cells) or cells.view(np.uint8)[cells.itemsize - 1 :: cells.itemsize].any():
                 return None
             columns[n] = clock_column(cells, field.example)
+        elif field.names is not None:
+            codes = np.array([*(field.code(str(cell)) for cell in frame[n].cat.categories), np.nan])
+            columns[n] = codes[frame[n].cat.codes.to_numpy()]
         elif field.kind != TEXT:
             columns[n] = (pd.to_numeric(frame[n], errors="coerce") if n in notes else frame[n]).to_numpy()
     filled = [n for n, field in enumerate(fields) if field.kind in (NUMBER, CLOCK)]
@@ -78,6 +81,8 @@ def clean_columns(
 
 def _type(field: Field) -> str:
     """Bytes spare pandas from making a string of every cell."""
+    if field.names is not None:
+        return "category"
     return {CLOCK: f"S{len(field.example) + _CLOCK_SPARE}", TEXT: "S1"}.get(field.kind, "f8")
 
 

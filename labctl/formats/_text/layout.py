@@ -22,6 +22,7 @@ from labctl.formats._text.cells import (
 )
 
 NO_DELIMITER = "\x1f"
+_MOST_NAMES = 1000
 _LABELLED_ROW = 0.05  # a line that begins with a word is far more often a setting than a sample
 
 
@@ -33,6 +34,13 @@ class Field:
     example: str = ""
     is_complex: bool = False
     varies: bool = False
+    names: dict[str, int] | None = None
+    """For text that may say which signal a row belongs to: a number for each entry, filled while reading."""
+
+    def code(self, cell: str) -> float:
+        if self.names is None or not (cell := cell.strip(" '\"")):
+            return float("nan")
+        return self.names.setdefault(cell, len(self.names)) if len(self.names) < _MOST_NAMES else float("nan")
 
 
 def _signature(cells: Sequence[str]) -> str:
@@ -154,6 +162,9 @@ def find_fields(rows: Sequence[Sequence[str]], width: int) -> list[Field]:
             cells[0] if cells else "",
             any(COMPLEX.fullmatch(text) for text in texts),
             len(set(cells)) > 8,
+            {}
+            if kind == TEXT and len(set(cells)) <= len(cells) / 4 and len(cells) > 0.9 * len(rows)
+            else None,
         )
         for kind, mark, cells, texts in zip(kinds, marks, columns, numbers, strict=True)
     ]

@@ -12,14 +12,15 @@ from labctl.formats._labels import is_unit, split_unit, words
 from labctl.formats._limits import MAX_COLUMNS, MAX_HEADER_LINES, MAX_LINE_BYTES
 from labctl.formats._recording import Progress, Recording, noted
 from labctl.formats._roles import role_of
-from labctl.formats._table import Column, Table
+from labctl.formats._table import Column, Labels, Table, classify
 from labctl.formats._text.body import Body
 from labctl.formats._text.cells import CLOCK, NUMBER, TEXT, is_comment, kind_of, lines_of, split
 from labctl.formats._text.header import Header, stated_carrier_hz, stated_rates_hz, titles_and_units
-from labctl.formats._text.layout import Field, find_delimiter, find_fields, find_first_row
+from labctl.formats._text.layout import NO_DELIMITER, Field, find_delimiter, find_fields, find_first_row
 from labctl.formats._text.segments import joined
 from labctl.formats._text.source import Source
 from labctl.formats._text.vendors import Vendor, side_blocks, vendor_of
+from labctl.formats._text.wearables import name_from_header
 
 _SAMPLE_ROWS = 200
 _SAMPLE_BYTES = 1 << 18
@@ -65,9 +66,14 @@ def read_tables(source: Source) -> tuple[str, list[Table]]:
     lines = lines_of(block)[: MAX_HEADER_LINES + _SAMPLE_ROWS]
     vendor = vendor_of(lines)
     delimiter = find_delimiter(lines)
-    if upright := _turned_upright(source, lines, delimiter):
+    if vendor.one_column and delimiter == "," and not lines[-1].strip().endswith(","):
+        delimiter = NO_DELIMITER
+    upright, short = _turned_upright(source, lines, delimiter)
+    if upright:
         format, tables = read_tables(source_of(upright))
         for table in tables:
+            if short:
+                table.notices.append(noted("rows_left_out", f"Much shorter lines were left out: {short}."))
             table.notices.append(
                 noted(
                     "lines_as_columns", "The samples run along the lines, so each line was read as a column."
@@ -77,24 +83,26 @@ def read_tables(source: Source) -> tuple[str, list[Table]]:
     return vendor.format, joined(_tables(source, vendor, delimiter))
 
 
-def _turned_upright(source: Source, lines: list[str], delimiter: str) -> str | None:
-    """The text with lines and columns exchanged, if it has a few very long lines."""
+def _turned_upright(source: Source, lines: list[str], delimiter: str) -> tuple[str, int]:
+    """The text with lines and columns exchanged, if it has a few very long lines; and how many were not."""
     lines = [line for line in lines if line.strip()]
     if (
         not 0 < len(lines) <= _MOST_SIDEWAYS_ROWS
         or len(block := source.peek(MAX_LINE_BYTES)) > MAX_LINE_BYTES
     ):
-        return None
+        return "", 0
     lines = [line for line in lines_of(block) if line.strip()]
     if len(lines) > _MOST_SIDEWAYS_ROWS:
-        return None
+        return "", 0
     rows = [split(line, delimiter) for line in lines]
     width = max(map(len, rows))
     long = [row for row in rows if len(row) > width / 4]
     numeric = all(kind_of(cell) != TEXT for row in long for cell in row[1:20])
     if numeric and (width > 64 or (len(rows) == 1 and width > 4)):
-        return "".join("\t".join(row) + "\n" for row in zip_longest(*long, fillvalue=""))
-    return None
+        return "".join("\t".join(row) + "\n" for row in zip_longest(*long, fillvalue="")), len(rows) - len(
+            long
+        )
+    return "", 0
 
 
 def _tables(source: Source, vendor: Vendor, delimiter: str) -> Iterator[Table]:
@@ -160,18 +168,28 @@ def _table(
         source.skip_lines(source.peek(1), 1)
         return None
     titles, units = titles_and_units(header, filled[-1] + 1) if vendor.has_titles else ([], [])
-    notices = _left_out(fields, titles, filled[-1]) + ([] if vendor.first_row else _rows_above(header))
+    left_out = _left_out(fields, titles, filled[-1])
+    notices = [notice for n, notice in left_out.items() if fields[n].names is None]
+    notices += [] if vendor.first_row else _rows_above(header)
     _refuse_stacked(sample, fields, titles)
     body = Body(header.delimiter, fields, keys)
+    found = body.read(source)
+    labels = [
+        Labels(_at(titles, n), n + 1, list(field.names), found.pop(n), left_out.get(n, ""))
+        for n, field in enumerate(fields)
+        if field.names and n in found
+    ]
     columns = [
         Column(_at(titles, n), values, "s", n + 1, "time")
         if fields[n].kind == CLOCK
         else Column(_at(titles, n), values, _at(units, n).strip("-"), n + 1)
-        for n, values in body.read(source).items()
+        for n, values in found.items()
     ]
     if not columns:
         return None
-    table = Table(columns, notices=notices + body.notices, untimed_notices=body.untimed_notices)
+    table = Table(
+        columns, labels=labels, notices=notices + body.notices, untimed_notices=body.untimed_notices
+    )
     present = {column.number for column in columns}
     table.notices += [
         noted("empty_column", f"The column {title!r} has no values.")
@@ -190,12 +208,14 @@ def _table(
         f.example == "simulated" and _at(titles, n) == "source" for n, f in enumerate(fields)
     )
     vendor.apply(header, table)
+    classify(table)
+    name_from_header(header, table)
     return table if table.columns else None
 
 
-def _left_out(fields: list[Field], titles: list[str], last: int) -> list[str]:
+def _left_out(fields: list[Field], titles: list[str], last: int) -> dict[int, str]:
     """Labels and remarks are no channels. Numbers with text attached were meant to be."""
-    notices: list[str] = []
+    notices: dict[int, str] = {}
     for n, field in enumerate(fields):
         if field.kind != TEXT or not field.example:
             continue
@@ -208,19 +228,15 @@ def _left_out(fields: list[Field], titles: list[str], last: int) -> list[str]:
                 "Leave only the number in each cell, and put its unit in the title."
             )
         if n <= last or field.varies:
-            notices.append(
-                noted(
-                    "column_left_out",
-                    f"Column {n + 1} holds text, such as {field.example[:30]!r}, and was left out.",
-                )
-            )
+            text = f"Column {n + 1} holds text, such as {field.example[:30]!r}, and was left out."
+            notices[n] = noted("column_left_out", text)
     return notices
 
 
 def _refuse_stacked(sample: list[list[str]], fields: list[Field], titles: list[str]) -> None:
     """Rows that take turns between channels would read as one signal at a multiple of the rate."""
     for n, field in enumerate(fields):
-        if field.kind == TEXT or (field.kind == NUMBER and _names_channels(_at(titles, n))):
+        if field.kind == NUMBER and _names_channels(_at(titles, n)):
             cells = [_at(row, n) for row in sample[:-1]]
             count = len(set(cells))
             if 1 < count <= len(cells) / 4 and all(cells) and cells[count:] == cells[:-count]:

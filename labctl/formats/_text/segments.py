@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from labctl.formats._recording import noted
-from labctl.formats._table import Table, classify
+from labctl.formats._table import Table
 from labctl.formats._text.clock import DAY_S
+from labctl.formats._text.long_format import by_signal
 
 
 def joined(tables: Iterable[Table]) -> list[Table]:
     runs: list[list[Table]] = []
-    for table in tables:
-        classify(table)
+    for table in (part for whole in tables for part in by_signal(whole)):
         if runs and _carries_on(runs[-1][-1], table):
             runs[-1].append(table)
         else:
@@ -62,4 +62,5 @@ def _join(run: list[Table]) -> Table:
         replace(column, values=np.concatenate([table.columns[n].values for table in run]))
         for n, column in enumerate(run[0].columns)
     ]
-    return replace(run[0], columns=columns, notices=[notice for table in run for notice in table.notices])
+    notices = [notice for table in run for notice in table.notices]
+    return replace(run[0], columns=columns, notices=notices)

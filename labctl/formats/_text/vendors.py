@@ -1,6 +1,5 @@
 """What each vendor's header adds to the general rules. A new vendor is one function and one line below."""
 
-import json
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -10,7 +9,8 @@ import numpy as np
 from labctl._errors import LabctlError
 from labctl.formats._labels import fold, hertz_in, is_unit, seconds_in
 from labctl.formats._recording import noted
-from labctl.formats._table import Column, Table, rises
+from labctl.formats._table import Column, Table, default_step, rate_of, rises
+from labctl.formats._text import wearables
 from labctl.formats._text.cells import NUMBER, TEXT, kind_of, number_or_none
 from labctl.formats._text.clock import time_of_day_s
 from labctl.formats._text.header import Header
@@ -26,8 +26,7 @@ def _under(row: Sequence[str], column: Column) -> str:
 
 
 def _rate_hz(period: str) -> float | None:
-    period_s = number_or_none(period)
-    return float(f"{1 / period_s:.14e}") if period_s and 1e-20 < period_s < 1e20 else None
+    return rate_of(number_or_none(period) or 0)
 
 
 def _name_last(table: Table, names: Sequence[str], units: Sequence[str]) -> list[Column]:
@@ -158,6 +157,13 @@ def _labview(header: Header, table: Table) -> None:
             column.rate_hz = rate_hz
     elif set(rates_hz) == {1} and any("time" in fold(column.name) for column in signals):
         table.columns = signals  # LabVIEW's default step says nothing beside the user's own time channel
+    elif (
+        set(rates_hz) == {1}
+        and _only_counts(table)
+        and not spectrum
+        and not default_step(table, signals, True)
+    ):
+        table.columns, table.rate_hz = signals, None
     elif len(set(rates_hz)) == 1 and (rate_hz := rates_hz[0]):
         table.rate_hz = rate_hz
         if len(signals) == len(table.columns):
@@ -166,6 +172,10 @@ def _labview(header: Header, table: Table) -> None:
                 0, Column("X_Value", origin + np.arange(len(signals[0].values)) / rate_hz, x_unit)
             )
             table.notices += _rounded_delta_x(rate_hz)
+
+
+def _only_counts(table: Table) -> bool:
+    return all(np.all(np.diff(c.values[:100]) == 1) for c in table.columns if c.name == "X_Value")
 
 
 def _labview_setting(header: Header, key: str, column: Column) -> str:
@@ -197,6 +207,11 @@ def _signal_express(header: Header, table: Table) -> None:
     if found is not None and found + 1 < len(header.rows):
         names = [cell for cell in header.rows[found][1:] if cell] or header.rows[found + 1]
         _name_last(table, [name.rpartition(" - ")[2] for name in names if name], [])
+
+
+def _waveform(header: Header, table: Table) -> None:
+    if table.rate_hz == 1 and not default_step(table, table.columns, dated=not header.search(r"\b190[34]\b")):
+        table.columns, table.rate_hz = [column for column in table.columns if column.kind != "time"], None
 
 
 def _labchart(header: Header, table: Table) -> None:
@@ -242,32 +257,6 @@ def _biopac_start(rows: Sequence[Sequence[str]]) -> int | None:
     return None
 
 
-def _opensignals(header: Header, table: Table) -> None:
-    found = header.search(r"^# ?(\{.*\})")
-    titles: list[tuple[str, str | None]] = []
-    try:
-        text = found[1] if found else ""
-        devices = json.loads(text if '"' in text else text.replace("'", '"')).values()
-        for device in sorted(devices, key=lambda device: device.get("position", 0)):
-            # A counter and the digital lines come first, and then one column for each sensor.
-            sensors = [None] * (len(device["column"]) - len(device["sensor"])) + [*map(str, device["sensor"])]
-            titles += zip(map(str, device["column"]), sensors, strict=True)
-            table.rate_hz = _rate_hz(str(1 / float(device["sampling rate"])))
-    except (ValueError, KeyError, TypeError, AttributeError, ArithmeticError) as error:
-        raise LabctlError("its OpenSignals header is damaged. Export it again.") from error
-    for column in list(table.columns):
-        place = (column.number or 1) - 1
-        column.name, sensor = titles[place] if place < len(titles) else ("", "")
-        if sensor is not None:
-            column.kind, column.sensor = "signal", "" if sensor == "RAW" else sensor
-        elif place == 0:
-            counter = column.values.real
-            column.values = counter + (np.nanmax(counter) + 1) * np.append(0, np.cumsum(np.diff(counter) < 0))
-            column.kind = "index"
-        else:
-            table.columns.remove(column)
-
-
 def _keysight_vna(header: Header, table: Table) -> None:
     first = table.columns[0]
     if fold(first.name) == "time" and not hertz_in(first.unit):
@@ -296,13 +285,8 @@ def _gw_instek(header: Header, table: Table) -> None:
         name, unit = (_cell(header.row(key), 2 * block + 1) for key in ("source", "vertical units"))
         timed = not second and any(other.number == 2 * block + 2 for other in table.columns)
         column.name, column.unit = ("time", "s") if timed else (name, unit if detail else "")
-
-
-def _empatica(header: Header, table: Table) -> None:
-    """The first line is the Unix time of the start, and the second the rate."""
-    table.rate_hz = number_or_none(_cell(header.rows[1], 0))
-    for column in table.columns:
-        column.start_s = number_or_none(_cell(header.rows[0], 0)) or 0.0
+    if not detail:
+        table.notices.append(noted("unscaled", "The values are converter counts."))
 
 
 def _nothing(header: Header, table: Table) -> None:
@@ -319,6 +303,8 @@ class Vendor:
     has_titles: bool = True
     """Whether to look for a line of titles above the rows."""
     side_header: bool = False
+    one_column: bool = False
+    """Then a comma within a row is a decimal mark."""
 
 
 _S = r'"?[,;\t] *"?'
@@ -332,16 +318,33 @@ VENDORS = (
         _labview_start,
         has_titles=False,
     ),
-    Vendor("OpenSignals text", r"^# OpenSignals", _opensignals, has_titles=False),
+    Vendor(
+        "OpenSignals text",
+        r'^"?# OpenSignals|^# ?\{.*sampling rate.*(column|sensor)|^# ?\{.*(column|sensor).*sampling rate',
+        wearables.opensignals,
+        has_titles=False,
+    ),
+    Vendor("BITalino text", r"^\W*\{.*(ChannelsOrder|ColumnLabels)", wearables.bitalino, has_titles=False),
+    Vendor(
+        "Apple Watch ECG",
+        r'[,;\t] *"?Watch\d+[,.]\d',
+        wearables.apple_watch,
+        has_titles=False,
+        one_column=True,
+    ),
     Vendor("LabChart text", r'^"?(Interval|ChannelTitle)=["\t,;]', _labchart, has_titles=False),
     Vendor("BIOPAC text", r"sec/sample.*\n+\"?\d+ channels?", _biopac, _biopac_start),
     Vendor("NI logger text", r"^channel names:", _signal_express, has_titles=False),
-    Vendor("NI logger text", r"^(waveform|delta t)[\t,;]|^NI VI Logger"),
+    Vendor("NI logger text", r"^(waveform|delta t)[\t,;]|^NI VI Logger", _waveform),
     Vendor("Keysight VNA CSV", r'^"?(!CSV A|BEGIN CH\d+_DATA|# Channel \d+"?\W*# Trace)', _keysight_vna),
     Vendor("Keysight VNA CSV", r"^! ?FILETYPE CSV", _fieldfox, has_titles=False),
     Vendor("GW Instek CSV", rf'^"?Memory Length{_S}\d', _gw_instek, has_titles=False),
     Vendor(
-        "Empatica CSV", r"\A1\d{9}\.0+(, .*)?\n[1-9]\d*\.0+\b", _empatica, lambda rows: 2, has_titles=False
+        "Empatica CSV",
+        r"\A1\d{9}\.0+(, .*)?\n[1-9]\d*\.0+\b",
+        wearables.empatica,
+        lambda rows: 2,
+        has_titles=False,
     ),
     Vendor("R&S VNA CSV", r"(re|db|mag|ang):Trc\d"),
     Vendor("Infiniium CSV", r'^"?XOrg\b', _infiniium, has_titles=False),
@@ -363,5 +366,5 @@ GENERAL = Vendor("delimited text", "")
 
 
 def vendor_of(lines: Sequence[str]) -> Vendor:
-    top = "\n".join(line[:300] for line in lines[:60])
+    top = "\n".join(line[:1000] for line in lines[:60])
     return next((v for v in VENDORS if re.search(v.sign, top, re.IGNORECASE | re.MULTILINE)), GENERAL)
