@@ -57,7 +57,7 @@ class Rates:
     """A reference given as a strap's or oximeter's log of heart rates."""
 
     times_s: Floats
-    """From the log's first row. They may be uneven."""
+    """From the log's start. They may be uneven."""
     rates_bpm: Floats
     """NaN where the device had no reading."""
     label: str
@@ -132,6 +132,7 @@ class Anchor:
     """None where the radar is a session's."""
     parts: Sequence[Channel] = ()
     rate_hz: float = 0.0
+    ref_rate_flag: str = "--ref-rate"
 
     @property
     def _origin_s(self) -> float:
@@ -219,7 +220,7 @@ class Anchor:
         if file is self.file and given_hz is None and _share_a_clock(channel, self.parts[0]):
             rate_hz = self.rate_hz
         else:
-            rate_hz = channel_rate_hz(file, channel, given_hz, "--ref-rate", self.notices)
+            rate_hz = channel_rate_hz(file, channel, given_hz, self.ref_rate_flag, self.notices)
         start_s = self._start_s(file, channel.start_s, len(channel.samples) / rate_hz)
         return Signal(
             channel.samples, rate_hz, channel.name, channel.unit, start_s or 0.0
@@ -262,6 +263,12 @@ class Anchor:
         if file is self.file and rate_hz is None and _share_a_clock(channel, self.parts[0]):
             rate_hz = self.rate_hz
         times_s, rates_bpm = logged_rates(channel, _times_of(channel, file), rate_hz, self.notices)
+        if file is not self.file and not self._origin_s and 0 < times_s[0] < min(self.duration_s, 3600):
+            return (
+                Rates(times_s, rates_bpm, channel.name),
+                "rates",
+                False,
+            )  # they count from the start, as beats do
         start_s = self._start_s(file, float(times_s[0]), float(np.ptp(times_s)))
         rates = Rates(times_s - times_s[0], rates_bpm, channel.name, start_s or 0.0)
         return rates, "rates", start_s is not None

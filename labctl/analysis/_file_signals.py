@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -20,6 +19,7 @@ from labctl.analysis._file_references import (
     find_reference,
 )
 from labctl.analysis._options import Options
+from labctl.analysis._signals_file import stored_signals
 from labctl.formats._choose import PASS_RADAR, File
 from labctl.formats._radar import radar_samples
 from labctl.formats._read import read
@@ -55,6 +55,8 @@ class FileSignals(Contact):
 
 def load_signals(source: Path | Recording, options: Options, progress: Progress | None = None) -> FileSignals:
     """Read the files and give each channel its role."""
+    if stored := stored_signals(source, options, with_radar=True):
+        return FileSignals(**stored)
     kind = _checked_kind(options.ref_kind)
     notices: list[str] = []
     own = _open(source, progress, notices, options)
@@ -98,14 +100,11 @@ def load_signals(source: Path | Recording, options: Options, progress: Progress 
 
 
 def load_reference(
-    source: Path | Recording,
-    duration_s: float,
-    options: Options | None = None,
-    progress: Progress | None = None,
-    **old: Any,
+    source: Path | Recording, duration_s: float, options: Options, progress: Progress | None = None
 ) -> Contact:
-    """A reference that another device recorded during a session of this length."""
-    options = options or Options(ref_column=old["column"], ref_kind=old["kind"], ref_rate_hz=old["rate_hz"])
+    """A reference that another device recorded during a session of this length, which may be infinite."""
+    if stored := stored_signals(source, options, with_radar=False):
+        return Contact(**stored)
     kind = _checked_kind(options.ref_kind)
     notices: list[str] = []
     file = _open(source, progress, notices)
@@ -186,7 +185,8 @@ def _alone(
     if channel and kind is None and own.role(channel) == "belt":
         channel = None
     rate_hz = options.ref_rate_hz or options.rate_hz
-    contact = _contact(own, channel, kind, Anchor(np.inf, rate_hz, notices))
+    flag = "--ref-rate" if options.ref_rate_hz else "--rate"
+    contact = _contact(own, channel, kind, Anchor(np.inf, rate_hz, notices, ref_rate_flag=flag))
     if (used := contact.reference or contact.belt) is None:
         channel_rate_hz(own, references[0], None, "--rate", notices)
         raise own.unclear("it holds no radar", PASS_RADAR)

@@ -9,11 +9,11 @@ from labctl._errors import LabctlError
 from labctl.formats._beat_list import list_kind
 from labctl.formats._choose import File
 from labctl.formats._library_warnings import library_warnings
-from labctl.formats._read import TEXT, explained, format_of, read
+from labctl.formats._radars import is_radar
+from labctl.formats._read import TEXT, explained, format_of, is_scope_file, read
 from labctl.formats._recording import Channel, Recording
 from labctl.formats._shape import looks_like_ecg
 from labctl.formats._text.reader import read_text_head
-from labctl.formats._wfdb import header_of
 
 _HEAD_BYTES = 1 << 20
 _LARGE_BYTES = 200_000_000
@@ -35,12 +35,14 @@ class Contents:
 def guess_contents(path: Path) -> Contents:
     """Never raises. Of a large text file only the head is read, and a large binary file is not opened."""
     try:
+        with explained(path, "radar"):
+            if not is_scope_file(path) and is_radar(path):
+                return Contents(radar=True, sure=True)
         recording = _skimmed(path)
     except LabctlError as error:
-        # A raw capture is a radar's, even if it cannot be read without its settings.
-        return Contents(radar=True) if _is_raw(path) else Contents(problem=str(error))
+        return Contents(problem=str(error))
     if recording is None:
-        return Contents(radar=_is_raw(path))
+        return Contents()
     if recording.frequencies_hz is not None:
         return Contents(problem=f"{path} is a frequency sweep, not a time record.")
     file = File(path, recording)
@@ -65,21 +67,9 @@ def guess_contents(path: Path) -> Contents:
 def _skimmed(path: Path) -> Recording | None:
     with explained(path, "text"), library_warnings():
         size_bytes = 0 if path.is_dir() else path.stat().st_size
-        if size_bytes > _HEAD_BYTES and not _is_raw(path) and format_of(path) is TEXT:
+        if size_bytes > _HEAD_BYTES and format_of(path) is TEXT:
             return read_text_head(path, _HEAD_BYTES)
     return None if size_bytes > _LARGE_BYTES else read(path)
-
-
-def _is_raw(path: Path) -> bool:
-    return path.suffix.lower() == ".bin" or (path.suffix.lower() == ".dat" and _is_binary(path))
-
-
-def _is_binary(path: Path) -> bool:
-    try:
-        with path.open("rb") as file:
-            return b"\0" in file.read(64) and not header_of(path)
-    except OSError:
-        return False
 
 
 def _is_reference(channel: Channel) -> bool:

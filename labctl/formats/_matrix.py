@@ -10,6 +10,7 @@ from labctl._arrays import Floats, Samples
 from labctl._errors import LabctlError
 from labctl.formats._labels import hertz_in, seconds_in, split_unit, words
 from labctl.formats._layout import Layout, check_layout, layout_number
+from labctl.formats._radars import from_rf_frames
 from labctl.formats._recording import noted
 from labctl.formats._roles import is_other, role_of
 from labctl.formats._table import Column, Table, as_samples, rises
@@ -17,6 +18,7 @@ from labctl.formats._table import Column, Table, as_samples, rises
 LAYOUT = ("frames", "frame_rate_hz", "carrier_hz", "range_start_m", "range_step_m")
 _FEW_CHANNELS = 16
 _MOST_CHANNELS = 16384
+_RF_STEP_M = 0.00643
 _FEW_FRAMES = 64
 _FASTEST_FRAMES_HZ = 2e4  # a higher rate beside a matrix is that of the samples within one frame
 _METRES = {"": 1.0, "m": 1.0, "cm": 0.01, "mm": 1e-3}
@@ -67,6 +69,8 @@ class Matrices:
             times = [Column("", frames[:, clock].real, kind="time", stand_in="the clock column")]
             frames = np.delete(frames, clock, axis=1)
             ranges_m = self._ranges_m(frames)
+        if not np.iscomplexobj(frames) and array.ndim == 2:
+            frames, ranges_m = self._mixed_down(frames, ranges_m)
         frequencies_hz = None if ranges_m is not None else self._frequencies_hz(frames.shape[1])
         if ranges_m is None and frequencies_hz is None:
             self._say(
@@ -110,6 +114,8 @@ class Matrices:
                 and all(len(c.values) == len(column.values) for c in table.columns)
             ):
                 table.rate_hz = rates_hz[0]
+        if all(column.rate_hz for column in table.columns):
+            table.untimed_notices.clear()  # the rate within a frame is no rival
 
     def _holds_frames(self, name: str, array: Samples) -> bool:
         if array.ndim < 2 or role_of(name) not in (None, "radar") or is_other(name):
@@ -179,6 +185,16 @@ class Matrices:
         for name, axis in self._vectors(_TIMES):
             if np.ptp(axis) * (seconds_in(_name(name)[1]) or 1) > len(axis) / _FASTEST_FRAMES_HZ:
                 yield name, axis
+
+    def _mixed_down(self, frames: Samples, ranges_m: Floats | None) -> tuple[Samples, Floats | None]:
+        """I and Q, if the frames are a UWB radar's radio samples."""
+        first_m = next(self._numbers(_FIRST, _METRES.get), None) if ranges_m is None else ranges_m[0]
+        other_step = ranges_m is not None and abs((ranges_m[1] - ranges_m[0]) / _RF_STEP_M - 1) > 0.05
+        if other_step or not (found := from_rf_frames(frames, {"range_start_m": first_m, **self.layout})):
+            return frames, ranges_m
+        frames, ranges_m, self.table.carrier_hz, notices = found
+        self.table.notices += notices
+        return as_samples(frames), ranges_m
 
     def _frequencies_hz(self, count: int) -> Floats | None:
         """The axis of a VNA's sweeps, taken one after another."""

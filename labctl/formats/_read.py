@@ -18,6 +18,7 @@ from labctl.formats._library_warnings import library_warnings
 from labctl.formats._limits import check_size, no_samples
 from labctl.formats._matlab import read_matlab
 from labctl.formats._numpy import read_npy, read_npz
+from labctl.formats._radars import read_radar
 from labctl.formats._recording import Progress, Recording
 from labctl.formats._sports_watch import HRM_START, TRACK_START, read_hrm, read_track
 from labctl.formats._tdms import read_tdms
@@ -95,7 +96,7 @@ def read(
     with explained(path, "radar"), library_warnings() as warned:
         recording = (
             None
-            if _is_scope_file(path)
+            if is_scope_file(path)
             else read_radar(path, Path(config) if config else None, given, progress)
         )
     if recording is None:
@@ -109,11 +110,7 @@ def read(
     return replace(recording, notices=tuple(dict.fromkeys([*recording.notices, *warned])))
 
 
-def read_radar(path: Path, config: Path | None, layout: object, progress: object) -> Recording | None:
-    return None
-
-
-def _is_scope_file(path: Path) -> bool:
+def is_scope_file(path: Path) -> bool:
     """A radar's raw .bin has no header, so a scope's .bin must be known first."""
     if not path.is_file():
         return False
@@ -151,7 +148,8 @@ def explained(path: Path, format: str) -> Iterator[None]:
 def format_of(path: Path) -> Format:
     size_bytes = path.stat().st_size
     if not path.is_file():
-        raise LabctlError(f"it is {'a folder' if path.is_dir() else 'not an ordinary file'}. Name a file.")
+        what = "a folder, but no radar's recording" if path.is_dir() else "not an ordinary file"
+        raise LabctlError(f"it is {what}. Name a file.")
     if not size_bytes:
         raise no_samples("it is empty")
     check_size(size_bytes)

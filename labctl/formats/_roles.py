@@ -116,7 +116,7 @@ def role(channel: Channel) -> Role | None:
     if channel.samples.ndim == 2:
         return "radar"
     named = role_of(channel.name, channel.unit) or role_of(channel.sensor)
-    if channel.sensor and role_of(channel.sensor) == "ecg" and _is_maybe_lead(channel):
+    if role_of(channel.sensor) == "ecg" and part_of(channel.name, channel.unit) == "i":
         return "ecg"
     if named in ("beats", "intervals") and (channel.rate_hz or 0) > _SLOWEST_WAVEFORM_HZ:
         return None

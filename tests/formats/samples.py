@@ -17,6 +17,15 @@ def load_signals(path, **options):
     return _file_signals.load_signals(path, Options(**options))
 
 
+def codes(found):
+    return [notice.code for notice in found.notices]
+
+
+def csv(titles, *columns):
+    lines = [",".join(f"{value:.15g}" for value in row) + "\n" for row in zip(*columns, strict=True)]
+    return (titles and titles + "\n") + "".join(lines)
+
+
 def rows(form, start=0, stop=COUNT):
     return "".join(
         form.format(n=n, t=T[n], ms=1000 * T[n], m=T[n] / 60, a=A[n], b=B[n]) + "\n"

@@ -4,7 +4,7 @@ import pytest
 
 from labctl import LabctlError
 from labctl._decode import decode
-from labctl.formats._records import Record, read_records
+from labctl.formats._records import Record, number_under, read_records
 
 
 @pytest.mark.parametrize(
@@ -44,8 +44,51 @@ def test_a_table_of_text_below_a_title(write, delimiter):
         ("a,b\n", "no header line with file"),
         ("file,rate\na.csv,497,6\n", "line 2: '6'"),
         ("file,File\n", "two columns"),
+        ("file," + ",".join(map(str, range(200))), "201 columns"),
     ],
 )
 def test_refusals(write, text, cause):
     with pytest.raises(LabctlError, match=cause):
         read_records(write(text), required=["file"])
+
+
+@pytest.mark.parametrize(
+    ("word", "encoding"),
+    [
+        ("安静", "gbk"),
+        ("實驗", "cp950"),
+        ("表示", "cp932"),
+        ("휴식", "cp949"),
+        ("Покой", "cp1251"),
+        ("Łódź", "cp1250"),
+    ],
+)
+def test_the_files_on_disk_settle_the_code_page(write, word, encoding):
+    write("1", f"{word}.csv")
+    (record,) = read_records(write(f"file,note\n{word}.csv,{word}\n", encoding=encoding), required=["file"])
+    assert record.cells == {"file": f"{word}.csv", "note": word}
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="the PC's own code page is trusted there")
+@pytest.mark.parametrize(
+    ("words", "encoding"),
+    [
+        ("运动之后", "gbk"),
+        ("安静時のテスト", "cp932"),
+        ("운동을 마친 뒤에 휴식", "cp949"),
+        ("После ходьбы", "cp1251"),
+    ],
+)
+def test_a_code_page_that_the_text_shows_is_used_and_named(write, words, encoding):
+    notices = []
+    path = write(f"file,note\na.csv,{words}\n", encoding=encoding)
+    assert read_records(path, required=["file"], notices=notices)[0].cells["note"] == words
+    assert [notice.code for notice in notices] == ["encoding_assumed"]
+
+
+def test_numbers_as_people_type_them():
+    typed = {"\u22121,5": -1.5, "0.5 m": 0.5, "50cm": 0.5, "1e2 mm": 0.1, "near": None, "1-2": None}
+    assert {text: number_under("distance_m", text) for text in typed} == typed
+    assert (number_under("rate", "2 kHz"), number_under("room", "2 m")) == (2000, None)
+    with pytest.raises(LabctlError, match="distance_m is in m"):
+        number_under("distance_m", "5 s")

@@ -7,7 +7,7 @@ import pytest
 from scipy.io import savemat
 
 from labctl import LabctlError
-from tests.formats.samples import load_signals
+from tests.formats.samples import csv, load_signals
 
 T = np.arange(1000) / 100
 PHASE = 7 * np.sin(2 * np.pi * 0.25 * T) + 0.3
@@ -20,8 +20,7 @@ BEATS_S = np.array([0.4, 1.21, 1.98, 2.83, 3.6, 4.42, 5.17, 6.01, 6.8, 7.63, 8.4
 @pytest.fixture
 def table(write):
     def table(titles, *columns, name="file.csv"):
-        lines = [",".join(f"{value:.15g}" for value in row) + "\n" for row in zip(*columns, strict=True)]
-        return write((titles and titles + "\n") + "".join(lines), name)
+        return write(csv(titles, *columns), name)
 
     return table
 

@@ -1,0 +1,131 @@
+"""Nothing else is taken for the radar, and a reference can stand alone."""
+
+import numpy as np
+import pytest
+
+import labctl
+from labctl import LabctlError
+from labctl.formats._guess import Contents, guess_contents
+from labctl.formats._shape import looks_like_ecg
+from tests.formats.samples import codes, csv, load_signals
+
+T = np.arange(3000) / 250
+NOISE = np.random.default_rng(0).normal(0, 0.01, len(T))
+ECG = np.exp(-(((T % 0.8 - 0.4) / 0.015) ** 2)) + 0.25 * np.exp(-(((T % 0.8 - 0.65) / 0.05) ** 2)) + NOISE
+CHEST = np.sin(2 * np.pi * 0.25 * T) + 0.05 * np.sin(2 * np.pi * 1.25 * T) + NOISE
+INTERVALS_MS = np.random.default_rng(1).integers(750, 900, 40)
+APPLE = 'Name,A\nRecorded Date,2024-01-01 10:00:00 +0000\nDevice,"Watch6,2"\n{}\n\n\n{}\n\n'
+
+
+@pytest.mark.parametrize(
+    ("text", "label"),
+    [
+        (APPLE.format("Sample Rate,250 hertz", "Lead,Lead I\nUnit,\u00b5V") + csv("", ECG), "Lead I"),
+        (
+            APPLE.format("Messrate,250 Hertz", "Ableitung,Ableitung I\nEinheit,\u00b5V")
+            + csv("", ECG).replace(".", ","),
+            "Ableitung I",
+        ),
+        ("# Simple Text Format\n# Sampling Rate (Hz):= 250.00\n# Labels:= ECG\n" + csv("", ECG), "ECG"),
+        ("# Sampling Rate (Hz):= 250\n# Labels:= EDA\tECG\n" + csv("", CHEST, ECG), "ECG"),
+        (
+            '# {"SamplingFrequency": "250", "ChannelsOrder": ["SeqN", "Digital0", "ECG"]}\n'
+            + csv("", np.arange(len(T)) % 16, T * 0, ECG),
+            "ECG",
+        ),
+        (
+            "# OpenSignals Text File Format\n"
+            '# {"a": {"sensor": ["ECG"], "sampling rate": 250}}\n# EndOfHeader\n'
+            + csv("", T * 0, T * 0, ECG),
+            "ECG",
+        ),
+        (csv("time,V,II", T, 0.7 * ECG, ECG), "II"),
+        (csv("time,MLII,V5", T, ECG, -ECG), "MLII"),
+        (csv("time,I,II,aVR,V1", T, -ECG, ECG, -ECG, -ECG), "II"),
+        (csv("time,V1,V2,V3,V4,V5,V6", T, *[ECG] * 6), "V1"),
+        (csv("time,ECG,acc_x,acc_y,EDA", T, ECG, CHEST, CHEST, CHEST), "ECG"),
+    ],
+    ids=lambda value: value[:12].strip("# "),
+)
+def test_an_ecg_named_in_any_way_stands_alone(write, text, label):
+    found = load_signals(write(text))
+    assert (found.radar, found.reference_kind, found.reference.label) == (None, "ecg", label)
+    assert found.reference.rate_hz == 250 and "no_radar" in codes(found)
+    np.testing.assert_allclose(found.reference.samples, ECG, atol=1e-6)
+
+
+@pytest.mark.parametrize("titles", ["time,CH1", "time,radar", "time,V", ""])
+def test_a_radar_that_is_an_ecg_is_refused_unless_named(write, titles):
+    path = write(csv(titles, T, -ECG))
+    with pytest.raises(LabctlError, match=r"shape of an ECG.*--ref-kind ecg.*--radar"):
+        load_signals(path)
+    assert "radar_like_ecg" in codes(load_signals(path, radar="2"))
+    if "radar" not in titles:
+        assert load_signals(path, ref_kind="ecg").radar is None
+
+
+def test_a_guess_is_announced_and_another_sensor_is_no_guess(write):
+    assert "role_guessed" in codes(load_signals(write(csv("time,CH1", T, CHEST))))
+    belt = load_signals(write(csv("time,Resp", T, CHEST)))
+    assert (belt.radar, belt.reference, belt.belt.label) == (None, None, "Resp")
+    with pytest.raises(LabctlError, match="--radar"):
+        load_signals(write(csv("time,EMG", T, CHEST)))
+
+
+def test_i_with_its_q_is_no_lead(write):
+    found = load_signals(write(csv("time,I,Q,II", T, np.cos(CHEST), np.sin(CHEST), ECG)))
+    assert (found.radar.label, found.reference.label) == ("I, Q", "II")
+
+
+def test_swapped_files_are_refused(write):
+    ecg, radar = write(csv("time,ECG", T, ECG), "ecg.csv"), write(csv("time,radar", T, CHEST))
+    with pytest.raises(LabctlError, match="Name the radar's file first"):
+        load_signals(ecg, reference=radar)
+
+
+def test_unclear_channels_beside_an_ecg_need_a_flag(write):
+    path = write(csv("time,ECG,X,Y", T, ECG, CHEST, CHEST))
+    with pytest.raises(LabctlError, match=r"--radar.*--ref-column"):
+        load_signals(path)
+    assert labctl.analyze(path, ref_column="ECG").results[0].reference.heart_rate_bpm == pytest.approx(
+        75, 0.01
+    )
+
+
+@pytest.mark.parametrize(("title", "flags"), [("RR", {}), ("", {"ref_kind": "intervals"})])
+def test_intervals_stand_alone(write, title, flags):
+    found = load_signals(write(csv(title, INTERVALS_MS)), **flags)
+    assert found.radar is None
+    np.testing.assert_allclose(np.diff(found.reference.times_s), INTERVALS_MS / 1000)
+
+
+@pytest.mark.parametrize("empty", [0, 9, 20, 39])
+def test_an_empty_time_cell_closes_no_gap(write, empty):
+    times_s = np.cumsum(INTERVALS_MS) / 1000 + 15 * (np.arange(40) >= 25)
+    text = csv("time,RR", np.where(np.arange(40) == empty, np.nan, times_s), INTERVALS_MS).replace("nan", "")
+    beats = load_signals(write(text)).reference
+    assert (beats.times_s[0], beats.times_s[-1]) == pytest.approx((0, times_s[-1]), abs=1e-6)
+    assert list(np.flatnonzero(~beats.adjacent)) == [25]
+
+
+def test_shape_tells_real_ecgs_from_real_radars(data):
+    for group in ("cw61", "mmwave_phase", "mmwave_hard"):
+        for case in map(np.load, sorted((data / "cases" / group).glob("*.npz"))[:3]):
+            assert looks_like_ecg(case["ecg"].astype(float), float(case["ecg_rate_hz"]))
+            assert not looks_like_ecg(case["signal"].real.astype(float), float(case["rate_hz"]))
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (csv("time,I,Q,ECG", T, CHEST, CHEST, ECG), Contents(True, True, True)),
+        (csv("", np.cos(CHEST), np.sin(CHEST)), Contents(radar=True)),
+        (csv("", ECG), Contents(reference=True)),
+        (csv("", INTERVALS_MS), Contents(reference=True)),
+        (csv("time,CH1", T, CHEST), Contents()),
+    ],
+    ids=range(5),
+)
+def test_a_guess_at_what_a_file_holds(write, text, expected):
+    assert guess_contents(write(text)) == expected
+    assert "no rows of numbers" in guess_contents(write("Notes on the study\n")).problem
