@@ -7,7 +7,15 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
 from instruments._clock import Clock
-from instruments._errors import InstrumentError, LinkError, RfWarning, SettingError, TriggerError
+from instruments._errors import (
+    InstrumentError,
+    LinkError,
+    RecordLostError,
+    RfWarning,
+    SettingError,
+    SettingsChangedError,
+    TriggerError,
+)
 from instruments._interrupt import held_interrupt
 
 if TYPE_CHECKING:
@@ -18,18 +26,23 @@ if TYPE_CHECKING:
     from instruments._scope.settings import ScopeChannel, ScopeRecord, ScopeSettings
     from instruments._serial_sensor import SerialSensor
     from instruments._sr560 import Sr560, Sr560Settings
+    from instruments._vna.band import BandPlan, BandSettings, Frame
     from instruments._vna.driver import Vna
     from instruments._vna.limits import VnaLimits
     from instruments._vna.settings import Sweep, SweepPlan, SweepSettings
 
 __all__ = [
+    "BandPlan",
+    "BandSettings",
     "Clock",
     "DaqSettings",
+    "Frame",
     "Identity",
     "InstrumentError",
     "LinkError",
     "NiDaq",
     "OverrunError",
+    "RecordLostError",
     "RfWarning",
     "Scope",
     "ScopeChannel",
@@ -37,6 +50,7 @@ __all__ = [
     "ScopeSettings",
     "SerialSensor",
     "SettingError",
+    "SettingsChangedError",
     "Sr560",
     "Sr560Settings",
     "Sweep",
@@ -57,6 +71,7 @@ _HOMES = {
     "_scope.settings": ("ScopeChannel", "ScopeRecord", "ScopeSettings"),
     "_serial_sensor": ("SerialSensor",),
     "_sr560": ("Sr560", "Sr560Settings"),
+    "_vna.band": ("BandPlan", "BandSettings", "Frame"),
     "_vna.driver": ("Vna",),
     "_vna.limits": ("VnaLimits",),
     "_vna.settings": ("Sweep", "SweepPlan", "SweepSettings"),

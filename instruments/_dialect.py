@@ -12,6 +12,9 @@ from instruments._errors import SettingError
 if TYPE_CHECKING:
     from instruments._link import Link
 
+SLOW_COMMAND_S = 30.0
+"""The time allowed for a preset, or for saving or loading a state."""
+
 
 @dataclass(frozen=True)
 class Identity:
@@ -37,6 +40,8 @@ class Dialect(ABC):
     """It is known to answer nothing during a capture."""
     overrun: ClassVar[float] = 1.1
     """How many times its nominal length a capture may take."""
+    joins_queries: ClassVar[bool] = False
+    """It answers several queries of one message in one line."""
 
     def __init__(self, link: "Link", identity: Identity) -> None:
         self.link, self.identity = link, identity
@@ -49,7 +54,11 @@ class Dialect(ABC):
 
     @abstractmethod
     def prepare(self) -> None:
-        """Once, after connecting."""
+        """Reach a known state: after connecting, and after somebody else has changed it."""
+
+    @abstractmethod
+    def watched(self) -> dict[str, str]:
+        """By name, the query for each setting that a record depends on."""
 
     @abstractmethod
     def start(self) -> None:
@@ -81,6 +90,11 @@ def check_number(
         kind = "a whole number" if whole else "a number"
         shown = f"{value:.10g}" if isinstance(value, float) else repr(value)
         raise SettingError(f"{owner}: {key} is {shown}; it must be {kind} from {low:g} to {high:g}.")
+
+
+def check_flag(owner: str, key: str, value: object) -> None:
+    if not isinstance(value, bool):
+        raise SettingError(f"{owner}: {key} is {value!r}; it must be true or false.")
 
 
 def steps_from(least: float, steps: Sequence[float]) -> Iterator[float]:

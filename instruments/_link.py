@@ -21,6 +21,7 @@ _MOST_ERRORS = 32
 _BAD_VALUE = re.compile(r"-?22[1-4]\b")  # SCPI's codes for a conflicting, out-of-range or illegal value
 _CHUNK_BYTES = 1 << 16  # the timeout applies to each chunk, so it grows with the block
 _SLICE_S = 0.25
+_LF_WAIT_S = 0.2
 
 
 class Link:
@@ -42,7 +43,9 @@ class Link:
         self.address, self.name, self.timeout_s = address, name, timeout_s
         self.identity = ""
         self.read_errors: Callable[[], list[str]] = self._scpi_errors
-        self.block_ends_with_lf = True
+        self.lost_at: float | None = None
+        """When the instrument stopped answering, by ``time.monotonic``."""
+        self._lf_wait_s = _LF_WAIT_S
         self._library = library
         self._transcript = transcript or (lambda line: None)
         self._lock = threading.RLock()
@@ -61,6 +64,16 @@ class Link:
                 with suppress(Exception):  # a dead VXI-11 link cannot even be closed
                     resource.close()
 
+    @contextmanager
+    def patient(self, timeout_s: float) -> Iterator[None]:
+        """For commands that take long, such as a preset."""
+        with self._lock:
+            usual_s, self.timeout_s = self.timeout_s, max(self.timeout_s, timeout_s)
+            try:
+                yield
+            finally:
+                self.timeout_s = usual_s
+
     def write(self, *commands: str) -> None:
         """Send commands without looking at the error queue. They reach even an instrument that is mute."""
         for command in commands:
@@ -78,10 +91,19 @@ class Link:
         """Send commands that some models lack; False at the first that is refused."""
         return not any(self._attempt(command) for command in commands)
 
-    def query(self, command: str, *, timeout_s: float | None = None) -> str:
-        with self._explained(command), self._exchange(command, timeout_s) as resource:
+    def query(self, command: str) -> str:
+        with self._explained(command), self._exchange(command) as resource:
             self._send(resource, command)
             return self._reply(resource)
+
+    def query_if_known(self, command: str) -> str | None:
+        """None if the instrument refuses the query, which costs a timeout."""
+        try:
+            return self.query(command)
+        except LinkError:
+            raise
+        except InstrumentError:
+            return None
 
     def query_while(self, command: str, waiting: Callable[[Callable[[], bool]], bool]) -> str | None:
         """Ask a busy instrument. Gives up with None when ``waiting`` turns false, or at Ctrl-C.
@@ -172,9 +194,7 @@ class Link:
                 raise
 
     @contextmanager
-    def _exchange(
-        self, command: str, timeout_s: float | None = None, *, replies: bool = True
-    ) -> Iterator[MessageBasedResource]:
+    def _exchange(self, command: str, *, replies: bool = True) -> Iterator[MessageBasedResource]:
         if not (command.isascii() and command.isprintable()):
             raise SettingError(f"{self.name}: {command!r} is not one line of plain text, so it was not sent.")
         with self._lock, held_interrupt():
@@ -182,7 +202,7 @@ class Link:
                 resource = self._resource or self._connect()
                 if replies and not self._in_step:
                     self._catch_up(resource)
-                resource.timeout = (timeout_s or self.timeout_s) * 1000
+                resource.timeout = self.timeout_s * 1000
                 yield resource
             except BaseException as error:
                 self.close()
@@ -190,6 +210,7 @@ class Link:
                 # Backends raise VisaIOError, OSError, EOFError and their own RPC and USB errors.
                 if isinstance(error, InstrumentError) or not isinstance(error, Exception):
                     raise
+                self.lost_at = self.lost_at or time.monotonic()
                 raise self._lost(command, error) from error
 
     def _lost(self, command: str, error: Exception) -> LinkError:
@@ -224,7 +245,7 @@ class Link:
                 if line and not self.identity:
                     raise ValueError(f"it answers '*IDN?' with {line[:80]!r}") from error
                 raise
-        self.identity, self._in_step = self.identity or line, True
+        self.identity, self._in_step, self.lost_at = self.identity or line, True, None
 
     def _is_identity(self, line: str) -> bool:
         if self.identity:
@@ -236,8 +257,7 @@ class Link:
         resource.write(command)
 
     def _line(self, resource: MessageBasedResource) -> str:
-        text = resource.read_raw().decode("ascii", "replace").strip()
-        line = "".join(character if character.isprintable() else "?" for character in text)
+        line = re.sub(rb"[^ -~]", b"?", resource.read_raw().strip()).decode()
         self._transcript(f"< {line[:200]}")
         return line
 
@@ -252,12 +272,28 @@ class Link:
         # With the terminator on, every LF byte in the data would end a read.
         resource.set_visa_attribute(ResourceAttribute.termchar_enabled, False)
         head = resource.read_bytes(2)
+        if rest := len(head) - len(head.lstrip(b"\r\n")):  # the late LF of the block before
+            head = head[rest:] + resource.read_bytes(rest)
         if head[:1] != b"#" or head[1:] not in b"123456789":
             raise ValueError(f"a data block cannot begin with {head!r}")
         size = int(resource.read_bytes(int(head[1:])))
         payload = resource.read_bytes(size, chunk_size=_CHUNK_BYTES)
         resource.set_visa_attribute(ResourceAttribute.termchar_enabled, True)
-        if self.block_ends_with_lf and resource.read_raw().strip(b"\r\n"):
-            raise ValueError("the data block is longer than its header says")
+        self._read_block_end(resource)
         self._transcript(f"< block of {size} bytes")
         return payload
+
+    def _read_block_end(self, resource: MessageBasedResource) -> None:
+        """The LF after a block is optional, so a whole block does not wait long for it."""
+        resource.timeout = self._lf_wait_s * 1000
+        try:
+            while (end := resource.read_bytes(1)) == b"\r":
+                pass
+        except Exception as error:
+            if timed_out(error):
+                self._lf_wait_s = 0.002  # this instrument sends none
+            else:
+                self.close()
+            return
+        if end != b"\n":
+            raise ValueError("the data block is longer than its header says")

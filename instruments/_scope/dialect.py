@@ -4,6 +4,7 @@ import math
 import re
 from abc import abstractmethod
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import takewhile
 from typing import ClassVar, NamedTuple
@@ -11,16 +12,23 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from instruments._dialect import Dialect, check_number, steps_from
+from instruments._dialect import SLOW_COMMAND_S, Dialect, Identity, check_number, steps_from
 from instruments._errors import SettingError
+from instruments._link import Link
 from instruments._scope.settings import ScopeChannel, ScopeSettings
 
-_RESET_TIMEOUT_S = 30.0
+# Scopes reach a slow rate by dropping samples, which folds mains hum down among the heart rates. So they
+# run at the first of these that their memory holds, and the host filters.
+_FAST_RATES_HZ = (1000, 500, 250, 200, 125, 100, 50)
 
 
 class Timebase(NamedTuple):
     points: int
     duration_s: float
+
+    @property
+    def rate_hz(self) -> float:
+        return self.points / self.duration_s
 
 
 class Trace(NamedTuple):
@@ -59,7 +67,23 @@ class ScopeDialect(Dialect):
     arming_s: ClassVar[float] = 0.0
     """Time to allow for arming, if ``ready`` cannot tell."""
 
-    external = False
+    queries: ClassVar[dict[str, str]]
+    """By name, for the settings that a record depends on."""
+    channel_queries: ClassVar[dict[str, str]] = {
+        "scale": ":CHAN{}:SCAL?",
+        "offset": ":CHAN{}:OFFS?",
+        "coupling": ":CHAN{}:COUP?",
+        "probe": ":CHAN{}:PROB?",
+        "display": ":CHAN{}:DISP?",
+    }
+    """The same for each channel, with {} for its number."""
+
+    def __init__(self, link: Link, identity: Identity) -> None:
+        super().__init__(link, identity)
+        self.external = False
+        self.channels: dict[int, ScopeChannel] = {}
+        self.record = Timebase(1, 1.0)
+        """As the scope takes it, before the host filters it down."""
 
     @classmethod
     @abstractmethod
@@ -77,20 +101,35 @@ class ScopeDialect(Dialect):
         return int(match[1]) if match else 4
 
     @classmethod
-    def check(cls, settings: ScopeSettings, model: str, name: str) -> Timebase:
+    def check(cls, settings: ScopeSettings, model: str, name: str) -> tuple[Timebase, int]:
+        """The record to take, and how many of its samples the host then filters into one."""
         for channel in used_channels(settings):
             check_number(name, "channel", channel.number, 1, cls.inputs(model), whole=True)
-        return cls.timebase(settings, model, name)
+        slowest = cls.timebase(settings, model, name)
+        for rate_hz in takewhile(lambda hz: hz > slowest.rate_hz, _FAST_RATES_HZ):
+            with suppress(SettingError):
+                record = cls.timebase(replace(settings, rate_hz=rate_hz), model, name)
+                return record, times_faster(record.rate_hz, slowest.rate_hz)
+        return slowest, 1
 
     def prepare(self) -> None:
         self.link.write("*RST")
-        self.link.query("*OPC?", timeout_s=_RESET_TIMEOUT_S)
+        with self.link.patient(SLOW_COMMAND_S):
+            self.link.query("*OPC?")
         self.link.write("*CLS")
         self.link.command(*self.set_up)
+        self.channels = {}
+
+    def watched(self) -> dict[str, str]:
+        return self.queries | {
+            f"channel {number} {name}": query.format(number)
+            for number in self.channels
+            for name, query in self.channel_queries.items()
+        }
 
     def configure(self, settings: ScopeSettings) -> ScopeSettings:
         """Returns the settings as read back."""
-        wanted = self.check(settings, self.identity.model, self.link.name)
+        wanted, factor = self.check(settings, self.identity.model, self.link.name)
         self.external = settings.trigger_channel is not None
         channels = used_channels(settings)
         for number in range(1, self.inputs(self.identity.model) + 1):
@@ -105,7 +144,7 @@ class ScopeDialect(Dialect):
         return replace(
             settings,
             channels=[self.channels[channel.number] for channel in settings.channels],
-            rate_hz=self.record.points / self.record.duration_s,
+            rate_hz=self.record.rate_hz / times_faster(self.record.rate_hz, wanted.rate_hz / factor),
             duration_s=self.record.duration_s,
         )
 
@@ -162,6 +201,10 @@ def used_channels(settings: ScopeSettings) -> list[ScopeChannel]:
         assert settings.trigger_channel is not None
         channels.append(ScopeChannel(settings.trigger_channel, range_v=max(16, 4 * settings.trigger_level_v)))
     return channels
+
+
+def times_faster(fast_hz: float, slow_hz: float) -> int:
+    return max(1, math.floor(fast_hz / slow_hz + 1e-4))  # a preamble has few digits
 
 
 def points_for(rate_hz: float, duration_s: float) -> int:

@@ -4,11 +4,11 @@ import math
 import time
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 
 from instruments._driver import Driver
-from instruments._errors import InstrumentError, SettingError
-from instruments._scope.dialect import ScopeDialect
+from instruments._errors import InstrumentError, Notice, SettingError
+from instruments._scope.decimate import decimated
+from instruments._scope.dialect import ScopeDialect, times_faster
 from instruments._scope.infiniium import Infiniium
 from instruments._scope.infiniivision import InfiniiVision
 from instruments._scope.rigol import Rigol
@@ -22,6 +22,8 @@ DIALECTS: dict[str, type[ScopeDialect]] = {
     "tektronix": Tektronix,
     "tds": OlderTektronix,
 }
+
+_HUM_FOLDS_UP_TO_HZ = 125  # at this rate or less, the mains or its first harmonic can pass for a slow wave
 
 
 class Scope(Driver[ScopeDialect]):
@@ -37,16 +39,13 @@ class Scope(Driver[ScopeDialect]):
         """The rate and length to expect of a dialect ("rigol") or model ("DS1104Z"), without connecting."""
         if model is None:
             return settings
-        points, duration_s = DIALECTS[Scope.dialect_of(model)].check(settings, model, f"Scope {model}")
-        return replace(settings, rate_hz=points / duration_s, duration_s=duration_s)
+        record, factor = DIALECTS[Scope.dialect_of(model)].check(settings, model, f"Scope {model}")
+        return replace(settings, rate_hz=record.rate_hz / factor, duration_s=record.duration_s)
 
     def configure(self, settings: ScopeSettings) -> ScopeSettings:
         """Set up one record, and return the settings as read back. It may be longer and faster."""
         with self._step("configure", "unconfigured", "idle", "finished"):
-            self._stage = "unconfigured"
-            self._link.write("*CLS")
-            actual = self._dialect.configure(settings)
-            self._compare(settings, actual)
+            actual = self._set_up(lambda: self._configure(settings))
             self._settings, self._stage = actual, "idle"
             self._duration_s, self._external = actual.duration_s, actual.trigger_channel is not None
             return actual
@@ -55,7 +54,7 @@ class Scope(Driver[ScopeDialect]):
         """Read the record that has just ended."""
         with self._step("fetch", "finished"):
             numbers = [channel.number for channel in self._settings.channels]
-            traces = {n: self._fetch_twice(partial(self._dialect.read, n)) for n in numbers}
+            traces = self._fetch(lambda: {number: self._dialect.read(number) for number in numbers})
             volts, _, spacing_s, first_s = traces[numbers[0]]
             for trace in traces.values():
                 if len(trace.volts) != len(volts) or not math.isclose(trace.spacing_s, spacing_s):
@@ -63,14 +62,19 @@ class Scope(Driver[ScopeDialect]):
                         f"{self._link.name} gave channels of different lengths or rates. "
                         "Check that nobody else is using it."
                     )
+            bracket_s = self._bracket((len(volts) - 1) * spacing_s, spacing_s)
+            self._warn_of_hum(1 / spacing_s)
+            factor = times_faster(1 / spacing_s, self._settings.rate_hz)
+            traces = {number: decimated(trace, factor) for number, trace in traces.items()}
+            rate_hz, count = 1 / (spacing_s * factor), len(traces[numbers[0]].volts)
             return ScopeRecord(
                 volts={number: trace.volts for number, trace in traces.items()},
                 clipped={number: trace.clipped for number, trace in traces.items()},
-                rate_hz=1 / spacing_s,
+                rate_hz=rate_hz,
                 trigger_s=0 - first_s,
-                settings=self._settings,
-                start_bracket_s=self._bracket((len(volts) - 1) * spacing_s, spacing_s),
-                notices=self._closing_notices(),
+                settings=replace(self._settings, rate_hz=rate_hz, duration_s=count / rate_hz),
+                start_bracket_s=bracket_s,
+                notices=self._take_notices(),
             )
 
     def capture(self, settings: ScopeSettings) -> ScopeRecord:
@@ -79,6 +83,23 @@ class Scope(Driver[ScopeDialect]):
             self.configure(settings)
             self._run()
             return self.fetch()
+
+    def _configure(self, settings: ScopeSettings) -> ScopeSettings:
+        actual = self._dialect.configure(settings)
+        self._remember()
+        self._compare(settings, actual)
+        return actual
+
+    def _warn_of_hum(self, rate_hz: float) -> None:
+        if rate_hz < _HUM_FOLDS_UP_TO_HZ * 1.001:
+            self._notices.append(
+                Notice(
+                    f"{self._link.name} holds so long a record only at {rate_hz:.4g} samples a second, "
+                    "where mains hum can pass for a slow wave. Put a low-pass filter such as an SR560 "
+                    "before it, or shorten the record.",
+                    "hum_may_alias",
+                )
+            )
 
     def _compare(self, asked: ScopeSettings, actual: ScopeSettings) -> None:
         for key in ("duration_s", "rate_hz"):

@@ -1,6 +1,7 @@
 """HP/Agilent Infiniium 54815A and its siblings."""
 
 import math
+from typing import ClassVar
 
 import numpy as np
 
@@ -29,6 +30,21 @@ class Infiniium(ScopeDialect):
         ":WAV:FORM WORD",
         ":WAV:BYT MSBF",
     )
+    queries: ClassVar = {
+        "sample rate": ":ACQ:SRAT?",
+        "points": ":ACQ:POIN?",
+        "time range": ":TIM:RANG?",
+        "averaging": ":ACQ:AVER?",
+        "trigger source": ":TRIG:EDGE:SOUR?",
+        "data format": ":WAV:FORM?",
+        "byte order": ":WAV:BYT?",
+    }
+    channel_queries: ClassVar = {
+        "range": ":CHAN{}:RANG?",
+        "offset": ":CHAN{}:OFFS?",
+        "coupling": ":CHAN{}:INP?",
+        "probe": ":CHAN{}:PROB?",
+    }
 
     @classmethod
     def inputs(cls, model: str) -> int:
@@ -67,7 +83,7 @@ class Infiniium(ScopeDialect):
         # The screen may be unable to span a long record, which the rate and depth set anyway.
         self.link.accepts(f":TIM:RANG {wanted.duration_s:.12g}")
         self.link.accepts(":TIM:REF LEFT", ":TIM:POS 0")
-        fixed_rate = self.link.accepts(f":ACQ:SRAT {wanted.points / wanted.duration_s:.9g}")
+        fixed_rate = self.link.accepts(f":ACQ:SRAT {wanted.rate_hz:.9g}")
         self.link.command(f":ACQ:POIN {wanted.points}")
         points = int(self.positive(":ACQ:POIN?"))
         if fixed_rate:

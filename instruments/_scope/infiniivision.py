@@ -1,5 +1,7 @@
 """Keysight InfiniiVision, 1000X to 4000X."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from instruments._dialect import steps_from
@@ -15,6 +17,12 @@ class InfiniiVision(ScopeDialect):
     models = r"(DSO|MSO|EDU)-?X ?[1-46]\d\d\d"
     identifies = rf"^(Keysight|Agilent).*,{models}"
     set_up = (":STOP", ":TIM:MODE MAIN", ":ACQ:TYPE HRES", ":TRIG:SWE NORM", ":TRIG:EDGE:SLOP POS")
+    queries: ClassVar = {
+        "time range": ":TIM:RANG?",
+        "time mode": ":TIM:MODE?",
+        "acquisition mode": ":ACQ:TYPE?",
+        "trigger source": ":TRIG:EDGE:SOUR?",
+    }
 
     _armed = False
 
@@ -68,6 +76,11 @@ class InfiniiVision(ScopeDialect):
         if self.ready() and not self.external:
             self.force(":TRIG:FORC")
         return False
+
+    def rejoin(self) -> None:
+        self._armed = True  # the reply that said so may have been lost, or the trigger that followed
+        if not self.external:
+            self.force(":TRIG:FORC")
 
     def read(self, number: int) -> Trace:
         self.link.command(f":WAV:SOUR CHAN{number}", ":WAV:FORM WORD", ":WAV:UNS 1", ":WAV:BYT MSBF")

@@ -1,6 +1,7 @@
 """Rigol DS1000Z and MSO1000Z."""
 
 import time
+from typing import ClassVar
 
 import numpy as np
 
@@ -19,6 +20,12 @@ class Rigol(ScopeDialect):
     models = r"(DS|MSO)1\d\d\dZ"
     identifies = rf"^RIGOL.*,{models}"
     set_up = (":TRIG:MODE EDGE", ":TRIG:EDG:SLOP POS")
+    queries: ClassVar = {
+        "time scale": ":TIM:MAIN:SCAL?",
+        "memory depth": ":ACQ:MDEP?",
+        "acquisition mode": ":ACQ:TYPE?",
+        "trigger source": ":TRIG:EDG:SOUR?",
+    }
 
     @classmethod
     def timebase(cls, settings: ScopeSettings, model: str, name: str) -> Timebase:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from instruments._dialect import check_number
-from instruments._errors import SettingError
+from instruments._errors import Notice, SettingError
 
 
 @dataclass(frozen=True)
@@ -63,11 +63,11 @@ class ScopeRecord:
     """NaN where the scope has a hole; the edge of the range where it clipped."""
     clipped: dict[int, NDArray[np.bool_]]
     rate_hz: float
-    """From the record's own preamble."""
+    """From the record's own preamble, after the host has filtered a faster record down."""
     trigger_s: float
     """When the trigger came, in seconds after the first sample."""
     settings: ScopeSettings
     """As read back from the scope."""
     start_bracket_s: tuple[float, float]
     """The earliest and latest time of the first sample, on the driver's clock."""
-    notices: tuple[str, ...]
+    notices: tuple[Notice, ...]

@@ -3,17 +3,36 @@
 import re
 from abc import abstractmethod
 from dataclasses import replace
-from typing import ClassVar
+from itertools import islice
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from instruments._dialect import Dialect
-from instruments._vna.limits import VnaLimits
+from instruments._dialect import SLOW_COMMAND_S, Dialect, steps_from
+from instruments._vna.band import BandSettings
+from instruments._vna.limits import BANDWIDTH_STEPS, VnaLimits
 from instruments._vna.settings import SweepSettings
 
 _COMPLETE, _ERROR_BITS = 0x01, 0x3C
-_PRESET_TIMEOUT_S = 30.0
+
+S = TypeVar("S", SweepSettings, BandSettings)
+
+
+class StateFiles(NamedTuple):
+    """The commands for a file of settings and calibration, with {} for its name."""
+
+    store: str
+    load: str
+    delete: str
+    mark_query: str
+    """Its answer holds "labctl" if the present state is one that ``set_up`` made."""
+    before: tuple[str, ...] = ()
+
+
+class Points(NamedTuple):
+    s21: NDArray[np.complex128]
+    times_s: NDArray[np.float64] | None = None
 
 
 class VnaDialect(Dialect):
@@ -23,7 +42,11 @@ class VnaDialect(Dialect):
     """By regular expression on the model. The first match counts; the last row is the whole family."""
     preset: ClassVar[str]
     set_up: ClassVar[tuple[str, ...]]
-    """From the preset to one S21 trace against time, not sweeping."""
+    """From the preset to one S21 trace, not sweeping."""
+    state_files: ClassVar[StateFiles | None] = None
+    time_sweep: ClassVar[tuple[str, ...]] = ("SENS1:SWE:TYPE CW",)
+    queries: ClassVar[dict[str, str]]
+    """For what ``set_up`` and the trigger source leave, by name."""
     trigger: ClassVar[str]
     trigger_out: ClassVar[str]
     data_query: ClassVar[str]
@@ -33,9 +56,12 @@ class VnaDialect(Dialect):
     power: ClassVar[str] = "SOUR1:POW"
     bandwidth: ClassVar[str] = "SENS1:BAND"
     output: ClassVar[str] = "OUTP"
+    points: ClassVar[str] = "SENS1:SWE:POIN"
+    start_stop: ClassVar[tuple[str, str]] = ("SENS1:FREQ:STAR", "SENS1:FREQ:STOP")
+    joins_queries = True
 
     limits: VnaLimits
-    external = False
+    external = banded = False
     pulse_s: float | None = None
     _pulsing = False
 
@@ -51,7 +77,9 @@ class VnaDialect(Dialect):
     def prepare(self) -> None:
         self.link.write("*CLS")
         # A preset switches RF on, so the same message switches it off again.
-        self.link.query(f"{self.preset};:{self.output} OFF;*OPC?", timeout_s=_PRESET_TIMEOUT_S)
+        with self.link.patient(SLOW_COMMAND_S):
+            self.link.query(f"{self.preset};:{self.output} OFF;*OPC?")
+        self._pulsing = False
         self.link.command(f"{self.output} OFF", *self.set_up, "SENS1:AVER OFF")
         self.link.command(self.data_format, "FORM:BORD SWAP")
         limits = self.limits_of(self.identity.model)
@@ -61,33 +89,75 @@ class VnaDialect(Dialect):
         """The limit of this very unit."""
         return limits.points
 
+    def stimulus_queries(self) -> dict[str, str]:
+        band = {"start_hz": self.start_stop[0], "stop_hz": self.start_stop[1]}
+        headers = band if self.banded else {"frequency_hz": self.frequency}
+        headers |= {"power_dbm": self.power, "points": self.points, "if_bandwidth_hz": self.bandwidth}
+        return {name: f"{header}?" for name, header in headers.items()}
+
+    def watched(self) -> dict[str, str]:
+        shared = {
+            "duration_s": "SENS1:SWE:TIME?",
+            "sweep type": "SENS1:SWE:TYPE?",
+            "averaging": "SENS1:AVER?",
+            "data format": f"{self.data_format.split()[0]}?",
+            "byte order": "FORM:BORD?",
+        }
+        pulse = {"trigger_out": f"{self.trigger_out}?"} if self._pulsing else {}
+        return self.stimulus_queries() | shared | pulse | self.queries
+
     def configure(self, settings: SweepSettings) -> None:
         """The order matters: each setting moves the limits of those after it."""
-        self.external = settings.external_trigger
+        self.external, self.banded = settings.external_trigger, False
         self.link.command(
+            *self.time_sweep,
             f"{self.frequency} {settings.frequency_hz:.12g}",
             f"{self.power} {settings.power_dbm:.12g}",
-            f"SENS1:SWE:POIN {settings.points:d}",
-            f"{self.bandwidth} {settings.if_bandwidth_hz:.12g}",
-            "SENS1:SWE:TIME:AUTO OFF",
-            f"SENS1:SWE:TIME {settings.duration_s:.12g}",
+            f"{self.points} {settings.points:d}",
         )
+        # Each model has its own overhead per point, so widen the IF until the sweep time holds.
+        automatic = islice(steps_from(max(10, 1.4 * settings.rate_hz), BANDWIDTH_STEPS), 4)
+        for bandwidth_hz in [settings.if_bandwidth_hz] if settings.if_bandwidth_hz else automatic:
+            self.link.command(
+                f"{self.bandwidth} {bandwidth_hz:.12g}",
+                "SENS1:SWE:TIME:AUTO OFF",
+                f"SENS1:SWE:TIME {settings.duration_s:.12g}",
+            )
+            if self.sweep_s() <= settings.duration_s * 1.002:
+                break
+        self._set_triggers(settings)
+
+    def configure_band(self, settings: BandSettings) -> None:
+        self.external, self.banded = False, True
+        self.link.command("SENS1:SWE:TYPE LIN", *self.band_commands(settings), "SENS1:SWE:TIME:AUTO ON")
+        self._set_triggers(settings)
+
+    def band_commands(self, settings: BandSettings) -> tuple[str, ...]:
+        start = f"{self.start_stop[0]} {settings.start_hz:.12g}"
+        return (
+            f"{self.power} {settings.power_dbm:.12g}",
+            start,
+            f"{self.start_stop[1]} {settings.stop_hz:.12g}",
+            start,  # again, in case the old stop held it down
+            f"{self.points} {settings.points:d}",
+            f"{self.bandwidth} {settings.if_bandwidth_hz:.12g}",
+        )
+
+    def _set_triggers(self, settings: SweepSettings | BandSettings) -> None:
         self.set_trigger_source()
         self.pulse_s = self.shape_pulse(settings.trigger_pulse_s) if settings.trigger_out else None
         if settings.trigger_out != self._pulsing:  # never named to a model that has none
             self.link.command(f"{self.trigger_out} {'ON' if settings.trigger_out else 'OFF'}")
             self._pulsing = settings.trigger_out
 
-    def read_back(self, settings: SweepSettings) -> SweepSettings:
-        return replace(
-            settings,
-            frequency_hz=self.link.number(f"{self.frequency}?"),
-            power_dbm=self.link.number(f"{self.power}?"),
-            points=int(self.link.number("SENS1:SWE:POIN?")),
-            if_bandwidth_hz=self.link.number(f"{self.bandwidth}?"),
-            duration_s=self.link.number("SENS1:SWE:TIME?"),
-            trigger_pulse_s=self.pulse_s,
-        )
+    def read_back(self, settings: S) -> S:
+        found: dict[str, Any] = {key: self.link.number(ask) for key, ask in self.stimulus_queries().items()}
+        found |= {"points": int(found["points"]), "trigger_pulse_s": self.pulse_s}
+        return replace(settings, **found)
+
+    def sweep_s(self) -> float:
+        """From the first point to the last."""
+        return self.link.number("SENS1:SWE:TIME?")
 
     @abstractmethod
     def set_trigger_source(self) -> None:
@@ -105,6 +175,9 @@ class VnaDialect(Dialect):
     @abstractmethod
     def arm(self) -> None:
         """Make the next trigger, from either source, start one sweep."""
+
+    def rearm(self) -> None:
+        """The least that another sweep needs after a complete one."""
 
     def start(self) -> None:
         self.link.write(f"{self.trigger};*OPC")
@@ -132,9 +205,9 @@ class VnaDialect(Dialect):
     def rf_is_on(self) -> bool:
         return self.link.number(f"{self.output}?") != 0
 
-    def read(self, points: int) -> NDArray[np.complex128]:
+    def read(self, points: int) -> Points:
         values = self.link.block(self.data_query, self.data_type, 2 * points).astype(np.float64)
         s21 = values.view(np.complex128)
         if not np.abs(values).max() < 9.9e37:  # SCPI's not-a-number
             s21[~(np.abs(s21) < 9.9e37)] = complex(np.nan, np.nan)
-        return s21
+        return Points(s21)

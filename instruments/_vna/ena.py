@@ -3,7 +3,7 @@
 from typing import ClassVar
 
 from instruments._errors import SettingError
-from instruments._vna.dialect import VnaDialect
+from instruments._vna.dialect import StateFiles, VnaDialect
 from instruments._vna.limits import VnaLimits
 from instruments._vna.settings import SweepSettings
 
@@ -24,9 +24,22 @@ class Ena(VnaDialect):
         "CALC1:PAR:COUN 1",
         "CALC1:PAR1:DEF S21",
         "CALC1:PAR1:SEL",
-        "SENS1:SWE:TYPE LIN",
-        "SENS1:FREQ:SPAN 0",  # before the centre, which a wide span would limit
+        'DISP:WIND1:TITL:DATA "labctl"',  # its traces have no names to know this set-up by
     )
+    state_files = StateFiles(
+        'MMEM:STOR "{}.sta"',
+        'MMEM:LOAD "{}.sta"',
+        'MMEM:DEL "{}.sta"',
+        "DISP:WIND1:TITL:DATA?",
+        before=("MMEM:STOR:STYP CST",),
+    )
+    # The span comes before the centre, which a wide span would limit.
+    time_sweep = ("SENS1:SWE:TYPE LIN", "SENS1:FREQ:SPAN 0")
+    queries: ClassVar = {
+        "span_hz": "SENS1:FREQ:SPAN?",
+        "trigger source": "TRIG:SOUR?",
+        "measurement": "CALC1:PAR1:DEF?",
+    }
     trigger = "TRIG:SING"  # *OPC does not wait for the sweep after TRIG or *TRG
     trigger_out = "TRIG:OUTP:STAT"
     data_query = "CALC1:DATA:SDAT?"
@@ -39,10 +52,10 @@ class Ena(VnaDialect):
         self.link.accepts(f"SENS1:SWE:POIN {limits.points}")
         return max(int(self.link.number("SENS1:SWE:POIN?")), limits.fewest_points or 0)
 
-    def read_back(self, settings: SweepSettings) -> SweepSettings:
+    def configure(self, settings: SweepSettings) -> None:
+        super().configure(settings)
         if span_hz := self.link.number("SENS1:FREQ:SPAN?"):
             raise SettingError(f"{self.link.name} kept a span of {span_hz:g} Hz; a time sweep needs 0.")
-        return super().read_back(settings)
 
     def set_trigger_source(self) -> None:
         self.link.command(f"TRIG:SOUR {'EXT' if self.external else 'BUS'}")
@@ -54,6 +67,9 @@ class Ena(VnaDialect):
 
     def arm(self) -> None:
         self.link.command("ABOR", "INIT1")  # INIT is refused unless the channel is idle
+
+    def rearm(self) -> None:
+        self.link.write("INIT1")
 
     @property
     def status_query(self) -> str:

@@ -2,7 +2,7 @@
 
 from typing import ClassVar
 
-from instruments._vna.dialect import VnaDialect
+from instruments._vna.dialect import StateFiles, VnaDialect
 from instruments._vna.limits import VnaLimits
 
 _POWER_DBM = (-95, 30)
@@ -12,9 +12,13 @@ _AUX = "TRIG:CHAN1:AUX1"
 class Pna(VnaDialect):
     identifies = r"^(Keysight|Agilent).*,(N52\d\d|E836\d)"
     models: ClassVar = {
-        "E8362": VnaLimits((10e6, 20e9), _POWER_DBM, 20001, trigger_out=False, fewest_points=16001),
-        "E836": VnaLimits((10e6, 70e9), _POWER_DBM, 20001, trigger_out=False, fewest_points=16001),
-        "N5230A": VnaLimits((300e3, 50e9), _POWER_DBM, 20001, fewest_points=16001),
+        "E8362": VnaLimits(
+            (10e6, 20e9), _POWER_DBM, 20001, trigger_out=False, fewest_points=16001, widest_if_hz=40e3
+        ),
+        "E836": VnaLimits(
+            (10e6, 70e9), _POWER_DBM, 20001, trigger_out=False, fewest_points=16001, widest_if_hz=40e3
+        ),
+        "N5230A": VnaLimits((300e3, 50e9), _POWER_DBM, 20001, fewest_points=16001, widest_if_hz=250e3),
         "N52[24]1": VnaLimits((900, 13.51e9), _POWER_DBM, 100001, fewest_points=32001),
         "N52[24]2": VnaLimits((900, 26.5e9), _POWER_DBM, 100001, fewest_points=32001),
         "N52": VnaLimits((900, 125e9), _POWER_DBM, 100001, fewest_points=32001),
@@ -26,8 +30,11 @@ class Pna(VnaDialect):
         "DISP:WIND1:TRAC1:FEED 'labctl'",
         "CALC1:PAR:SEL 'labctl'",
         "SENS1:SWE:MODE HOLD",
-        "SENS1:SWE:TYPE CW",
     )
+    state_files = StateFiles(
+        "MMEM:STOR '{}.csa'", "MMEM:LOAD '{}.csa'", "MMEM:DEL '{}.csa'", "SYST:ACT:MEAS?"
+    )
+    queries: ClassVar = {"trigger source": "TRIG:SOUR?", "measurement": "CALC1:PAR:CAT:EXT?"}
     trigger = "INIT1:IMM"  # the documented overlapped command, so *OPC waits for it
     trigger_out = _AUX
     data_query = "CALC1:DATA? SDATA"

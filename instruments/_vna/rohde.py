@@ -2,11 +2,18 @@
 
 from typing import ClassVar
 
-from instruments._vna.dialect import VnaDialect
+from instruments._vna.dialect import StateFiles, VnaDialect
 from instruments._vna.limits import VnaLimits
 
 _POWER_DBM = (-100, 20)
 _AUX = "TRIG:CHAN1:AUX1"
+
+
+def _state_files(ending: str) -> StateFiles:
+    name = f"'{{}}.{ending}'"
+    return StateFiles(
+        f"MMEM:STOR:STAT 1,{name}", f"MMEM:LOAD:STAT 1,{name}", f"MMEM:DEL {name}", "CALC1:PAR:CAT?"
+    )
 
 
 class Znb(VnaDialect):
@@ -21,14 +28,20 @@ class Znb(VnaDialect):
     preset = "*RST"
     set_up = (
         "CALC:PAR:DEL:ALL",
-        "CALC1:PAR:SDEF 'Trc1','S21'",
+        "CALC1:PAR:SDEF 'labctl','S21'",
         "DISP:WIND1:STAT ON",
-        "DISP:WIND1:TRAC1:FEED 'Trc1'",
-        "CALC1:PAR:SEL 'Trc1'",
-        "SENS1:SWE:TYPE CW",  # the evenly spaced "Time" sweep; the panel's "CW Mode" is POIN
+        "DISP:WIND1:TRAC1:FEED 'labctl'",
+        "CALC1:PAR:SEL 'labctl'",
         "INIT1:CONT OFF",
         "SENS1:SWE:COUN 1",
     )
+    state_files = _state_files("znx")
+    time_sweep = ("SENS1:SWE:TYPE CW",)  # the evenly spaced "Time" sweep; the panel's "CW Mode" is POIN
+    queries: ClassVar = {
+        "trigger source": "TRIG1:SOUR?",
+        "continuous sweep": "INIT1:CONT?",
+        "measurement": "CALC1:PAR:CAT?",
+    }
     trigger = "INIT1:IMM"
     trigger_out = f"{_AUX}:ENAB"
     data_query = "CALC1:DATA? SDAT"
@@ -63,3 +76,4 @@ class Zva(Znb):
         r"ZVA24\b": VnaLimits((10e6, 24e9), _POWER_DBM, 60001, trigger_out=False),
         "ZV[ABT]": VnaLimits((300e3, 110e9), _POWER_DBM, 60001, trigger_out=False),
     }
+    state_files = _state_files("zvx")

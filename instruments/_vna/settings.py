@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from instruments._dialect import check_number
-from instruments._errors import SettingError
+from instruments._dialect import check_flag, check_number
+from instruments._errors import Notice
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,8 +37,7 @@ class SweepSettings:
         if self.if_bandwidth_hz is not None:
             check_number("VNA", "if_bandwidth_hz", self.if_bandwidth_hz, 1, 3e7)
         for key in ("external_trigger", "trigger_out"):
-            if not isinstance(getattr(self, key), bool):
-                raise SettingError(f"VNA: {key} is {getattr(self, key)!r}; it must be true or false.")
+            check_flag("VNA", key, getattr(self, key))
 
     @property
     def rate_hz(self) -> float:
@@ -52,20 +51,22 @@ class SweepPlan:
 
     sweep: SweepSettings
     count: int
-    notices: tuple[str, ...]
+    notices: tuple[Notice, ...]
     """What the operator should know before the run."""
 
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """One evenly sampled record. Consecutive sweeps have dead time between them."""
+    """One record. Consecutive sweeps have dead time between them."""
 
     s21: NDArray[np.complex128]
     settings: SweepSettings
     """As read back from the analyser."""
     start_bracket_s: tuple[float, float]
     """The earliest and latest time of the first point, on the driver's clock."""
-    notices: tuple[str, ...]
+    notices: tuple[Notice, ...]
+    times_s: NDArray[np.float64] | None = None
+    """Each point's time after the first, where the analyser stamps them. The rate is then their mean."""
 
     @property
     def rate_hz(self) -> float:

@@ -1,6 +1,6 @@
 """A Keysight ENA."""
 
-from instruments.sim._scpi import ScpiError, boolean, choice, number
+from instruments.sim._scpi import ScpiError, boolean, choice, number, quoted
 from instruments.sim._vna import VnaStandIn
 
 _BITS = {"ASC": 0, "REAL": 64, "REAL32": 32}
@@ -21,6 +21,11 @@ class EnaStandIn(VnaStandIn):
         super()._declare()
         polarity = choice("POSitive", "NEGative")
         self.command("SYSTem:PRESet", self._preset)
+        self.command("MMEMory:STORe[:STATe]", self._store, quoted)
+        self.command("MMEMory:LOAD[:STATe]", self._load, quoted)
+        self.setting("MMEMory:STORe:STYPe", "saves", choice("STATe", "CSTate", "DSTate", "CDSTate"), "CST")
+        self.setting("DISPlay:WINDow#:TITLe:DATA", "title", quoted, "")
+        self.command("DISPlay:WINDow#:TITLe:DATA?", lambda: '"{title}"'.format(**self.state))
         self.setting("SENSe#:SWEep:TYPE", "type", choice("LINear", "LOGarithmic", "SEGMent", "POWer"), "LIN")
         self.setting(
             "SENSe#:SWEep:POINts", "points", number(2, self.most_points, whole=True, clamp=True), 201
@@ -51,6 +56,10 @@ class EnaStandIn(VnaStandIn):
         self._reset()
         self.state |= kept | {"continuous": True}
         self._arm()
+
+    def _store(self, name: str) -> None:
+        super()._store(name)
+        self.files[name]["calibrated"] &= self.state["saves"].startswith("C")
 
     def _format_set(self) -> None:
         self.state["bits"] = _BITS[self.state["format"]]

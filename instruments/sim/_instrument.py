@@ -7,11 +7,11 @@ from functools import lru_cache
 from typing import Any, Literal, Self, get_args
 
 from instruments._clock import Clock
-from instruments._errors import LinkError
-from instruments.sim._scpi import Parser, ScpiError, choice, header_pattern, units
+from instruments._errors import LinkError, SettingError
+from instruments.sim._scpi import Parser, ScpiError, choice, header_pattern, number, units
 from instruments.sim._server import HOST, Client, Hangup, Server
 
-Fault = Literal["drop", "short", "late", "error", "endless", "unplug"]
+Fault = Literal["drop", "short", "late", "error", "endless", "unplug", "no_lf", "lost"]
 Reply = str | bytes | float | None
 
 _QUEUE_LENGTH = 100
@@ -24,6 +24,9 @@ class ScpiStandIn:
     """
 
     identity = ""
+    tampering = ""
+    """A command that changes a setting that matters."""
+    one_client = False
 
     def __init__(
         self,
@@ -54,7 +57,7 @@ class ScpiStandIn:
         self._find = lru_cache(maxsize=1024)(self._search)
         self._defaults: dict[str, Any] = {}
         self._errors: list[ScpiError] = []
-        self._events = 0
+        self._events = self._event_mask = 0
         self._reporting_completion = False
         self._faults: list[tuple[Fault, str]] = []
         self._withheld = b""
@@ -65,7 +68,7 @@ class ScpiStandIn:
 
     def __enter__(self) -> Self:
         try:
-            self._server = Server(self._port, self._handle)
+            self._server = Server(self._port, self._handle, lone=self.one_client)
         except OSError as error:
             raise LinkError(
                 f"Simulated instrument: port {self._port} is not free. Choose another."
@@ -85,12 +88,42 @@ class ScpiStandIn:
         if self._server is not None:
             self._server.close()
 
+    def outage(self, duration_s: float) -> None:
+        """Take the network down for so many real seconds, and return at once. The instrument goes on."""
+        if self._server is not None:
+            self._server.cut(duration_s)
+
+    def restart(self, down_s: float = 0.0) -> None:
+        """Switch off and on. It wakes in its preset state, which for a VNA is with RF on."""
+        self.outage(down_s)
+        with self._lock:
+            self.state = {}
+            self._reset()
+            self._clear_status()
+            self._event_mask, self._withheld = 0, b""
+
+    def send(self, message: str) -> None:
+        """Change it behind its client's back, as a hand on the panel or another computer would."""
+        with self._lock:
+            try:
+                for header, arguments in units(message):
+                    self._advance()
+                    self._call(header, arguments)
+            except ScpiError as error:
+                raise SettingError(f"Simulated instrument: {message!r} is refused: {error.text}.") from error
+            self._advance()
+
+    def tamper(self) -> None:
+        """Change one setting that matters, whatever the model."""
+        self.send(self.tampering)
+
     def inject(self, fault: Fault, *, on: str = "", times: int = 1) -> None:
         """Misbehave at the next ``times`` messages that contain ``on``.
 
         drop: cut the link half-way through the reply. short: send half of the reply. late: send the reply
         just before the next one, even to a new connection. error: refuse the message. endless: from then
-        on, captures never end. unplug: vanish.
+        on, captures never end. unplug: vanish. no_lf: leave the LF off the reply. lost: cut the link
+        before the message is read.
         """
         if fault not in get_args(Fault):
             raise ValueError(f"fault is {fault!r}; choose from {', '.join(get_args(Fault))}")
@@ -100,6 +133,7 @@ class ScpiStandIn:
     def command(self, header: str, action: Callable[..., Reply], *parsers: Parser, optional: int = 0) -> None:
         """Declare a command. ``action`` gets the header's "@" suffixes, then the parsed arguments."""
         self._commands.insert(0, (header_pattern(header), action, parsers, optional))
+        self._find.cache_clear()
 
     def setting(
         self, header: str, key: str, parser: Parser, default: Any, then: Callable[[], None] | None = None
@@ -123,6 +157,8 @@ class ScpiStandIn:
         self.command("*RST", self._reset)
         self.command("*CLS", self._clear_status)
         self.command("*ESR?", self._read_events)
+        self.command("*ESE", lambda mask: setattr(self, "_event_mask", mask), number(0, 255, whole=True))
+        self.command("*ESE?", lambda: self._event_mask)
         self.command("*STB?", lambda: 4 * bool(self._errors))
         self.command("*OPC", lambda: setattr(self, "_reporting_completion", True))
         self.command("*OPC?", self._answer_when_complete)
@@ -184,6 +220,7 @@ class ScpiStandIn:
             fault = self._take_fault(message)
             if fault == "unplug":
                 self.unplug()
+            if fault in ("unplug", "lost"):
                 raise Hangup
             self._endless = self._endless or fault == "endless"
             reply = self._execute(message, refuse=fault == "error")
@@ -191,6 +228,7 @@ class ScpiStandIn:
                 self._withheld, reply = self._withheld + reply, b""
             elif reply:
                 reply, self._withheld = self._withheld + reply, b""
+        reply = reply[:-1] if fault == "no_lf" else reply
         client.send(reply[: len(reply) // 2] if fault in ("drop", "short") else reply)
         if fault == "drop":
             raise Hangup

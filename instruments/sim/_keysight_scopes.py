@@ -9,6 +9,8 @@ _REFERENCES = choice("LEFT", "CENTer", "RIGHt")
 
 
 class _KeysightScope(ScopeStandIn):
+    tampering = ":TIM:RANG 0.002"
+
     def _declare(self) -> None:
         super()._declare()
         self.channel_setting("CHANnel@:DISPlay", "shown", boolean, False)

@@ -2,11 +2,19 @@
 
 from instruments.sim._ena import EnaStandIn
 from instruments.sim._keysight_scopes import InfiniiumStandIn, InfiniiVisionStandIn
+from instruments.sim._librevna import LibreVnaStandIn
 from instruments.sim._pna import PnaStandIn
 from instruments.sim._rigol import RigolStandIn
 from instruments.sim._rohde import ZnbStandIn, ZvaStandIn
 from instruments.sim._scope import ScopeStandIn
-from instruments.sim._tektronix import MsoStandIn, TbsStandIn, TdsStandIn
+from instruments.sim._tektronix import (
+    Dpo2000StandIn,
+    Mso2StandIn,
+    MsoStandIn,
+    Tbs1000cStandIn,
+    TbsStandIn,
+    TdsStandIn,
+)
 from instruments.sim._vna import VnaStandIn
 
 VNAS: dict[str, type[VnaStandIn]] = {
@@ -14,6 +22,7 @@ VNAS: dict[str, type[VnaStandIn]] = {
     "ena": EnaStandIn,
     "znb": ZnbStandIn,
     "zva": ZvaStandIn,
+    "librevna": LibreVnaStandIn,
 }
 
 SCOPES: dict[str, type[ScopeStandIn]] = {
@@ -23,4 +32,7 @@ SCOPES: dict[str, type[ScopeStandIn]] = {
     "tektronix": TbsStandIn,
     "mso": MsoStandIn,
     "tds": TdsStandIn,
+    "tbs1000c": Tbs1000cStandIn,
+    "mso2": Mso2StandIn,
+    "dpo2000": Dpo2000StandIn,
 }

@@ -22,7 +22,10 @@ class PnaStandIn(VnaStandIn):
         self._declare_real_format()
         self._declare_measurements()
         self._declare_triggers()
+        self._defaults |= {"measurements": {"CH1_S11_1": "S11"}, "selected": "CH1_S11_1"}
         self.command("SYSTem:PRESet", self._reset)
+        self.command("MMEMory:STORe", self._store, quoted)
+        self.command("MMEMory:LOAD", self._load, quoted)
         self.command("SYSTem:FPReset", self._preset_empty)
         self.command("SYSTem:ERRor:COUNt?", lambda: len(self._errors))
         self.command("SYSTem:ACTive:CHANnel?", lambda: 1)
@@ -41,7 +44,7 @@ class PnaStandIn(VnaStandIn):
         def define(name: str, parameter: str) -> None:
             if name in self._measurements:
                 raise ScpiError(110, "Duplicate measurement name")
-            self._measurements[name] = parameter
+            self.state["measurements"] = self._measurements | {name: parameter}
 
         def any_quotes(text: str) -> str:
             return str(_parameter(text.strip("'\"")))
@@ -91,10 +94,13 @@ class PnaStandIn(VnaStandIn):
         self.setting(f"{output}:DURation", "pulse", number(1e-6, 1), 1e-6)
         self.setting(polarity, "polarity", choice("POSitive", "NEGative"), "NEG")
 
-    def _reset(self) -> None:
-        super()._reset()
-        self._measurements = {"CH1_S11_1": "S11"}
-        self._selected = "CH1_S11_1"
+    @property
+    def _measurements(self) -> dict[str, str]:
+        return dict(self.state["measurements"])
+
+    @property
+    def _selected(self) -> str:
+        return str(self.state["selected"])
 
     def _preset_empty(self) -> None:
         self._reset()
@@ -102,7 +108,7 @@ class PnaStandIn(VnaStandIn):
         self.state["window"] = False
 
     def _delete_all(self) -> None:
-        self._measurements, self._selected, self.state["parameter"] = {}, "", None
+        self.state |= {"measurements": {}, "selected": "", "parameter": None}
 
     def _catalogue(self) -> str:
         return '"' + (",".join(map(",".join, self._measurements.items())) or "NO CATALOG") + '"'
@@ -113,7 +119,7 @@ class PnaStandIn(VnaStandIn):
     def _select(self, name: str, fast: str = "") -> None:
         if name not in self._measurements:
             raise illegal()
-        self._selected, self.state["parameter"] = name, self._measurements[name]
+        self.state |= {"selected": name, "parameter": self._measurements[name]}
 
     def _select_number(self, position: int) -> None:
         self._select(dict(enumerate(self._measurements, 1)).get(position, ""))
@@ -129,7 +135,7 @@ class PnaStandIn(VnaStandIn):
         selected = self._selected, self.state["parameter"]
         self._select_number(position)
         data = self._data(kind)
-        self._selected, self.state["parameter"] = selected
+        self.state["selected"], self.state["parameter"] = selected
         return data
 
     def _data(self, kind: str) -> bytes:

@@ -14,6 +14,7 @@ class RigolStandIn(ScopeStandIn):
     """A DS1104Z."""
 
     identity = "RIGOL TECHNOLOGIES,DS1104Z,SIMULATED,00.04.04.SP4"
+    tampering = ":TIM:MAIN:SCAL 0.002"
 
     def _declare(self) -> None:
         super()._declare()

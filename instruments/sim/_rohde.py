@@ -20,6 +20,8 @@ class ZvaStandIn(VnaStandIn):
         self._declare_real_format()
         self._defaults |= {"order": "SWAP", "parameter": "S21", "trace": "Trc1", "power": -10.0}
         self.command("CALCulate#:PARameter:DELete:ALL", lambda: self.state.update(parameter=None, trace=""))
+        self.command("MMEMory:STORe:STATe", lambda _, name: self._store(name), number(1, 1), quoted)
+        self.command("MMEMory:LOAD:STATe", lambda _, name: self._load(name), number(1, 1), quoted)
         self.command("CALCulate#:PARameter:SDEFine", self._define, quoted, quoted)
         self.command("CALCulate#:PARameter:SELect", self._require, quoted)
         self.command("CALCulate#:PARameter:SELect?", lambda: "'{trace}'".format(**self.state))

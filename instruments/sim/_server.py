@@ -4,6 +4,7 @@ import select
 import socket
 import sys
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -45,7 +46,9 @@ class Client:
 class Server:
     """Calls ``handle`` with each line from each client, on that client's thread."""
 
-    def __init__(self, port: int, handle: Callable[[str, Client], None]) -> None:
+    def __init__(self, port: int, handle: Callable[[str, Client], None], *, lone: bool = False) -> None:
+        """With ``lone``, a new connection ends the one before."""
+        self._lone, self._down_until = lone, 0.0
         self._listener = socket.create_server((HOST, port))
         self.port: int = self._listener.getsockname()[1]
         self._handle = handle
@@ -59,13 +62,18 @@ class Server:
         """Refuse new connections and cut the open ones."""
         with self._lock:
             self._closed = True
-            connections = set(self._connections)
         if sys.platform == "linux":  # where closing alone does not wake the acceptor
             _cut(self._listener)
         self._acceptor.join()
         self._listener.close()
-        for connection in connections:
-            _cut(connection)
+        self.cut()
+
+    def cut(self, down_s: float = 0.0) -> None:
+        """Cut the open connections, and each new one for so long."""
+        with self._lock:
+            self._down_until = time.monotonic() + down_s
+            for connection in self._connections:
+                _cut(connection)
 
     def _accept(self) -> None:
         self._listener.settimeout(0.1)
@@ -75,9 +83,11 @@ class Server:
                 connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                 thread = threading.Thread(target=self._serve, args=[connection], name="stand-in", daemon=True)
                 with self._lock:
-                    if self._closed:
+                    if self._closed or time.monotonic() < self._down_until:
                         connection.close()
-                        return
+                        continue
+                    for earlier in self._connections if self._lone else ():
+                        _cut(earlier)
                     self._connections.add(connection)
                 thread.start()
 

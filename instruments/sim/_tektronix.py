@@ -14,6 +14,9 @@ _CODES_PER_DIVISION = 25
 class _Tektronix(ScopeStandIn):
     waveform: ClassVar[str] = "WFMOutpre"
     trigger: ClassVar[str] = "TRIGger:A"
+    tampering = "ACQ:MOD PEAK"
+    trigger_index: ClassVar[bool] = True
+    """Its preamble has PT_OFF."""
 
     def _declare(self) -> None:
         super()._declare()
@@ -45,10 +48,11 @@ class _Tektronix(ScopeStandIn):
         self.setting("DATa:STOP", "last", number(1, 1e9, whole=True), 1000)
         self.command("CURVe?", self._curve)
         self.command(f"{self.waveform}:NR_Pt?", lambda: len(self._indices()))
-        self.command(f"{self.waveform}:XINcr?", lambda: self._record().spacing_s)
+        self.command(f"{self.waveform}:XINcr?", lambda: self._record().spacing_s * self._indices().step)
         self.command(f"{self.waveform}:XZEro?", self._first_s)
-        self.command(f"{self.waveform}:PT_Off?", lambda: 0)
-        self.command(f"{self.waveform}:YMUlt?", self._step_v)
+        if self.trigger_index:
+            self.command(f"{self.waveform}:PT_Off?", lambda: 0)
+        self.command(f"{self.waveform}:YMUlt?", self._stated_step_v)
         self.command(f"{self.waveform}:YOFf?", self._zero_code)
         self.command(f"{self.waveform}:YZEro?", self._offset_v)
 
@@ -99,6 +103,9 @@ class _Tektronix(ScopeStandIn):
     def _step_v(self) -> float:
         return float(self._of_source("scale") / (_CODES_PER_DIVISION * self._shift()))
 
+    def _stated_step_v(self) -> float:
+        return self._step_v()
+
     def _zero_code(self) -> float:
         return float(self._of_source("position") * _CODES_PER_DIVISION * self._shift() + self._middle())
 
@@ -116,10 +123,9 @@ class _Tektronix(ScopeStandIn):
         return block(codes.astype(f"{order}{'u' if middle else 'i'}{self.state['width']}").tobytes())
 
 
-class TbsStandIn(_Tektronix):
-    """A TBS2204B."""
-
-    identity = "TEKTRONIX,TBS2204B,SIMULATED,CF:91.1CT FV:v1.16"
+class _NewerTektronix(_Tektronix):
+    divisions: ClassVar[int] = 10
+    lengths: ClassVar[tuple[int, ...]]
 
     def _declare(self) -> None:
         super()._declare()
@@ -133,34 +139,94 @@ class TbsStandIn(_Tektronix):
     def _declare_model(self) -> None:
         def length(text: str) -> int:
             wanted = number(1, 1e9)(text)
-            return min((2000, 20_000, 200_000, 2_000_000, 5_000_000), key=lambda n: abs(n - wanted))
+            return min(self.lengths, key=lambda n: abs(n - wanted))
 
         self.channel_setting("CH@:PRObe:GAIN", "gain", number(0.001, 100), 0.1)
         self.setting("HORizontal:SCAle", "per division", stepped(2e-9, 100, (1, 2, 5), nearest=True), 1e-6)
-        self.setting("HORizontal:RECOrdlength", "points", length, 2000)
+        self.setting("HORizontal:RECOrdlength", "points", length, self.lengths[0])
 
     def _duration_s(self) -> float:
-        return float(10 * self.state["per division"])
+        return float(self.divisions * self.state["per division"])
 
     def _timebase(self) -> tuple[int, float, float]:
         share = 0.5 if self.state["delayed"] else self.state["per cent"] / 100
         return self.state["points"], self._duration_s(), share * self._duration_s()
 
 
-class MsoStandIn(TbsStandIn):
+class _Tbs(_NewerTektronix):
+    divisions = 15
+
+    def _stated_step_v(self) -> float:
+        return self._step_v() * self._shift()  # as for one byte, whatever the width
+
+
+class TbsStandIn(_Tbs):
+    """A TBS2204B."""
+
+    identity = "TEKTRONIX,TBS2204B,SIMULATED,CF:91.1CT FV:v1.16"
+    lengths = (2000, 20_000, 200_000, 2_000_000, 5_000_000)
+
+    def _declare_model(self) -> None:
+        super()._declare_model()
+        self.command("HORizontal:DIVisions?", lambda: float(self.divisions))
+
+
+class Tbs1000cStandIn(_Tbs):
+    """A TBS1052C. The real one has USB only."""
+
+    identity = "TEKTRONIX,TBS1052C,SIMULATED,CF:91.1CT FV:v1.29"
+    lengths = (2000, 20_000)
+    trigger_index = False
+
+
+class Dpo2000StandIn(_NewerTektronix):
+    """A DPO2024, which sends a reduced record unless it is told otherwise."""
+
+    identity = "TEKTRONIX,DPO2024,SIMULATED,CF:91.1CT FV:v1.52"
+    lengths = (100_000, 1_000_000)
+    tampering = "ACQ:MOD AVE"
+
+    def _declare_model(self) -> None:
+        super()._declare_model()
+        self.setting("ACQuire:MODe", "type", choice("SAMple", "AVErage"), "SAM")
+        self.setting("DATa:RESOlution", "resolution", choice("FULL", "REDUced"), "REDU")
+        kinds = choice("COMPOSITE_YT", "COMPOSITE_ENV", "SINGULAR_YT")
+        self.setting("DATa:COMPosition", "composition", kinds, "COMPOSITE_YT")
+
+    def _indices(self) -> range:
+        whole = (self.state["resolution"], self.state["composition"]) == ("FULL", "SINGULAR_YT")
+        return super()._indices()[:: 1 if whole else self._record().points // 1250]
+
+
+class MsoStandIn(_NewerTektronix):
     """An MSO54, whose rate and record length are set apart."""
 
     identity = "TEKTRONIX,MSO54,SIMULATED,CF:91.1CT FV:1.44.3.433"
 
     def _declare_model(self) -> None:
-        self.command("CH@:PRObe:GAIN?", lambda _: 1.0)
+        self._declare_probe()
         self.setting("HORizontal:MODE", "horizontal", choice("AUTO", "MANual"), "AUTO")
         rates = stepped(1.25, 6.25e9, (1.25, 2.5, 3.125, 6.25), nearest=True)
         self.setting("HORizontal:MODE:SAMPLERate", "rate", rates, 6.25e9)
         self.setting("HORizontal:MODE:RECOrdlength", "points", number(1000, 62.5e6, whole=True), 1250)
+        self.command("HORizontal:RECOrdlength?", lambda: self.state["points"])
+
+    def _declare_probe(self) -> None:
+        self.command("CH@:PRObe:GAIN?", lambda _: 1.0)
 
     def _duration_s(self) -> float:
+        if self.state["horizontal"] == "AUTO":  # where the rate and length that were set do not hold
+            return 4e-5
         return float(self.state["points"] / self.state["rate"])
+
+
+class Mso2StandIn(MsoStandIn):
+    """An MSO24, which cannot sense a probe."""
+
+    identity = "TEKTRONIX,MSO24,SIMULATED,CF:91.1CT FV:1.42.10.219"
+
+    def _declare_probe(self) -> None:
+        self.channel_setting("CH@:PROBEFunc:EXTAtten", "attenuation", number(1e-10, 1e10), 10.0)
 
 
 class TdsStandIn(_Tektronix):

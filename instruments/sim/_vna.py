@@ -8,29 +8,40 @@ import numpy as np
 from numpy.typing import NDArray
 
 from instruments.sim._instrument import ScpiStandIn
-from instruments.sim._scpi import ScpiError, block, boolean, choice, number, stepped
+from instruments.sim._scpi import ScpiError, block, boolean, choice, number, quoted, stepped
 from instruments.sim._signal import Floats
 from instruments.sim._wire import Wire
 
 Complexes = NDArray[np.complex128]
-S21 = Callable[[Floats, float, float], Complexes]
+S21 = Callable[[Floats, Any, float], Complexes]
 
 _POINT_OVERHEAD_S = 20e-6
 _NOISE_FLOOR = 1e-6
 
 
-@dataclass
-class _Sweep:
+@dataclass(eq=False)
+class SweepTruth:
+    """What the analyser really did."""
+
     times_s: Floats
-    frequency_hz: float
+    frequencies_hz: Floats
+    """One for each point, or just one."""
     power_dbm: float
-    lit: bool  # RF was on throughout
-    data: Complexes | None = None
+    lit: bool
+    """RF was on throughout."""
+
+    @property
+    def start_s(self) -> float:
+        return float(self.times_s[0])
 
 
 class VnaStandIn(ScpiStandIn):
-    """Observes ``s21(times_s, frequency_hz, power_dbm)``, or a matched line if that is None."""
+    """Observes ``s21(times_s, frequency_hz, power_dbm)``, or a matched line if that is None.
 
+    Over a band, ``frequency_hz`` is an array with one for each time.
+    """
+
+    tampering = "SOUR:POW -33.5"
     frequencies_hz: ClassVar[tuple[float, float]]
     powers_dbm: ClassVar[tuple[float, float]]
     bandwidth_steps: ClassVar[tuple[float, ...]] = (1, 1.5, 2, 3, 5, 7)
@@ -49,9 +60,16 @@ class VnaStandIn(ScpiStandIn):
         self.s21 = s21 or (lambda times_s, *_: np.ones(len(times_s), complex))
         self.trigger_in, self.trigger_out = trigger_in, trigger_out
         self.most_points = most_points or self.most_points
+        self.sweeps: list[SweepTruth] = []
+        """Each sweep that was begun."""
+        self.files: dict[str, dict[str, Any]] = {}
+        """The states on its disk."""
+        self.disk_full = False
+        self._stimulus_set: tuple[Any, ...] = ()
+        self._data_swept: tuple[SweepTruth, Complexes] | None = None
         self._armed_s: float | None = None
-        self._sweep: _Sweep | None = None
-        self._swept: _Sweep | None = None
+        self._sweep: SweepTruth | None = None
+        self._swept: SweepTruth | None = None
         super().__init__(**options)
 
     @property
@@ -86,6 +104,8 @@ class VnaStandIn(ScpiStandIn):
         self.setting("[SENSe#:]SWEep:TIME[:DATA]", "time", number(0, 86400), 0.0, self._time_set)
         self.command("[SENSe#:]SWEep:TIME[:DATA]?", self._duration_s)
         self.setting("[SENSe#:]AVERage[:STATe]", "averaging", boolean, False)
+        self.setting("[SENSe#:]CORRection[:STATe]", "calibrated", boolean, False)
+        self.command("MMEMory:DELete", self._delete, quoted)
         self.setting("FORMat:BORDer", "order", choice("NORMal", "SWAPped"), "NORM")
         self.command("ABORt", self._abort)
         self._defaults |= {"bits": 0, "parameter": "S11", "pulsing": False, "pulse": 1e-6, "position": "AFT"}
@@ -104,6 +124,25 @@ class VnaStandIn(ScpiStandIn):
         super()._reset()
         self._armed_s = self._sweep = self._swept = None
 
+    def _store(self, name: str) -> None:
+        if self.disk_full:
+            raise ScpiError(-254, "Media full")
+        self.files[name] = dict(self.state)
+
+    def _load(self, name: str) -> None:
+        state = self._file(name)
+        self._reset()
+        self.state = dict(state)
+
+    def _delete(self, name: str) -> None:
+        self._file(name)
+        del self.files[name]
+
+    def _file(self, name: str) -> dict[str, Any]:
+        if name not in self.files:
+            raise ScpiError(-256, "File name not found")
+        return self.files[name]
+
     def _time_set(self) -> None:
         self.state["auto"] = False
 
@@ -118,8 +157,13 @@ class VnaStandIn(ScpiStandIn):
         half_hz = min(span_hz / 2, centre_hz - low_hz, high_hz - centre_hz)
         self.state |= {"start": centre_hz - half_hz, "stop": centre_hz + half_hz}
 
-    def _carrier_hz(self) -> float:
-        return float(self.state["cw"]) if self.state["type"] == "CW" else self._centre_hz()
+    def _frequencies_hz(self) -> Floats:
+        if self.state["type"] == "CW":
+            return np.array([self.state["cw"]], float)
+        return self._stimulus() if self._span_hz() else np.array([self._centre_hz()])
+
+    def _stimulus_settings(self) -> tuple[Any, ...]:
+        return tuple(map(self.state.get, ("type", "cw", "start", "stop", "power", "points", "ifbw", "time")))
 
     def _duration_s(self) -> float:
         shortest_s = self.state["points"] * (1 / self.state["ifbw"] + _POINT_OVERHEAD_S)
@@ -143,15 +187,17 @@ class VnaStandIn(ScpiStandIn):
     def _trigger(self) -> None:
         self._begin(self.clock.now() + self.latency_s)
 
-    def _sweep_from(self, start_s: float) -> _Sweep:
+    def _sweep_from(self, start_s: float) -> SweepTruth:
         times_s = start_s + self._true_s(self._offsets_s())
-        return _Sweep(times_s, self._carrier_hz(), self.state["power"], self.rf_on)
+        return SweepTruth(times_s, self._frequencies_hz(), self.state["power"], self.state["rf"])
 
     def _free_running(self) -> bool:
         return bool(self.state["continuous"]) and self.state["source"] in ("IMM", "INT")
 
     def _begin(self, start_s: float) -> None:
         self._armed_s, self._sweep = None, self._sweep_from(start_s)
+        self._stimulus_set = self._stimulus_settings()
+        self.sweeps.append(self._sweep)
         self.first_sample_times_s.append(start_s)
         if self.state["pulsing"] and self.trigger_out:
             before = self.state["position"] == "BEF"
@@ -166,6 +212,8 @@ class VnaStandIn(ScpiStandIn):
             edge_s = self.trigger_in.first_edge(self._armed_s)
             if edge_s is not None and edge_s <= now_s:
                 self._begin(edge_s)
+        if self._sweep and self._stimulus_settings() != self._stimulus_set:
+            self._begin(now_s)  # a changed setting starts the sweep again
         if self._sweep and now_s >= self._sweep.times_s[-1] and not self._endless:
             self._swept, self._sweep = self._sweep, None
             self._ended()
@@ -187,12 +235,17 @@ class VnaStandIn(ScpiStandIn):
             return np.zeros(self.state["points"], complex)
         if self.state["parameter"] not in ("S21", "S12"):
             return np.full(len(sweep.times_s), 0.1 + 0j)  # an antenna's own reflection
-        if sweep.data is None and sweep.lit:
-            sweep.data = np.array(self.s21(sweep.times_s, sweep.frequency_hz, sweep.power_dbm), complex)
-        elif sweep.data is None:
-            noise = np.random.default_rng(0).normal(0, _NOISE_FLOOR, 2 * len(sweep.times_s))
-            sweep.data = noise.view(np.complex128)
-        return sweep.data
+        if self._data_swept is None or self._data_swept[0] is not sweep:
+            self._data_swept = sweep, self._measure(sweep)
+        return self._data_swept[1]
+
+    def _measure(self, sweep: SweepTruth) -> Complexes:
+        if not sweep.lit:
+            return (
+                np.random.default_rng(0).normal(0, _NOISE_FLOOR, 2 * len(sweep.times_s)).view(np.complex128)
+            )
+        hz = sweep.frequencies_hz if len(sweep.frequencies_hz) > 1 else float(sweep.frequencies_hz[0])
+        return np.array(self.s21(sweep.times_s, hz, sweep.power_dbm), complex)
 
     def _values(self, values: Floats | Complexes) -> bytes:
         floats = values.view(np.float64)

@@ -8,7 +8,9 @@ from contextlib import contextmanager
 import numpy as np
 
 from instruments import Clock, Scope, ScopeChannel, ScopeSettings, Vna
-from instruments.sim._models import SCOPES, VNAS
+from instruments.sim import SCOPES, VNAS
+
+BENCHTOP_VNAS = [model for model in VNAS if model != "librevna"]
 
 TWO_CHANNELS = ScopeSettings(
     channels=[ScopeChannel(1, range_v=4, offset_v=0.4), ScopeChannel(2)], rate_hz=50, duration_s=10
@@ -40,7 +42,7 @@ def bench(model, observed=None, *, clock=None, driver=None, **options):
         kind, stand_in = Vna, VNAS[model](observed or chirp, clock=clock, **options)
     else:
         kind, stand_in = Scope, SCOPES[model](observed or {1: np.sin, 2: np.cos}, clock=clock, **options)
-    with stand_in, kind(stand_in.address, clock=clock, **driver or {}) as instrument:
+    with stand_in, kind(stand_in.address, clock=clock, **{"reconnect_s": 0.3} | (driver or {})) as instrument:
         yield instrument, stand_in
 
 

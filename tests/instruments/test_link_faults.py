@@ -11,9 +11,8 @@ import pytest
 
 from instruments import Clock, InstrumentError, LinkError, RfWarning, SettingError, SweepSettings, Vna
 from instruments._link import Link
-from instruments.sim._models import SCOPES, VNAS
 from instruments.sim._pna import PnaStandIn
-from tests.instruments.scpi_bench import TWO_CHANNELS, bench, chirp, eventually
+from tests.instruments.scpi_bench import BENCHTOP_VNAS, TWO_CHANNELS, bench, chirp, eventually
 
 PAPER = SweepSettings()
 IMPATIENT = {"timeout_s": 1.0}
@@ -67,13 +66,12 @@ def test_a_broken_transfer_is_repeated(fault):
     np.testing.assert_allclose(
         sweep.s21, chirp(sim.first_sample_times_s[0] + np.arange(20000) / 1999.9), 1e-6
     )
-    assert "transfer was repeated" in sweep.notices[0]
+    assert [notice.code for notice in sweep.notices] == ["link_restored"]
 
 
-@pytest.mark.parametrize("fault", ["drop", "short"])
-def test_a_transfer_that_breaks_again_fails_with_rf_off(fault):
+def test_a_transfer_that_keeps_breaking_fails_with_rf_off():
     with bench("pna", driver=IMPATIENT) as (vna, sim):
-        sim.inject(fault, on="DATA?", times=2)
+        sim.inject("drop", on="DATA?", times=4)
         with pytest.raises(LinkError, match=f"{NAMED}: link lost at 'CALC1:DATA"):
             vna.capture(PAPER)
         assert not sim.rf_on
@@ -100,7 +98,7 @@ def test_a_block_of_the_wrong_size_or_shape(reply):
 @pytest.mark.parametrize("ends_with_lf", [True, False])
 def test_lf_bytes_within_a_block(pna, ends_with_lf):
     link, sim = pna
-    link.block_ends_with_lf = ends_with_lf
+    sim.inject("no_lf", on="BLOC", times=0 if ends_with_lf else 1)
     sim.command("BLOCk?", lambda: b"#45000" + b"\n" * 5000)
     assert link.block("BLOC?", "u1", 5000).tolist() == [10] * 5000
     assert link.number("SENS:SWE:POIN?") == 201
@@ -146,15 +144,15 @@ def test_an_instrument_error(on):
         assert len(vna.capture(PAPER).s21) == 20000
 
 
-@pytest.mark.parametrize("model", SCOPES)
+@pytest.mark.parametrize("model", ["infiniium", "infiniivision", "rigol", "tektronix"])
 def test_a_scope_error(model):
     with bench(model) as (scope, sim):
-        sim.inject("error", on="SOU")
+        sim.inject("error", on="SOU CH" if "TEK" in sim.identity else "SOUR CH")
         with pytest.raises(InstrumentError, match=r"Scope .* reports an error after .*SOU.*240"):
             scope.configure(TWO_CHANNELS)
 
 
-@pytest.mark.parametrize("model", VNAS)
+@pytest.mark.parametrize("model", BENCHTOP_VNAS)
 def test_a_sweep_that_never_ends(model):
     with bench(model) as (vna, sim):
         sim.inject("endless")

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from instruments import Clock, InstrumentError, SettingError, SweepSettings, TriggerError, Vna
 from instruments.sim._models import VNAS
 from instruments.sim._wire import Wire
-from tests.instruments.scpi_bench import bench, chirp, eventually
+from tests.instruments.scpi_bench import BENCHTOP_VNAS, bench, chirp, eventually
 
-every_vna = pytest.mark.parametrize("model", VNAS)
+every_vna = pytest.mark.parametrize("model", BENCHTOP_VNAS)
 PAPER = SweepSettings()
 
 

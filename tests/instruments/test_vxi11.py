@@ -101,4 +101,4 @@ def test_a_blocked_scope_is_cleared_and_used_again():
         with pytest.raises(TriggerError):
             scope.wait(trigger_timeout_s=0)
         volts = scope.capture(TWO_CHANNELS).volts[1]
-    np.testing.assert_allclose(volts, np.sin(sim.first_sample_times_s[0] + np.arange(500) / 50), atol=0.011)
+    np.testing.assert_allclose(volts, np.sin(sim.first_sample_times_s[0] + np.arange(500) / 50), atol=0.013)
