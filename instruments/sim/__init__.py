@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from instruments.sim._radar import Radar
     from instruments.sim._scope import ScopeStandIn
     from instruments.sim._serial_sensor import SerialSensorStandIn
+    from instruments.sim._served import wired_stand_ins
     from instruments.sim._signal import Signal
     from instruments.sim._sr560 import Sr560StandIn
     from instruments.sim._subject import Subject
@@ -27,6 +28,7 @@ __all__ = [
     "Subject",
     "VnaStandIn",
     "Wire",
+    "wired_stand_ins",
 ]
 
 _HOMES = {
@@ -41,6 +43,7 @@ _HOMES = {
     "Subject": "_subject",
     "VnaStandIn": "_vna",
     "Wire": "_wire",
+    "wired_stand_ins": "_served",
 }
 
 if not TYPE_CHECKING:

@@ -6,9 +6,9 @@ import pytest
 from typer.testing import CliRunner
 
 from instruments import LinkError, SweepSettings, Vna
+from instruments.sim import wired_stand_ins
 from instruments.sim._pna import PnaStandIn
 from labctl import LabctlError
-from labctl.cli import _simulate
 from labctl.cli._app import app
 
 
@@ -24,9 +24,10 @@ def test_a_served_pna_watches_the_simulated_subject():
     assert 0 < abs(sweep.s21).min() < abs(sweep.s21).max() < 1
 
 
-def test_every_model_is_in_the_help_and_serves_on_loopback():
-    for name, (make, _) in _simulate._stand_ins().items():
-        assert name.startswith("usb-") or re.search(rf"\b{name}\b", _simulate._MODELS)
+def test_every_model_is_listed_and_serves_on_loopback():
+    listing = CliRunner().invoke(app, ["simulate"]).output
+    for name, (make, _) in wired_stand_ins().items():
+        assert re.search(rf"^{name} ", listing, re.MULTILINE)
         with make(port=0) as stand_in:
             assert "127.0.0.1" in stand_in.address
 
