@@ -154,4 +154,4 @@ def _stored(session: Session) -> Options | None:
         for name in ("radar_file", "config")
         if (file := getattr(stored, name)) and not file.exists() and (session.path / file.name).exists()
     }
-    return replace(stored, **moved)  # type: ignore[arg-type]
+    return replace(stored, **moved)

@@ -16,6 +16,7 @@ from labctl.analysis._people import by_person, radar_track
 from labctl.analysis._phase_reference import CheckedReference
 from labctl.analysis._phase_signals import Breathing, PhaseSignals, Source, Timing, Track
 from labctl.analysis._reference_clock import with_reference
+from labctl.analysis._review.stored import Corrected
 from labctl.analysis._whole_reference import check_subject, session_end_s, session_references, session_track
 from labctl.formats._recording import Progress
 from labctl.sessions import Phase, Session
@@ -54,7 +55,8 @@ def session_source(session: Session, estimates: Estimates, progress: Progress | 
     attached = (
         attached_radar(session, subjects[0], estimates, progress, notices) if options.radar_file else None
     )
-    phases, reviews = [], {}
+    phases: list[PhaseSignals] = []
+    reviews: dict[str, Corrected] = {}
     for phase in stored:
         if attached:
             radar = attached.track and attached.track.cut(phase.start_s, phase.end_s)

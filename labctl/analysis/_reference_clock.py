@@ -59,7 +59,7 @@ def with_reference(
         # The belt is in the radar's file, and so has a clock and a review of its own.
         alone = replace(contact, reference=None, reference_kind=None)
         belt = file_reference(alone, holder, replace(options, reference=None))
-        belted = belt and CheckedReference.of(belt, options, estimates.choice.normal_to_normal)
+        belted = CheckedReference.of(belt, options, estimates.choice.normal_to_normal) if belt else None
     phases = [_referenced(phase, checked, belted, cut, timing) for phase in source.phases]
     if checked and contact.reference and timing.source != "failed":
         _check_overlap(checked, phases)

@@ -166,6 +166,9 @@ def _checked_vitals(vitals: Vitals, duration_s: float) -> Vitals:
         raise LabctlError(f"the Vitals of {vitals.duration_s:g} s, for a signal of {duration_s:g} s.")
     if vitals.heart_rate_bpm is not None:
         _checked_rate(vitals.heart_rate_bpm)
+    for name in ("respiration_rate_bpm", "sdnn_ms", "rmssd_ms"):
+        if (value := getattr(vitals, name)) is not None and not (is_number(value) and value >= 0):
+            raise LabctlError(f"a Vitals whose {name} is {value!r:.20}.")
     times_s = vitals.beat_times_s
     if len(vitals.intervals_s) != max(0, len(times_s) - 1) or not np.all(np.diff(times_s) > 0):
         raise LabctlError("a Vitals whose beats and intervals do not fit. Make it with Vitals.from_beats.")

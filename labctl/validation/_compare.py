@@ -171,7 +171,7 @@ def score(
         intervals_ms = _no_pairs()
     else:
         beats, intervals_ms = pair.beats()
-        found = pair.rates() | pair.variability(ectopic) | beats
+        found: dict[str, Any] = pair.rates() | pair.variability(ectopic) | beats
         agreement = replace(alone, scored_s=scored.duration_s, **found)
     agreement = replace(agreement, success_ratio_percent=pair.success_ratio(), **_judged(agreement))
     if agreement.radar_hr_bpm is None and radar.heart_rate_bpm is not None:

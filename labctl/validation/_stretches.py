@@ -40,7 +40,7 @@ class Stretches:
             times_s, known = vitals.heart_trend.times_s, np.isfinite(vitals.heart_trend.rates_bpm)
             if known.sum() < 2:
                 return cls.of([(0, vitals.duration_s)])
-            half_s = np.median(np.diff(times_s)) / 2
+            half_s = float(np.median(np.diff(times_s))) / 2
             return cls(times_s[known] - half_s, times_s[known] + half_s)._joined(half_s)
         runs = cls.timed(vitals.beat_times_s, vitals.intervals_s)
         if not len(runs.starts_s):
