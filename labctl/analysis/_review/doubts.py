@@ -1,13 +1,13 @@
 """The places worth a look: an odd interval, an odd shape, a peak with no beat, a poor stretch."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import median_filter
 
 from labctl._arrays import Floats, Mask
-from labctl.analysis._review.edits import ROOM_FOR_ONE_MORE, Marks
+from labctl.analysis._review.edits import LONGEST_S, ROOM_FOR_ONE_MORE, Marks
 from labctl.analysis._review.peaks import REACH_S, Waveform
 
 ODD_INTERVAL = {"beats": 0.2, "breaths": 0.35}
@@ -40,42 +40,38 @@ class Doubt:
 
 
 def find_doubts(
-    marks: Marks, waveform: Waveform | None, stretches: Sequence[tuple[float, float]], *, every: bool = False
+    marks: Marks, waveform: Waveform | None, start_s: float, end_s: float, *, every: bool = False
 ) -> list[Doubt]:
-    """In order of time, and only within the ``stretches`` that count. ``every`` adds familiar early beats."""
-    found = sorted(_suspects(marks, waveform, stretches[0][0], stretches[-1][1], every)) if stretches else []
-    starts_s, ends_s = np.array([suspect[:2] for suspect in found]).reshape(-1, 2).T
-    least_s, doubts = REACH_S["ecg"], list[Doubt]()
-    for first_s, last_s in stretches:
-        here: list[Doubt] = []
-        for index in np.flatnonzero((ends_s > first_s + least_s) & (starts_s < last_s - least_s)):
-            start_s, end_s, why = found[index]
-            doubt = Doubt(float(max(start_s, first_s)), float(min(end_s, last_s)), (why,), marks.of)
-            if here and doubt.end_s <= max(here[-1].end_s, here[-1].start_s + ONE_STOP_S[marks.of]):
-                last = here.pop()
-                reasons = tuple(dict.fromkeys((*last.why, why)))
-                doubt = Doubt(last.start_s, max(last.end_s, doubt.end_s), reasons, marks.of)
-            here.append(doubt)
-        doubts += here
+    """Those of one stretch, in order of time. ``every`` adds the early beats that are familiar."""
+    doubts: list[Doubt] = []
+    for first_s, last_s, why in sorted(_suspects(marks, waveform, start_s, end_s, every)):
+        doubt = Doubt(float(max(first_s, start_s)), float(min(last_s, end_s)), (why,), marks.of)
+        if doubts and doubt.end_s <= max(doubts[-1].end_s, doubts[-1].start_s + ONE_STOP_S[marks.of]):
+            last = doubts.pop()
+            reasons = tuple(dict.fromkeys((*last.why, why)))
+            doubt = Doubt(last.start_s, max(last.end_s, doubt.end_s), reasons, marks.of)
+        doubts.append(doubt)
     return doubts
 
 
 def _suspects(
     marks: Marks, waveform: Waveform | None, start_s: float, end_s: float, every: bool
 ) -> Iterator[tuple[float, float, str]]:
-    times_s, known = marks.times_s, marks.adjacent
+    first, stop = np.searchsorted(marks.times_s, start_s), np.searchsorted(marks.times_s, end_s, side="right")
+    times_s, known = marks.times_s[first:stop], marks.adjacent[first : max(first, stop - 1)]
     if known.sum() < 2:
-        yield start_s, end_s, f"too few {marks.of}"
+        if end_s - start_s > LONGEST_S[marks.of]:
+            yield start_s, end_s, f"too few {marks.of}"
         return
     # The time before the first beat and after the last are intervals too: a beat may be missing there.
-    edges_s = np.concatenate([[min(start_s, times_s[0])], times_s, [max(end_s, times_s[-1])]])
+    edges_s = np.concatenate([[start_s], times_s, [end_s]])
 
     def intervals(chosen: Mask, why: str) -> Iterator[tuple[float, float, str]]:
         return ((edges_s[index], edges_s[index + 1], why) for index in np.flatnonzero(chosen))
 
     lengths_s = np.diff(edges_s)
     usual_s, odd = _rhythm(np.diff(times_s), known, ODD_INTERVAL[marks.of])
-    settled, odd_shape = marks.ectopic, np.zeros(len(times_s), bool)
+    settled, odd_shape = marks.ectopic[first:stop], np.zeros(len(times_s), bool)
     if shaped := waveform if marks.of == "beats" else None:
         usual_shape, twin = shaped.likeness(times_s)
         odd_shape = usual_shape < ODD_SHAPE
@@ -92,6 +88,7 @@ def _suspects(
     yield from intervals(np.concatenate([bare[:1], ~known, bare[1:]]), "poor stretch")
     if shaped:
         strays, reach_s = shaped.strays(edges_s), 2 * REACH_S[shaped.kind]
+        strays[np.diff(np.searchsorted(marks.removed_s, edges_s)) > 0] = 0  # somebody has judged that peak
         yield from intervals(strays > np.maximum(STRAY, 2 * median_filter(strays, 31)), "unmarked peak")
         yield from ((at_s - reach_s, at_s + reach_s, "odd shape") for at_s in times_s[odd_shape & ~settled])
 
