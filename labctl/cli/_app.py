@@ -19,6 +19,7 @@ COMMANDS = (
     "run",
     "campaign",
     "analyze",
+    "review",
     "report",
     "export",
     "inspect",

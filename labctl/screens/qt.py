@@ -12,7 +12,7 @@ try:
     from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 except ImportError as error:
     raise LabctlError(
-        f'--window needs pyqtgraph and Qt ({error}). Install them with: pip install "labctl-radar[window]"'
+        f'A window needs pyqtgraph and Qt ({error}). Install them with: pip install "labctl-radar[window]"'
     ) from error
 
 __all__ = ["QtCore", "QtGui", "QtWidgets", "application", "pg"]
@@ -34,4 +34,7 @@ def _check_screen() -> None:
         screen = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
         said = result.stderr.decode("utf-8", "replace").strip().partition("\n")[0]
         cause = f"Qt cannot use the screen {screen} ({said})" if screen else "there is no screen (no DISPLAY)"
-        raise LabctlError(f"The window cannot open: {cause}. Leave out --window to use the terminal.")
+        raise LabctlError(
+            f"The window cannot open: {cause}. "
+            "Use a desktop, or leave out --window; labctl.open_review needs no screen."
+        )
