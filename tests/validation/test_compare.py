@@ -8,6 +8,7 @@ from labctl.validation import compare, relative_error_percent, success_ratio_per
 from tests.validation.hearts import heart, jittered, rate_only, refusal, vitals
 
 BEATS = heart(1, 200)
+MINUTE = BEATS[BEATS < 59.5]
 EVEN = np.arange(0.9, 60, 1.0)
 
 
@@ -135,7 +136,7 @@ def test_a_reference_from_another_time_is_none():
 
 
 def test_hrv_is_compared_over_the_stretch_that_both_timed():
-    odd = np.r_[BEATS[:-1], BEATS[-2] + 0.4]
+    odd = np.r_[MINUTE[:-1], MINUTE[-2] + 0.4]
     for gaps in ([(odd[-1] - 0.1, 60)], [(20, 35), (odd[-1] - 0.1, 60)]):
         found = compare(vitals(odd + 0.1, 60, gaps=gaps), vitals(odd, 60))
         errors = (found.sdnn_error_ms, found.rmssd_error_ms, found.sd2_error_ms, found.pnn50_error_percent)
@@ -143,25 +144,23 @@ def test_hrv_is_compared_over_the_stretch_that_both_timed():
 
 
 def test_a_radar_cannot_hide_an_ectopic_beat_by_skipping_it():
-    early = BEATS - 0.3 * (np.arange(len(BEATS)) == 30)
+    early = MINUTE - 0.3 * (np.arange(len(MINUTE)) == 30)
     found = compare(vitals(early, 60, gaps=[(early[30] - 0.1, early[30] + 0.1)]), vitals(early, 60))
     assert found.reference_rmssd_ms == pytest.approx(1e3 * np.sqrt(np.mean(np.diff(early, 2) ** 2)))
     assert found.rmssd_error_ms < -30
 
 
 def test_a_radar_that_times_a_few_beats_costs_the_reference_no_figure():
-    beats = heart(2, 200)
+    beats = heart(2, 200, noise_s=0)
     whole, few = (compare(vitals(beats, 200, gaps), vitals(beats, 200)) for gaps in ([], [(20, 200)]))
     assert (few.radar_lf_ms2, few.reference_lf_ms2) == (None, whole.reference_lf_ms2)
-    # The beats sway by 25 ms at the breathing rate, and by 15 ms at 0.09 Hz, over some noise.
-    assert (whole.radar_hf_ms2, whole.radar_lf_ms2) == pytest.approx(
-        (25**2 / 2 + 50, 15**2 / 2 + 27), rel=0.3
-    )
+    # The beats sway by 25 ms at the breathing rate, and by 15 ms at 0.09 Hz.
+    assert (whole.radar_hf_ms2, whole.radar_lf_ms2) == pytest.approx((25**2 / 2, 15**2 / 2), rel=0.05)
 
 
 def test_the_error_bar_goes_with_the_figure_and_widens_on_a_part():
-    radar = Vitals.from_beats(jittered(BEATS, 0.004), 60, error_s=0.004)
-    whole, part = (compare(radar, vitals(BEATS, length_s)) for length_s in (60, 20))
+    radar = Vitals.from_beats(jittered(MINUTE, 0.004), 60, error_s=0.004)
+    whole, part = (compare(radar, vitals(MINUTE, length_s)) for length_s in (60, 20))
     assert (whole.radar_rmssd_low_ms, whole.radar_rmssd_high_ms) == pytest.approx(radar.rmssd_ci_ms)
     assert part.radar_rmssd_low_ms < part.reference_rmssd_ms < part.radar_rmssd_high_ms
     assert part.radar_hr_high_bpm - part.radar_hr_low_bpm > whole.radar_hr_high_bpm - whole.radar_hr_low_bpm
