@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from instruments._clock import Clock
-from instruments._daq.errors import explained
+from instruments._daq.errors import NEEDS_WINDOWS, OverrunError, ServerError, StallError, explained
+from instruments._daq.holder import Holder
 from instruments._daq.models import MODELS, check_settings, find_model, known_model
 from instruments._errors import InstrumentError, LinkError, SettingError
 
@@ -22,6 +23,8 @@ MAX_BUFFER_VALUES = 32_000_000
 # A gRPC reply may hold 4 MiB.
 MAX_READ_VALUES = 400_000
 POLL_S = 0.05
+# Silence for this long, and for a USB packet's worth of samples, is a stall.
+STALL_S, PACKET_SAMPLES = 2.0, 64
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,7 @@ class NiDaq:
     """An NI DAQ named as in NI MAX, on this PC or behind the gRPC Device Server at ``grpc`` (host:port).
 
     ``model``, if given, must be the model found. ``timeout_s`` bounds every wait for the device.
+    A gRPC link that drops while acquiring is tried again for ``reconnect_s``.
     """
 
     check = staticmethod(check_settings)
@@ -56,6 +60,7 @@ class NiDaq:
         timeout_s: float = 10.0,
         clock: Clock | None = None,
         transcript: Callable[[str], None] | None = None,
+        reconnect_s: float = BUFFER_S,
     ) -> None:
         if not re.fullmatch(r"[A-Za-z0-9_-]+", device):
             raise SettingError(f"NI DAQ: device must be its name in NI MAX, such as 'Dev1', not {device!r}.")
@@ -67,12 +72,17 @@ class NiDaq:
         self.settings: DaqSettings | None = None
         self._grpc = grpc
         self._expected = None if model is None else known_model(model)
-        self._timeout_s = timeout_s
+        self._timeout_s, self._reconnect_s = timeout_s, reconnect_s
         self._clock = clock or Clock()
         self._note = transcript or (lambda line: None)
         self._lock = threading.RLock()
         self._channel: Any = None
         self._options: Any = None
+        self._patience: Any = None
+        self._holder: Holder | None = None
+        self._last_settings: DaqSettings | None = None
+        self._delivered = 0
+        self._lost_at: float | None = None
         self._task: Any = None
         self._reader: Any = None
         self._running = False
@@ -90,10 +100,17 @@ class NiDaq:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    @property
+    def reconnecting(self) -> bool:
+        """Whether the gRPC link is down, with samples waiting in the buffer for a later ``read``."""
+        return self._lost_at is not None
+
     @contextmanager
-    def _call(self, what: str = "") -> Iterator[None]:
-        """One thread at a time, with NI's errors explained."""
+    def _call(self, what: str = "", *, waits: bool = True) -> Iterator[None]:
+        """One thread at a time, with NI's errors explained. It ``waits`` for a gRPC link that is down."""
         with self._lock:
+            if self._patience is not None:
+                self._patience.waits = waits
             if what:
                 self._note(f"> {what}")
             try:
@@ -108,16 +125,17 @@ class NiDaq:
         from nidaqmx.system import System
 
         if self._grpc:
-            from instruments._daq.remote import open_channel
+            from instruments._daq.remote import Patience, open_channel
 
-            self._channel = open_channel(self._grpc, self._timeout_s)
+            self._patience = Patience(self._timeout_s)
+            self._channel = open_channel(self._grpc, self._patience)
             self._options = nidaqmx.GrpcSessionOptions(self._channel, "")
         system = System.remote(self._options) if self._grpc else System.local()
         present = [name for name in system.devices.device_names if name]
         if self.device.lower() not in map(str.lower, present):
             raise LinkError(
                 f"{self.name}: there is no device of this name (found: {', '.join(present) or 'none'}). "
-                "Check the USB cable, and the name in NI MAX."
+                f"Check the USB cable, and the name in NI MAX. {NEEDS_WINDOWS}"
             )
         device = system.devices[self.device]
         product = device.product_type
@@ -132,6 +150,8 @@ class NiDaq:
         with suppress(nidaqmx.DaqError):
             self.identity["serial"] = f"{device.serial_num:08X}"
             self.identity["driver"] = ".".join(map(str, system.driver_version))
+        if self._grpc:
+            self._holder = Holder(self.name, self.device, self._options)
         self._note(f"< {','.join(self.identity.values())}")
 
     def configure(
@@ -159,7 +179,7 @@ class NiDaq:
             self._create_task(channels, rate_hz, terminal, range_v, trigger)
             actual_hz = float(self._task.timing.samp_clk_rate)
             skew_s = self._skew_s() if len(channels) > 1 else 0.0
-            self.settings = DaqSettings(
+            self.settings = self._last_settings = DaqSettings(
                 channels=tuple(channels),
                 rate_hz=actual_hz,
                 terminal=terminal,
@@ -178,7 +198,10 @@ class NiDaq:
         from nidaqmx.constants import AcquisitionType, TaskMode, TerminalConfiguration
         from nidaqmx.stream_readers import AnalogMultiChannelReader
 
-        task = self._task = nidaqmx.Task(grpc_options=self._options)
+        if self._holder:
+            self._holder.claim()
+        task_name = self._holder.task_name if self._holder else ""
+        task = self._task = nidaqmx.Task(task_name, grpc_options=self._options)
         for channel in channels:
             task.ai_channels.add_ai_voltage_chan(
                 f"{self.device}/{channel.lower()}",
@@ -220,38 +243,79 @@ class NiDaq:
             before_s = self._clock.now()
             self._task.start()
             after_s = self._clock.now()
-            self._running = True
+            self._running, self._delivered = True, 0
             self._last_sample_at = None if settings.trigger else time.monotonic()
             # The first conversion may wait for the next tick of the sample clock.
             return before_s, after_s + 1 / settings.rate_hz
 
+    def restart(self) -> tuple[float, float]:
+        """After an overflow, a stall or a replug: set up as before and start at once, without a trigger."""
+        with self._lock:
+            last = self._last_settings or self._configured()
+            self.configure(last.channels, rate_hz=last.rate_hz, terminal=last.terminal, range_v=last.range_v)
+            return self.start()
+
     def read(self) -> NDArray[np.float64]:
         """Volts acquired since the last read, as (channels, samples). It does not wait, so may be empty."""
-        with self._call():
+        with self._lock:
             settings = self._configured()
             if not self._running:
                 raise InstrumentError(f"{self.name} is not acquiring. Call start() first.")
-            # Asking only for what has arrived means no read times out and takes samples with it.
-            count = min(self._task.in_stream.avail_samp_per_chan, MAX_READ_VALUES // len(settings.channels))
-            volts = np.empty((len(settings.channels), count))
-            if count:
-                if self._reader.read_many_sample(volts, count, timeout=self._timeout_s) != count:
-                    raise InstrumentError(f"{self.name}: a read came back short. Start the recording again.")
-                self._note(f"< {count} samples")
-                self._last_sample_at = time.monotonic()
-            elif self._last_sample_at is not None:
-                silent_s = time.monotonic() - self._last_sample_at
-                if silent_s > self._timeout_s + 2 / settings.rate_hz:
-                    raise LinkError(f"{self.name}: no samples for {silent_s:.0f} s. Check its USB cable.")
+            try:
+                with self._call(waits=False):
+                    volts = self._read_again(settings) if self.reconnecting else self._read(settings)
+            except ServerError:
+                self._lost_at = self._lost_at or time.monotonic()
+                if time.monotonic() < self._lost_at + self._reconnect_s:
+                    return np.empty((len(settings.channels), 0))
+                raise
+            except InstrumentError:
+                self._lost_at = None
+                raise
+            self._delivered, self._lost_at = self._delivered + volts.shape[1], None
             return volts
+
+    def _read(self, settings: DaqSettings) -> NDArray[np.float64]:
+        asked_at = time.monotonic()
+        # Asking only for what has arrived means no read times out and takes samples with it.
+        count = min(self._task.in_stream.avail_samp_per_chan, MAX_READ_VALUES // len(settings.channels))
+        if not count and self._last_sample_at is not None:
+            allowed_s = (
+                min(self._timeout_s, STALL_S + PACKET_SAMPLES / settings.rate_hz) + 2 / settings.rate_hz
+            )
+            if (silent_s := asked_at - self._last_sample_at) > allowed_s:
+                raise StallError(f"{self.name}: no samples for {silent_s:.0f} s. Check its USB cable.")
+        return self._take(settings, count)
+
+    def _read_again(self, settings: DaqSettings) -> NDArray[np.float64]:
+        """The server may have handed out samples that the link then lost. They are still in its buffer."""
+        stream = self._task.in_stream
+        if (missed := stream.curr_read_pos - self._delivered) < 0:
+            raise OverrunError(f"{self.name} was started again by another program while its link was down.")
+        stream.offset = -missed
+        volts = self._take(settings, missed)
+        stream.offset = 0
+        # A second break just here leaves the position where it was, so this can be repeated.
+        return volts if missed else self._read(settings)
+
+    def _take(self, settings: DaqSettings, count: int) -> NDArray[np.float64]:
+        volts = np.empty((len(settings.channels), count))
+        if count:
+            if self._reader.read_many_sample(volts, count, timeout=self._timeout_s) != count:
+                raise OverrunError(f"{self.name}: a read came back short, so samples were lost.")
+            self._note(f"< {count} samples")
+            self._last_sample_at = time.monotonic()
+        return volts
 
     def stop(self) -> None:
         """Stop acquiring, and drop what has not been read. The settings stay."""
         with self._call():
             if self._running:
                 self._note("> stop")
-                self._running = False
+                self._running, was_lost, self._lost_at = False, self.reconnecting, None
                 self._task.stop()
+                if was_lost:
+                    self._task.in_stream.offset = 0
 
     def record(self, duration_s: float) -> NDArray[np.float64]:
         """Start, wait for ``duration_s`` of samples and stop. A trigger must come within ``timeout_s``."""
@@ -279,16 +343,28 @@ class NiDaq:
 
     def _clear_task(self) -> None:
         task, self._task, self.settings, self._running = self._task, None, None, False
+        self._lost_at = None
         if task is not None:
-            # A device that has gone cannot be released, and its error has been reported already.
-            with suppress(InstrumentError), explained(self.name):
-                task.close()
+            try:
+                with explained(self.name):
+                    task.close()
+            except ServerError:
+                raise
+            except InstrumentError:  # a device that has gone, whose error has been reported already
+                pass
 
     def close(self) -> None:
         """Release the device."""
         with self._lock:
-            self._clear_task()
-            self.identity = {}
+            holder, self._holder, held = self._holder, None, self._last_settings or self._task
+            # What cannot be released now is taken back by the next to ask.
+            with suppress(InstrumentError), self._call(waits=not self.reconnecting):
+                self._clear_task()
+                if holder and held:
+                    holder.release()
+            if holder:
+                holder.leave()
+            self.identity, self._last_settings = {}, None
             if self._channel is not None:
                 self._channel.close()
                 self._channel = None

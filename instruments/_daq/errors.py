@@ -9,6 +9,18 @@ from instruments._errors import InstrumentError, LinkError, SettingError
 class OverrunError(InstrumentError):
     """Samples were lost because they were not fetched in time. The device can be started again."""
 
+    code = "samples_lost"
+
+
+class StallError(OverrunError, LinkError):
+    """The device answers, but has stopped sampling."""
+
+    code = "stalled"
+
+
+class ServerError(LinkError):
+    """The gRPC server does not answer. Its device may well go on sampling."""
+
 
 _OVERRUN = (
     OverrunError,
@@ -22,7 +34,8 @@ _UNPLUGGED = (
 _REFUSED = (SettingError, "the device refused a setting. Check the rate, range, terminal and trigger line.")
 
 _BY_CODE: dict[int, tuple[type[InstrumentError], str]] = {
-    **dict.fromkeys((-200279, -200361), _OVERRUN),
+    **dict.fromkeys((-200279, -200361, -200010, -200222), _OVERRUN),
+    -200088: (OverrunError, "its task was cleared, by another program or a restart of its server."),
     **dict.fromkeys((-88709, -88705, -201003, -50405), _UNPLUGGED),
     **dict.fromkeys((-200077, -200081, -89120), _REFUSED),
     -50103: (
@@ -33,10 +46,13 @@ _BY_CODE: dict[int, tuple[type[InstrumentError], str]] = {
     -200170: (SettingError, "the device has no such input. Check the channel names."),
 }
 
+NEEDS_WINDOWS = (
+    "A USB-600x may need Windows; from another system, run NI's gRPC Device Server on a Windows PC and "
+    "give its host:port as `grpc`."
+)
 _NO_DRIVER = (
     "the NI-DAQmx driver is not installed on this computer. Install it from ni.com/downloads, or with "
-    "`python -m nidaqmx installdriver`, and restart. The USB-600x models need Windows; from another "
-    "system, run NI's gRPC Device Server on a Windows PC and give its host:port as `grpc`."
+    f"`python -m nidaqmx installdriver`, and restart. {NEEDS_WINDOWS}"
 )
 
 
@@ -50,7 +66,7 @@ def explained(name: str) -> Iterator[None]:
     except (errors.DaqNotFoundError, errors.DaqNotSupportedError) as error:
         raise LinkError(f"{name}: {_NO_DRIVER}") from error
     except errors.RpcError as error:
-        raise LinkError(
+        raise ServerError(
             f"{name}: the gRPC server does not answer ({error.description}). "
             "Check that NI's gRPC Device Server is running there, and the network."
         ) from error

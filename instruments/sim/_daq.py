@@ -18,7 +18,7 @@ from instruments.sim._daq_device import HARDWARE, UNPLUGGED, Device, DeviceError
 from instruments.sim._signal import Signal
 from instruments.sim._wire import Wire
 
-FINITE, COMMIT = 10178, 3
+FINITE, COMMIT, ONLY_NEW = 10178, 3, 1
 TIMED_OUT = -200284
 _VERSION = {0x1272: 24, 0x1923: 5, 0x2F22: 0}
 Reply = dict[str, Any] | None
@@ -72,18 +72,21 @@ class _Calls:
 
     def CreateTask(self, request: Any) -> Reply:
         name = request.session_name or f"_unnamedTask<{next(self._numbers)}>"
-        if name in self.tasks:
+        new = name not in self.tasks  # a task outlives its client, and any client may attach to it
+        if not new and request.initialization_behavior == ONLY_NEW:
             raise DeviceError(-200089, "A task of this name exists.")
-        self.tasks[name] = Task()
-        return {"task": {"name": name}, "new_session_initialized": True}
+        self.tasks.setdefault(name, Task())
+        return {"task": {"name": name}, "new_session_initialized": new}
 
     def GetTaskAttributeString(self, request: Any) -> Reply:
-        return _attribute(request, {0x1276: lambda: request.task.name})
+        channel_names = ", ".join(self.tasks.get(request.task.name, Task()).channel_names)
+        return _attribute(request, {0x1276: lambda: request.task.name, 0x1273: lambda: channel_names})
 
     def CreateAIVoltageChan(self, request: Any) -> Reply:
         task, limit_v = self._task(request, idle=True), max(abs(request.min_val), abs(request.max_val))
         for physical in unflatten_channel_string(request.physical_channel):
             self._device.add_input(task, physical, request.terminal_config_raw, limit_v)
+            task.channel_names.append(request.name_to_assign_to_channel or physical)
         return None
 
     def CfgSampClkTiming(self, request: Any) -> Reply:
@@ -144,6 +147,16 @@ class _Calls:
             request, {0x217B: lambda: len(task.inputs), 0x1223: lambda: self._device.available(task)}
         )
 
+    def GetReadAttributeUInt64(self, request: Any) -> Reply:
+        task = self._task(request)
+        acquired = task.position + task.offset + self._device.available(task)
+        return _attribute(request, {0x1221: lambda: task.position, 0x192A: lambda: acquired})
+
+    def SetReadAttributeInt32(self, request: Any) -> Reply:
+        task = self._task(request)
+        _attribute(request, {0x190B: lambda: setattr(task, "offset", request.value_raw)})
+        return None
+
     def ReadAnalogF64(self, request: Any) -> Reply:
         task, wanted = self._task(request), request.num_samps_per_chan
         if task.armed_s is None:
@@ -190,12 +203,14 @@ class DaqStandIn:
             model = f"USB-{number[1]}"
         if model not in HARDWARE:
             raise SettingError(f"Simulated DAQ: model must be one of {', '.join(HARDWARE)}, not {model!r}.")
-        clock = clock or Clock()
+        clock = self._clock = clock or Clock()
         self.address = ""
         self._port = port
         self._device = Device(device, HARDWARE[model], clock, signals, triggers or {}, clock_error_ppm)
         self._calls = _Calls(self._device, model, clock, start_latency_s)
         self._server: Any = None
+        self._comeback: threading.Timer | None = None
+        self._replies_to_lose = 0
 
     @property
     def first_sample_times_s(self) -> list[float]:
@@ -203,18 +218,28 @@ class DaqStandIn:
         return self._device.first_sample_times_s
 
     def __enter__(self) -> Self:
+        self._serve()
+        return self
+
+    def _serve(self) -> None:
         handlers = {name: self._handler(name) for name in vars(_Calls) if name[0].isupper()}
         service = grpc.method_handlers_generic_handler("nidaqmx_grpc.NiDAQmx", handlers)
         self._server = grpc.server(ThreadPoolExecutor(4), [service], options=[("grpc.so_reuseport", 0)])
         try:
-            self.address = f"127.0.0.1:{self._server.add_insecure_port(f'127.0.0.1:{self._port}')}"
+            self._port = self._server.add_insecure_port(f"127.0.0.1:{self._port}")
         except RuntimeError as error:
             raise LinkError(f"Simulated DAQ: port {self._port} is not free. Choose another.") from error
+        self.address = f"127.0.0.1:{self._port}"
         self._server.start()
-        return self
 
     def __exit__(self, *_: object) -> None:
         self.unplug()
+        self._stop_serving()
+
+    def _stop_serving(self) -> None:
+        if self._comeback is not None:
+            self._comeback.cancel()
+            self._comeback.join()
         self._server.stop(0).wait()
 
     def _handler(self, name: str) -> Any:
@@ -223,7 +248,12 @@ class DaqStandIn:
         def handle(request: Any, context: Any) -> Any:
             try:
                 with self._calls.lock:
-                    return reply(**(call(request) or {}))
+                    fields = call(request) or {}
+                    lost = name == "ReadAnalogF64" and self._replies_to_lose > 0
+                    self._replies_to_lose -= lost
+                if lost:
+                    context.abort(grpc.StatusCode.UNAVAILABLE, "The reply was lost.")
+                return reply(**fields)
             except DeviceError as error:
                 # A status in the reply would be ignored: nidaqmx looks for the code here.
                 context.set_trailing_metadata([("ni-error", str(error.code))])
@@ -237,9 +267,26 @@ class DaqStandIn:
             if self._device.owner is not None:
                 self._device.owner.failure = error
 
-    def overflow(self) -> None:
-        """Overflow the on-board FIFO. Reads fail until the task is started again."""
-        self._fail(DeviceError(-200361, "Onboard device memory overflow."))
+    def overflow(self, code: int = -200361) -> None:
+        """Overflow, by default the on-board FIFO. Reads fail until the task is started again."""
+        self._fail(DeviceError(code, "Device memory overflow."))
+
+    def stall(self) -> None:
+        """Stop sampling without an error, until the task is started again."""
+        with self._calls.lock:
+            if self._device.owner is not None:
+                self._device.owner.stalled_s = self._clock.now()
+
+    def outage(self, duration_s: float) -> None:
+        """Take the network down for so many real seconds, and return at once. Sampling goes on."""
+        self._stop_serving()
+        self._comeback = threading.Timer(duration_s, self._serve)
+        self._comeback.daemon = True
+        self._comeback.start()
+
+    def lose_reply(self, times: int = 1) -> None:
+        """Lose the replies to the next reads, after the server has handed their samples out."""
+        self._replies_to_lose += times
 
     def unplug(self, unplugged: bool = True) -> None:
         """Pull the USB cable, or put it back."""

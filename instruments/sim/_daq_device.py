@@ -70,6 +70,9 @@ class Task:
     armed_s: float | None = None
     first_sample_s: float | None = None
     position: int = 0
+    offset: int = 0
+    stalled_s: float = math.inf
+    channel_names: list[str] = field(default_factory=list)
     failure: DeviceError | None = None
 
 
@@ -147,6 +150,7 @@ class Device:
 
     def arm(self, task: Task) -> None:
         task.armed_s, task.first_sample_s, task.position, task.failure = self._clock.now(), None, 0, None
+        task.stalled_s = math.inf
         self._look_for_start(task)
 
     def _look_for_start(self, task: Task) -> None:
@@ -167,18 +171,20 @@ class Device:
             raise task.failure
         if task.first_sample_s is None:
             return 0
-        acquired = max(0, math.floor((self._clock.now() - task.first_sample_s) * self._true_rate_hz(task)))
+        until_s = min(self._clock.now(), task.stalled_s)
+        acquired = max(0, math.floor((until_s - task.first_sample_s) * self._true_rate_hz(task)))
         if task.finite_count is not None:
             acquired = min(acquired, task.finite_count)
-        if acquired - task.position > task.buffer_size:
+        if acquired - task.position - task.offset > task.buffer_size:
             task.failure = DeviceError(-200279, "The application did not keep up with the acquisition.")
             raise task.failure
-        return acquired - task.position
+        return acquired - task.position - task.offset
 
     def take(self, task: Task, count: int) -> Floats:
         """The next samples, one channel after another."""
         if not count or task.first_sample_s is None:
             return np.empty(0)
+        task.position += task.offset
         numbers = np.arange(task.position, task.position + count)
         times_s = task.first_sample_s + numbers / self._true_rate_hz(task)
         task.position += count

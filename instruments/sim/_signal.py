@@ -2,18 +2,22 @@
 
 import threading
 from bisect import bisect_right
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cache
-from typing import Generic, TypeAlias, TypeVar
+from typing import Generic, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
-Signal: TypeAlias = Callable[[Floats], Floats]
-"""Volts at the given seconds on the bench's clock."""
 
 T = TypeVar("T")
+
+
+class Signal(Protocol):
+    """Volts at the given seconds on the bench's clock."""
+
+    def __call__(self, times_s: Floats, /) -> Floats: ...
 
 
 @cache

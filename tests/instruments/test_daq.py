@@ -11,7 +11,7 @@ from instruments._clock import Clock
 from instruments._daq.driver import NiDaq
 from instruments._daq.errors import OverrunError
 from instruments._daq.models import MODELS
-from instruments._daq.remote import open_channel
+from instruments._daq.remote import Patience, open_channel
 from instruments._errors import InstrumentError, LinkError, SettingError
 from instruments.sim._daq import DaqStandIn
 from instruments.sim._wire import Wire
@@ -100,7 +100,7 @@ def test_limits_are_checked_without_a_device(model, channels, options, message):
     [("Dev2/ai0", 100, -200220), ("Dev1/ai8", 100, -200170), ("Dev1/ai0:3", 30_000, -200081)],
 )
 def test_the_stand_in_refuses_a_plain_nidaqmx_task_as_a_device_would(channels, rate_hz, code):
-    with DaqStandIn({}) as device, open_channel(device.address, 30) as channel:
+    with DaqStandIn({}) as device, open_channel(device.address, Patience(30)) as channel:
         options = nidaqmx.GrpcSessionOptions(channel, "")
         with nidaqmx.Task(grpc_options=options) as task, pytest.raises(nidaqmx.DaqError) as caught:
             task.ai_channels.add_ai_voltage_chan(channels)
@@ -149,15 +149,96 @@ def test_a_device_that_falls_silent_is_reported():
             daq.read()
 
 
-@pytest.mark.parametrize("injected", [True, False])
-def test_an_overflow_is_reported_and_the_device_starts_again(injected):
-    with bench() as (clock, device, daq):
+@pytest.mark.parametrize("fault", [-200361, -200010, -200222, "buffer", "stall"])
+def test_an_overflow_or_a_stall_is_reported_and_the_device_starts_again(fault, monkeypatch):
+    monkeypatch.setattr("instruments._daq.driver.STALL_S", -1)
+    with bench({"ai0": np.sin}) as (clock, device, daq):
         daq.configure(["ai0"], rate_hz=1000)
         daq.start()
-        device.overflow() if injected else clock.sleep(120)
-        with pytest.raises(OverrunError, match=r"Dev1.*samples were lost"):
+        {"stall": device.stall, "buffer": lambda: None}.get(fault, lambda: device.overflow(fault))()
+        clock.sleep(120)
+        with pytest.raises(OverrunError, match=r"Dev1.*(samples were lost|no samples)"):
             daq.read()
-        assert daq.record(1).shape == (1, 1000)
+        earliest_s, _ = daq.restart()
+        clock.sleep(1)
+        assert daq.read()[0, 0] == pytest.approx(np.sin(earliest_s + 0.012), abs=1e-3)
+
+
+def test_a_replugged_device_starts_again():
+    with bench() as (clock, device, daq):
+        daq.configure(["ai0"], rate_hz=1000)
+        device.unplug()
+        with pytest.raises(LinkError):
+            daq.restart()
+        device.unplug(False)
+        daq.restart()
+        clock.sleep(1)
+        assert daq.read().shape == (1, 1000)
+
+
+@pytest.mark.parametrize("fault", ["outage", "lost replies"])
+def test_a_blip_loses_and_repeats_no_sample(fault):
+    with bench({"ai0": lambda t: t, "ai1": np.negative}, clock_error_ppm=0) as (clock, device, daq):
+        daq.configure(["ai0", "ai1"], rate_hz=100)
+        daq.start()
+        blocks = []
+        for step in range(4):
+            clock.sleep(1.001)
+            if step == 1:
+                device.outage(0.2) if fault == "outage" else device.lose_reply(2)
+            blocks.append(daq.read())
+            while step == 2 and daq.reconnecting:
+                time.sleep(0.02)
+                blocks.append(daq.read())
+    times_s = device.first_sample_times_s[0] + np.arange(400) / 100
+    np.testing.assert_allclose(np.hstack(blocks), [times_s, -times_s - 0.005], atol=1e-3)
+
+
+def test_a_blip_between_acquisitions_is_waited_for_and_a_long_outage_is_reported():
+    with bench() as (_, device, daq):
+        device.outage(0.2)
+        daq.configure(["ai0"], rate_hz=100)
+        daq.start()
+        daq._reconnect_s = 0
+        device.outage(600)
+        with pytest.raises(LinkError, match="does not answer"):
+            daq.read()
+
+
+@pytest.mark.parametrize(
+    ("host", "state", "taken"),
+    [
+        ("here", "alive", False),
+        ("here", "killed", True),
+        ("there", "reading", False),
+        ("there", "waiting", False),
+        ("there", "killed", True),
+    ],
+)
+def test_a_device_is_taken_back_only_from_a_dead_run(host, state, taken, monkeypatch):
+    with monkeypatch.context() as first_pc:
+        first_pc.setattr("socket.gethostname", lambda: host)
+        with bench() as (clock, device, first):
+            first.configure(["ai0"], rate_hz=1000)
+            if state != "waiting":
+                first.start()
+            clock.sleep(1)
+            if state == "killed":
+                first._holder._lock.release(force=True)
+            first_pc.setattr("socket.gethostname", lambda: "here")
+            first_pc.setattr("instruments._daq.holder.sleep", lambda _: state == "reading" and first.read())
+            with NiDaq(grpc=device.address, clock=clock) as second:
+                if taken:
+                    second.configure(["ai1"], rate_hz=500)
+                    first.close()
+                    assert second.record(1).shape == (1, 500)
+                else:
+                    with pytest.raises(InstrumentError, match=rf"in use by labctl on {host} \(process \d+"):
+                        second.configure(["ai1"], rate_hz=500)
+            if not taken:
+                assert first.record(1).shape == (1, 1000)
+            first.close()
+            assert not device._calls.tasks
 
 
 def test_unplugging_is_reported_and_closing_still_works():
@@ -180,7 +261,10 @@ def test_a_reserved_device_is_reported_before_the_start():
 
 def test_a_wrong_name_or_model_says_what_is_there():
     with DaqStandIn({}) as device:
-        with pytest.raises(LinkError, match="found: Dev1"), NiDaq("Dev2", grpc=device.address):
+        with (
+            pytest.raises(LinkError, match=r"found: Dev1.*may need Windows"),
+            NiDaq("Dev2", grpc=device.address),
+        ):
             pass
         with pytest.raises(SettingError, match="is a USB-6003"), NiDaq(grpc=device.address, model="6008"):
             pass
