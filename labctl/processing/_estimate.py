@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from labctl._arrays import Samples
 from labctl._errors import LabctlError
+from labctl._notice import Notice
 from labctl.processing._auto import estimate_auto
 from labctl.processing._calibration import Calibration
 from labctl.processing._checks import carrier, frames_of, one_of, positive, real_series, switch
@@ -15,7 +16,7 @@ from labctl.processing._method import Method
 from labctl.processing._null_point import null_point_warning
 from labctl.processing._overflow import OVERFLOWED, unwrapped
 from labctl.processing._own_method import as_method
-from labctl.processing._people import Person, choose_person, find_people
+from labctl.processing._people import NOBODY, Person, choose_person, find_clearest, find_people
 from labctl.processing._published import PUBLISHED
 from labctl.processing._reference import SENSORS
 from labctl.processing._reference.detect import detect
@@ -54,7 +55,7 @@ def estimate(
     Wrong arguments raise LabctlError. A poor signal does not: its values are None, with a reason.
     """
     job = _Job(method, rate_hz, carrier_hz, calibration, normal_to_normal, settings)
-    return job.on_chosen(frames_of("signal", signal), None, None, None)
+    return job.on_frames(frames_of("signal", signal))
 
 
 def estimate_people(
@@ -74,7 +75,7 @@ def estimate_people(
     ``estimate``.
     """
     job = _Job(method, rate_hz, carrier_hz, calibration, normal_to_normal, settings)
-    return [job.on_person(person) for person in find_people(frames, rate_hz, ranges_m)]
+    return [job.on_person(person) for person in find_people(frames, rate_hz, ranges_m, phantom=job.phantom)]
 
 
 def estimate_person(
@@ -95,7 +96,12 @@ def estimate_person(
     If that person is not there, the values are None, with a reason.
     """
     job = _Job(method, rate_hz, carrier_hz, calibration, normal_to_normal, settings)
-    return job.on_chosen(frames_of("frames", frames), ranges_m, person, range_m)
+    chosen = choose_person(find_people(frames, rate_hz, ranges_m, phantom=job.phantom), person, range_m)
+    return (
+        job.on_person(chosen)
+        if isinstance(chosen, Person)
+        else job.refusal(len(frames_of("frames", frames)), chosen)
+    )
 
 
 def estimate_found(
@@ -145,32 +151,45 @@ class _Job:
                 settings.setdefault("demodulation", "phase")  # A fresh fit would overrule the calibration.
         self._settings = self._method.settings(settings)
 
-    def on_chosen(
-        self, frames: Samples, ranges_m: ArrayLike | None, number: int | None, range_m: float | None
-    ) -> Vitals:
-        if frames.shape[1] == 1 and ranges_m is None and number in (None, 1) and range_m is None:
-            return self._on_samples(frames[:, 0])
-        chosen = choose_person(find_people(frames, self._rate_hz, ranges_m), number, range_m)
-        if isinstance(chosen, Person):
-            return self.on_person(chosen)
-        refusal = Rhythm(reason=chosen)
-        return build_vitals(self._method.name, len(frames) / self._rate_hz, refusal, refusal)
+    @property
+    def phantom(self) -> bool:
+        return self._settings.get("phantom") is True
+
+    def on_frames(self, frames: Samples) -> Vitals:
+        if frames.shape[1] == 1:
+            mended = unwrapped(frames) if self._method is _AUTO else frames
+            return self._on_samples(mended[:, 0], [] if mended is frames else [OVERFLOWED])
+        found, absent = find_clearest(frames, self._rate_hz, phantom=self.phantom)
+        # auto judges for itself, and can say more: that it is a fan, or breathing with no heartbeat.
+        if found is None or (absent and self._method is not _AUTO):
+            return self.refusal(len(frames), absent or NOBODY)
+        vitals = self.on_person(found)
+        return (
+            replace(vitals, notices=(*vitals.notices, absent))
+            if absent and not vitals.heart_rate_bpm
+            else vitals
+        )
+
+    def refusal(self, length: int, reason: Notice) -> Vitals:
+        breathing = Rhythm(reason=Notice(reason.code, "respiration", reason))
+        return build_vitals(self._method.name, length / self._rate_hz, Rhythm(reason=reason), breathing)
 
     def on_person(self, person: Person) -> Vitals:
-        return replace(self._on_samples(person.signal), range_m=person.range_m)
+        if self._calibration is not None and not person.is_lone_channel:
+            raise LabctlError(
+                "A calibration describes one I/Q pair, but the signal has several channels. "
+                "Pass that pair alone, or leave the calibration out."
+            )
+        vitals = self._on_samples(person.signal, [OVERFLOWED] * person.overflowed)
+        return replace(vitals, range_m=person.range_m)
 
-    def _on_samples(self, samples: Samples) -> Vitals:
-        notices = []
-        if self._method is _AUTO and (mended := unwrapped(column := samples[:, None])) is not column:
-            samples, notices = mended[:, 0], [OVERFLOWED]
+    def _on_samples(self, samples: Samples, notices: list[Notice]) -> Vitals:
         if self._calibration is not None:
             samples = self._calibration.apply(samples)
         vitals = self._method._function(samples, self._rate_hz, self._carrier_hz, **self._settings)
-        if samples.dtype.kind == "f" and (
-            warning := null_point_warning(samples, self._rate_hz, self._carrier_hz)
-        ):
-            notices.append(warning)
-        vitals = replace(vitals, notices=(*vitals.notices, *notices))
+        best = samples if samples.ndim == 1 else samples[:, 0]
+        warning = best.dtype.kind == "f" and null_point_warning(best, self._rate_hz, self._carrier_hz)
+        vitals = replace(vitals, notices=(*vitals.notices, *notices, *([warning] if warning else [])))
         return normal_beats_only(vitals) if self._normal_to_normal else vitals
 
 

@@ -36,11 +36,21 @@ def _mended(frames: Samples) -> Samples | None:
         steps = np.diff(frames, axis=0)
         reach = np.fmax.reduce(abs(frames), axis=None)
         # All samples lie in a square whose side is one wrap, and a wrap crosses most of it.
-        jumps = steps[abs(steps) > 1.1 * reach]
-    if not 0 < len(jumps) < MOST_JUMPS * len(frames):
+        jumping = abs(steps) > 1.1 * reach
+    channels = jumping.any(axis=0)
+    if not 0 < jumping.sum() < MOST_JUMPS * len(frames) * channels.sum():
         return None
-    frames = frames.astype(complex) / reach
-    jumps = jumps.astype(complex) / reach
+    jumps = steps[jumping].astype(complex) / reach
+    part = np.where(np.isfinite(frames[:, channels]), frames[:, channels], np.nan).astype(complex) / reach
+    if (missing := _missing(part, jumps)) is None:
+        return None
+    mended = frames.copy()
+    mended[:, channels] += missing * reach
+    return mended
+
+
+def _missing(frames: Samples, jumps: Samples) -> Samples | None:
+    """What wrapping took from each sample. None if the jumps are no wraps."""
     side = np.exp(0.25j * np.angle(np.sum(jumps**4)))
     side *= 2 * np.nanmax(np.maximum(abs((frames / side).real), abs((frames / side).imag)))
     rough = np.nan_to_num(np.diff(frames, 3, axis=0))
@@ -54,7 +64,7 @@ def _mended(frames: Samples) -> Samples | None:
         weighted = marks / (left**2 + np.quantile(left, 0.25) ** 2 + 1e-12)
         side = -np.vdot(weighted, rough) / np.vdot(weighted, marks)
     smoother = np.median(abs(rough + side * marks) / (abs(rough) + 1e-12)) < MOST_LEFT
-    return np.asarray((frames + side * wraps) * reach) if smoother and 1.3 < abs(side) < 2.1 else None
+    return np.asarray(side * wraps) if smoother and 1.3 < abs(side) < 2.1 else None
 
 
 def _wraps(parts: Floats) -> Floats:

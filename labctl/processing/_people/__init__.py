@@ -1,6 +1,6 @@
 """The people in frames x channels. See docs/guides/range.md."""
 
-from dataclasses import dataclass
+from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,36 +8,60 @@ from numpy.typing import ArrayLike
 from labctl._arrays import Samples
 from labctl._errors import LabctlError
 from labctl._notice import Notice
-from labctl.processing._checks import frames_of, ranges
+from labctl.processing._checks import frames_of, is_number, positive, ranges
+from labctl.processing._people.following import SHORTEST_S, SLOWEST_HZ, Person, follow
 
-NOBODY = Notice("nobody", "heart_rate", "Nobody was found: nothing in view breathes or has a heartbeat.")
+__all__ = ["NOBODY", "Person", "choose_person", "find_clearest", "find_people"]
+
+NOBODY = Notice(
+    "nobody",
+    "heart_rate",
+    "Nobody was found: nothing in view breathes or has a heartbeat. Check the aim and the range covered.",
+)
 NEAR_M = 0.5
 
 
-@dataclass(frozen=True, eq=False)
-class Person:
-    signal: Samples
-    """Their best single channel or mix."""
-    channel: int
-    """The channel that sees them best."""
-    range_m: float | None
-    clarity: float
+def find_people(
+    frames: ArrayLike, rate_hz: float, ranges_m: ArrayLike | None = None, *, phantom: bool = False
+) -> list[Person]:
+    """Everybody in view, nearest first. With ``phantom``, a machine counts too."""
+    frames, rate_hz = frames_of("frames", frames), positive("rate_hz", rate_hz)
+    _check_time_first(frames, rate_hz)
+    known_m = ranges(ranges_m, frames.shape[1])
+    return follow(frames, rate_hz, known_m, phantom=phantom, everybody=True)[0]
 
 
-def find_people(frames: ArrayLike, rate_hz: float, ranges_m: ArrayLike | None = None) -> list[Person]:
-    """Everybody in view, nearest first."""
-    frames = frames_of("frames", frames)
-    known = ranges(ranges_m, frames.shape[1])
-    best = int(np.argmax(np.nanvar(frames, axis=0)))
-    return [Person(frames[:, best], best, None if known is None else float(known[best]), 1.0)]
+def find_clearest(frames: Samples, rate_hz: float, *, phantom: bool) -> tuple[Person | None, Notice | None]:
+    """The clearest person. Or else whatever moves the most, if anything does, and why it is nobody."""
+    _check_time_first(frames, rate_hz)
+    if len(frames) < SHORTEST_S * rate_hz or rate_hz < SLOWEST_HZ:
+        return Person(frames[:, :1], 0, None, 0.0), None  # The method itself says why that will not do.
+    people, other = follow(frames, rate_hz, None, phantom=phantom, everybody=False)
+    return (max(people, key=lambda person: person.clarity), None) if people else (other, NOBODY)
+
+
+def _check_time_first(frames: Samples, rate_hz: float) -> None:
+    rows, columns = frames.shape
+    if columns < max(2 * rows, SHORTEST_S * rate_hz) or rows < 2:
+        return
+    corner = frames[:256, :4096].astype(complex)
+    corner = corner[:, np.isfinite(corner).all(axis=0)]
+    # A room changes less from one frame to the next than from one channel to the next.
+    if np.sum(abs(np.diff(corner, axis=1)) ** 2) < np.sum(abs(np.diff(corner, axis=0)) ** 2):
+        raise LabctlError(
+            f"The signal has shape {frames.shape}, and time seems to run along its second axis. "
+            "It must be frames x channels: pass its transpose, signal.T."
+        )
 
 
 def choose_person(people: list[Person], number: int | None, range_m: float | None) -> Person | Notice:
     """The person of that number, from 1, or at that range, or else the clearest; or why there is none."""
     if number is not None and range_m is not None:
         raise LabctlError("Choose a person by number or by range, not by both.")
-    if number is not None and (isinstance(number, bool) or not isinstance(number, int) or number < 1):
+    if number is not None and (isinstance(number, bool) or not isinstance(number, Integral) or number < 1):
         raise LabctlError(f"person must be a whole number, 1 for the nearest; got {number!r}.")
+    if range_m is not None and not is_number(range_m):
+        raise LabctlError(f"The range must be a number of metres; got {range_m!r}.")
     if not people:
         return NOBODY
     if number is not None:

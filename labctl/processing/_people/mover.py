@@ -1,0 +1,121 @@
+"""Something that moves in one window, and the signs by which it is told from others and known as a person."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from labctl._arrays import Floats, Ints, Samples
+from labctl.processing._auto import estimate_auto
+from labctl.processing._demodulate import demodulate
+from labctl.processing._people.activity import Activity, Window, activity
+from labctl.processing._people.unmixing import smoothed
+from labctl.processing._respiration import find_breaths
+from labctl.processing._vitals import Rhythm
+
+MOST_FOR_SIGNS = 3  # mixes
+TREND_S = 8.0
+
+
+@dataclass(frozen=True, eq=False)
+class Mover:
+    window: Window
+    channels: Ints
+    """Those of its place."""
+    mixes: Samples
+    """Channels x mixes that see it, the best first."""
+    prominence_db: float
+    """How far it stands out from its surroundings."""
+    is_point: bool = False
+    """Whether the first mix draws so clean a circle that it holds all there is to see."""
+
+    @cached_property
+    def frames(self) -> Samples:
+        return mixed(self.window.frames, self.mixes[:, :MOST_FOR_SIGNS])
+
+    @cached_property
+    def activity(self) -> Activity:
+        return activity(self.frames[self.window.known, :1], self.window.rate_hz)
+
+    @cached_property
+    def pattern(self) -> Samples:
+        """How much of the first mix each channel of its place holds."""
+        steps = np.gradient(smoothed(self.frames[:, 0], self.window.rate_hz))
+        against = -np.gradient(smoothed(steps, self.window.rate_hz)).conj()
+        pattern = np.zeros(len(self.mixes), complex)
+        pattern[self.channels] = against @ self.window.frames[:, self.channels]
+        return np.asarray(pattern / (against @ self.frames[:, 0] + 1e-200))
+
+    @cached_property
+    def channel(self) -> int:
+        return int(np.argmax(abs(self.pattern)))
+
+    @cached_property
+    def position(self) -> float:
+        """The middle of the pattern's peak: a range, or else a channel number."""
+        power = abs(self.pattern) ** 2
+        return float(
+            np.average(self.window.positions, weights=np.maximum(power - power.max() / 3, 0) + 1e-200)
+        )
+
+    @cached_property
+    def level_db(self) -> Floats:
+        """Its slow and its fast movement, in the channel that sees it best."""
+        powers = np.array([self.activity.slow[0], self.activity.fast[0]])
+        return 10 * np.log10(powers * abs(self.pattern[self.channel]) ** 2 + 1e-200)
+
+    @cached_property
+    def snr_db(self) -> Floats:
+        """Its slow and its fast movement, over the noise."""
+        return (
+            10
+            * np.log10(np.array([self.activity.slow, self.activity.fast]) / self.activity.noise + 1e-9)[:, 0]
+        )
+
+    @cached_property
+    def over_static_db(self) -> float:
+        return float(self.level_db[0] - 20 * np.log10(abs(self.window.static[self.channel]) + 1e-100))
+
+    @cached_property
+    def speed(self) -> Floats:
+        """When it moves and rests. Every echo of one chest agrees on that, whatever its phase."""
+        rate_hz = self.window.rate_hz
+        speed = np.linalg.norm(np.gradient(smoothed(self.frames, rate_hz), axis=0), axis=1)
+        level = np.log(speed + 0.3 * np.median(speed) + 1e-200)
+        level = (level - uniform_filter1d(level, round(TREND_S * rate_hz))) * self.window.known
+        return np.asarray(level / (np.linalg.norm(level) + 1e-200))
+
+    @cached_property
+    def motion(self) -> Floats:
+        first = self.frames[:, 0] / (self.frames[:, 0].std() + 1e-200)
+        return demodulate(first, self.window.rate_hz, self.window.known).samples
+
+    @cached_property
+    def velocity(self) -> Floats:
+        velocity = smoothed(smoothed(np.gradient(self.motion), self.window.rate_hz), self.window.rate_hz)
+        velocity -= velocity.mean()
+        limit = 2 * np.quantile(abs(velocity), 0.8)
+        velocity = np.clip(velocity, -limit, limit)
+        return np.asarray(velocity / (np.linalg.norm(velocity) + 1e-200))
+
+    @cached_property
+    def breaths(self) -> Rhythm:
+        motion, rate_hz = np.where(self.window.known, self.motion, np.nan), self.window.rate_hz
+        return find_breaths(motion, rate_hz, radar=(self.frames, rate_hz))[0]
+
+    @cached_property
+    def heart_rate_bpm(self) -> float | None:
+        """The dearest of the signs, so it is asked for last."""
+        signal = mixed(self.window.raw, self.mixes[:, :1])[:, 0]
+        return estimate_auto(signal, self.window.raw_hz, None).heart_rate_bpm
+
+
+def mixed(frames: Samples, mixes: Samples) -> Samples:
+    """Frames x mixes. A frame of a mix is NaN only where a channel in that mix is."""
+    used = np.flatnonzero(mixes.any(axis=1))
+    part = frames[:, used]
+    finite = np.isfinite(part)
+    if finite.all():
+        return np.asarray(part @ mixes[used])
+    return np.where(~finite @ (mixes[used] != 0), np.nan, np.where(finite, part, 0) @ mixes[used])
