@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from instruments._daq.driver import DaqSettings, NiDaq
     from instruments._daq.errors import OverrunError
     from instruments._dialect import Identity
+    from instruments._dropouts import Dropout
     from instruments._scope.driver import Scope
     from instruments._scope.settings import ScopeChannel, ScopeRecord, ScopeSettings
     from instruments._serial_sensor import SerialSensor
@@ -36,6 +37,7 @@ __all__ = [
     "BandSettings",
     "Clock",
     "DaqSettings",
+    "Dropout",
     "Frame",
     "Identity",
     "InstrumentError",
@@ -67,6 +69,7 @@ _HOMES = {
     "_daq.driver": ("DaqSettings", "NiDaq"),
     "_daq.errors": ("OverrunError",),
     "_dialect": ("Identity",),
+    "_dropouts": ("Dropout",),
     "_scope.driver": ("Scope",),
     "_scope.settings": ("ScopeChannel", "ScopeRecord", "ScopeSettings"),
     "_serial_sensor": ("SerialSensor",),

@@ -2,6 +2,7 @@
 
 import math
 import re
+import threading
 import time
 from collections.abc import Callable
 from typing import Any, Self
@@ -10,13 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from instruments._clock import Clock
+from instruments._dropouts import Dropout, LineTimer
 from instruments._errors import InstrumentError, LinkError, SettingError
 from instruments._serial_port import BUFFER_BYTES, SerialPort
 
 MAX_LINE_BYTES = 1024
 # A USB serial adapter holds bytes back for 16 ms; the rest is for the sensor and the host.
 MAX_LATENCY_S = 0.05
-POLL_S = 0.002
+POLL_S, REOPEN_S = 0.002, 0.1
 MIN_RATE_SPAN_S = 5.0
 
 _SPOILT = b"?"
@@ -34,6 +36,7 @@ class SerialSensor:
     """Reads lines of ``columns`` numbers, which the sensor is said to send at ``rate_hz``.
 
     A garbled line is counted and becomes a NaN sample, so that the samples after it keep their times.
+    So do the lines of a dropout. A port that is lost is opened again, for up to ``timeout_s``.
     """
 
     def __init__(
@@ -67,6 +70,9 @@ class SerialSensor:
         self._serial = SerialPort(self.name, transcript)
         self._partial = b""
         self._unread: list[bytes] = []
+        self._timer: LineTimer | None = None
+        self._lost: LinkError | None = None
+        self._lock = threading.RLock()
         self._started_s: float | None = None
         self._count = 0
         self._last_line_at = 0.0
@@ -80,7 +86,14 @@ class SerialSensor:
         self.close()
 
     def close(self) -> None:
-        self._serial.close()
+        with self._lock:
+            self._started_s = self._lost = None
+            self._serial.close()
+
+    @property
+    def dropouts(self) -> list[Dropout]:
+        """Each stretch since ``start`` for which ``read`` has given NaN because no lines came."""
+        return self._timer.dropouts if self._timer else []
 
     def _lines(self, link: Any) -> list[bytes]:
         *lines, partial = re.split(rb"[\r\n]", self._partial + link.read(BUFFER_BYTES))
@@ -92,6 +105,28 @@ class SerialSensor:
 
     def start(self) -> tuple[float, float]:
         """Drop what came before and wait for a good line. Returns its sample's earliest and latest time."""
+        with self._lock:
+            deadline = time.monotonic() + self._timeout_s
+            while True:
+                try:
+                    return self._start()
+                except LinkError as error:
+                    if not isinstance(error.__cause__, OSError) or time.monotonic() > deadline:
+                        raise
+                    self._lose(error)
+                    time.sleep(REOPEN_S)
+
+    def _lose(self, error: LinkError) -> None:
+        self._lost = self._lost or error
+        self._serial.close()
+
+    def _reopen(self) -> None:
+        if self._lost is not None:
+            self._serial.open(self._port, baud=self._baud)
+            self._lost, self._partial = None, _SPOILT
+
+    def _start(self) -> tuple[float, float]:
+        self._reopen()
         with self._serial.in_use() as link:
             looked_s = self._clock.now()
             link.reset_input_buffer()
@@ -105,6 +140,9 @@ class SerialSensor:
                     if len(_numbers(last)) == self._columns:
                         self._unread, self._started_s = lines[index:], self._clock.now()
                         self._count, self._last_line_at = 0, time.monotonic()
+                        self._timer = LineTimer(
+                            self.rate_hz, self._started_s, len(self._unread), self._clock.speed
+                        )
                         if labels := _LABEL.findall(last):
                             self.identity["labels"] = b" ".join(labels).decode()
                         # Lines that came with it show that it had been waiting for that long.
@@ -123,27 +161,43 @@ class SerialSensor:
             f"{self.name} sent no line of {self._columns} number(s); the last was {last[:40]!r}. {advice}"
         )
 
-    def read(self) -> NDArray[np.float64]:
-        """Samples since the last read, as (columns, samples). It does not wait, so may be empty."""
-        with self._serial.in_use() as link:
-            if self._started_s is None:
+    def read(self, *, final: bool = False) -> NDArray[np.float64]:
+        """Samples since the last read, as (columns, samples). It does not wait, so may be empty.
+
+        After a silence, lines are held for half a second to see if any were lost. ``final`` holds none.
+        """
+        with self._lock:
+            if self._started_s is None or self._timer is None:
                 raise InstrumentError(f"{self.name} is not acquiring. Call start() first.")
-            lines, self._unread = self._unread + self._lines(link), []
+            fresh, now_s = self._fresh_lines(), self._clock.now()
+            lines = [*self._unread, *self._timer.add(fresh, now_s, final=final)]
+            self._unread = []
             samples = np.full((self._columns, len(lines)), np.nan)
-            for index, numbers in enumerate(map(_numbers, lines)):
-                if len(numbers) == self._columns:
+            for index, line in enumerate(lines):
+                if line is not None and len(numbers := _numbers(line)) == self._columns:
                     samples[:, index] = numbers
-                else:
+                elif line is not None:
                     self.garbled_lines += 1
-            self._keep_time(len(lines), self._clock.now() - self._started_s)
+            self._keep_time(len(lines), now_s - self._started_s, heard=bool(fresh or lines))
             return samples
 
-    def _keep_time(self, count: int, elapsed_s: float) -> None:
+    def _fresh_lines(self) -> list[bytes]:
+        try:
+            self._reopen()
+            with self._serial.in_use() as link:
+                return self._lines(link)
+        except LinkError as error:
+            self._lose(error)
+            return []
+
+    def _keep_time(self, count: int, elapsed_s: float, *, heard: bool) -> None:
         silent_s = time.monotonic() - self._last_line_at
-        if count:
-            self._count += count
+        self._count += count
+        if count and elapsed_s >= MIN_RATE_SPAN_S:
+            self.measured_rate_hz = (self._count - 0.5) / elapsed_s
+        if heard:
             self._last_line_at += silent_s
-            if elapsed_s >= MIN_RATE_SPAN_S:
-                self.measured_rate_hz = (self._count - 0.5) / elapsed_s
         elif silent_s > self._timeout_s + 2 / self.rate_hz:
-            raise LinkError(f"{self.name}: no samples for {silent_s:.0f} s. Check its power and cable.")
+            raise self._lost or LinkError(
+                f"{self.name}: no samples for {silent_s:.0f} s. Check its power and cable."
+            )

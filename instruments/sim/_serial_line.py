@@ -3,6 +3,7 @@
 import select
 import socket
 import threading
+import time
 from abc import ABC, abstractmethod
 from contextlib import suppress
 from typing import Self
@@ -19,6 +20,7 @@ class SerialLine(ABC):
         self.address = ""
         self._port = port
         self._unplugged = threading.Event()
+        self._down_until = 0.0
 
     def _connected(self) -> None:  # noqa: B027
         """A host has opened the port."""
@@ -47,6 +49,10 @@ class SerialLine(ABC):
         self._unplugged.set()
         self._thread.join()
 
+    def outage(self, duration_s: float) -> None:
+        """Pull the cable for so many real seconds, and return at once. The port must be opened again."""
+        self._down_until = time.monotonic() + duration_s
+
     def _serve(self, server: socket.socket) -> None:
         with server:
             while not self._unplugged.is_set():
@@ -57,9 +63,11 @@ class SerialLine(ABC):
     def _talk(self, host: socket.socket) -> None:
         host.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         host.setblocking(False)
+        if time.monotonic() < (down_until := self._down_until):
+            return
         self._connected()
         due = b""
-        while not self._unplugged.is_set():
+        while not self._unplugged.is_set() and self._down_until == down_until:
             readable = select.select([host], [], [], POLL_S)[0]
             received = host.recv(4096) if readable else b""
             if readable and not received:

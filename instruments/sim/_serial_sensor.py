@@ -40,10 +40,20 @@ class SerialSensorStandIn(SerialLine):
         self._start_latency_s = start_latency_s
         self._sent = 0
         self._to_garble: list[int] = []
+        self._dropouts_s: list[tuple[float, float]] = []
+        self._held_until_s = -math.inf
 
     def garble(self, lines: int = 1) -> None:
         """Spoil the next lines."""
         self._to_garble.extend(range(lines))
+
+    def dropout(self, duration_s: float) -> None:
+        """Lose the lines of so many seconds from now, on the clock."""
+        self._dropouts_s.append((now_s := self._clock.now(), now_s + duration_s))
+
+    def delay(self, duration_s: float) -> None:
+        """Hold the lines back for so long, and then send them all."""
+        self._held_until_s = self._clock.now() + duration_s
 
     def _connected(self) -> None:
         self.first_sample_times_s.append(self._clock.now() + self._start_latency_s)
@@ -52,9 +62,11 @@ class SerialSensorStandIn(SerialLine):
     def _exchange(self, received: bytes) -> bytes:
         first_s = self.first_sample_times_s[-1]
         due = min(math.floor((self._clock.now() - first_s) * self._rate_hz) + 1, self._sent + MAX_LINES)
-        if due <= self._sent:
+        if due <= self._sent or self._clock.now() < self._held_until_s:
             return b""
         times_s = first_s + np.arange(self._sent, due) / self._rate_hz
+        for start_s, end_s in tuple(self._dropouts_s):
+            times_s = times_s[(times_s < start_s) | (times_s >= end_s)]
         rows = zip(*(signal(times_s) for signal in self._signals), strict=True)
         lines = [LABEL + b",".join(b"%.5f" % volts for volts in row) + b"\r\n" for row in rows]
         for index in range(min(len(lines), len(self._to_garble))):

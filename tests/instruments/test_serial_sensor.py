@@ -5,10 +5,12 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 
+from instruments._dropouts import LineTimer
 from instruments._errors import InstrumentError, LinkError, SettingError
 from instruments._serial_sensor import SerialSensor, _numbers
 from instruments.sim._serial_line import SerialLine
 from instruments.sim._serial_sensor import SerialSensorStandIn
+from tests.instruments.scpi_bench import eventually
 from tests.instruments.stepped import SteppedClock
 
 
@@ -66,14 +68,68 @@ def test_garbled_lines_are_counted_and_the_rest_keep_their_times():
 
 
 def test_the_true_rate_is_measured():
-    with started(clock_error_ppm=-20_000) as (clock, _, sensor, _):
+    with started(clock_error_ppm=-20_000) as (clock, device, sensor, _):
         clock.sleep(60)
+        eventually(lambda: device._sent >= 2939)
+        time.sleep(0.05)
         read(sensor, 2939)
         assert sensor.measured_rate_hz == pytest.approx(49, abs=0.1)
 
 
+@pytest.mark.parametrize("fault", ["dropout", "delay", "outage"])
+def test_samples_keep_their_times_through_a_fault(fault):
+    with started(clock_error_ppm=0) as (clock, device, sensor, _):
+        blocks = []
+
+        def go_on(duration_s):
+            for _ in range(round(duration_s * 10)):
+                clock.sleep(0.1)
+                last = round((clock.now() - device.first_sample_times_s[-1]) * 50)
+                eventually(lambda last=last: device._sent >= last)
+                time.sleep(0.003)
+                blocks.append(sensor.read()[0])
+
+        go_on(1)
+        getattr(device, fault)(0.01 if fault == "outage" else 4)
+        eventually(lambda: fault != "outage" or blocks.append(sensor.read()[0]) or sensor._lost)
+        clock.sleep(3.9)
+        if fault == "outage":
+            eventually(lambda: blocks.append(sensor.read()[0]) or len(device.first_sample_times_s) > 1)
+        clock.sleep(0.1)
+        go_on(1)
+        times_s = np.concatenate([*blocks, sensor.read(final=True)[0]])
+    good = np.flatnonzero(np.isfinite(times_s))
+    assert len(sensor.dropouts) == (fault != "delay")
+    assert times_s[good[-1]] > 5.5
+    bound_s = sum(dropout.uncertainty_s for dropout in sensor.dropouts) + 1e-4
+    assert np.abs(times_s[good] - times_s[0] - good / 50).max() < bound_s
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_losses_are_told_from_hold_ups_and_wrong_clocks(seed):
+    rng = np.random.default_rng(seed)
+    true_hz = 100 * rng.choice([1, 1, 0.99, 1.03, 0.5])
+    sent_s = np.arange(int(30 * true_hz)) / true_hz
+    losses = [(start_s + rng.uniform(0, 3), rng.uniform(0.3, 4)) for start_s in (3, 20)][: seed % 3]
+    kept = np.flatnonzero(
+        np.all([sent_s >= 0] + [(sent_s < a) | (sent_s > a + b) for a, b in losses], axis=0)
+    )
+    come_s = sent_s[kept] + rng.uniform(0, 0.02, len(kept))
+    come_s = np.maximum.accumulate(np.where((come_s > 12) & (come_s < 15), 15, come_s))
+    timer, lines, done = LineTimer(100, come_s[0], 1, 1), [0], 1
+    for now_s in np.cumsum(rng.uniform(0.09, 0.13, 300)):
+        batch, done = kept[done : (end := np.searchsorted(come_s, now_s))].tolist(), end
+        lines += timer.add(batch, now_s)
+    assert len(timer.dropouts) == len(losses)
+    assert sum(line is not None for line in lines) == len(kept)
+    assert sum(dropout.count for dropout in timer.dropouts) == lines.count(None)
+    error_s = max(abs(index - line) for index, line in enumerate(lines) if line is not None) / true_hz
+    assert error_s <= min(0.15, sum(dropout.uncertainty_s for dropout in timer.dropouts))
+
+
 def test_a_pulled_cable_is_a_lost_link():
     with started() as (_, device, sensor, _):
+        sensor._timeout_s = 0
         device.unplug()
         with pytest.raises(LinkError, match=r"Serial sensor on .*link was lost"):
             read(sensor, 1000)
