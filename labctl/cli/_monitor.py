@@ -2,14 +2,22 @@
 
 import math
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from labctl.cli._options import Carrier, Radar, Rate, RefColumn, Reference, RefKind, RefRate
+from labctl.analysis._options import Options
+from labctl.cli._options import Settings, parse_settings, with_options
+
+_OF_A_REPLAY = (
+    "reference", "radar", "ref_column", "ref_kind", "rate_hz", "ref_rate_hz", "ref_offset_s", "carrier_hz",
+    "config", "layout",
+)  # fmt: skip
 
 
+@with_options("phantom", "person", "range_m", *_OF_A_REPLAY)
 def command(
+    *,
     bench: Annotated[
         str | None,
         typer.Option(
@@ -28,22 +36,15 @@ def command(
         Path | None, typer.Option(metavar="DIR", help="Where the session's folder is made. Default: results.")
     ] = None,
     duration: Annotated[float | None, typer.Option(metavar="S", help="Stop after this many seconds.")] = None,
-    method: Annotated[str, typer.Option(metavar="NAME", help="The method, as for analyze.")] = "auto",
+    method: Annotated[
+        str, typer.Option(metavar="NAME", help="One method, or your own as FILE.py[:FUNCTION].")
+    ] = "auto",
+    settings: Settings = None,
     fast: Annotated[
         bool, typer.Option("--fast", help="Skip the waiting. Simulator and replay only.")
     ] = False,
     yes: Annotated[bool, typer.Option("--yes", "-y", help="Ask nothing about front panels.")] = False,
-    reference: Reference = None,
-    radar: Radar = None,
-    ref_column: RefColumn = None,
-    ref_kind: RefKind = None,
-    rate: Rate = None,
-    ref_rate: RefRate = None,
-    ref_offset: Annotated[
-        float | None,
-        typer.Option(metavar="S", help="Seconds by which the reference started after the radar."),
-    ] = None,
-    carrier: Carrier = None,
+    options: Options,
 ) -> None:
     """Watch heart and respiration rates, signal quality and warnings, live or from a recording.
 
@@ -60,34 +61,21 @@ def command(
     if duration is not None and not 0 < duration < math.inf:
         raise LabctlError(f"--duration must be a number of seconds above 0; got {duration:g}.")
 
-    flags: dict[str, Any] = {
-        "reference": reference,
-        "radar": radar,
-        "ref_column": ref_column,
-        "ref_kind": ref_kind,
-        "rate_hz": rate,
-        "ref_rate_hz": ref_rate,
-        "ref_offset_s": ref_offset,
-        "carrier_hz": carrier,
-    }
-    if bench is not None and any(value is not None for value in flags.values()):
+    if bench is not None and options.given.keys() & set(_OF_A_REPLAY):
         raise LabctlError(
             "The bench file gives the channels and rates. Leave out the flags meant for --replay."
         )
-    if method != "auto":  # which then loads while the first seconds are captured
-        from labctl.processing._checks import one_of
-        from labctl.processing._estimate import METHODS
 
-        method = one_of("--method", method, METHODS)
-
+    from labctl.screens.monitor.meter import Meter
     from labctl.screens.monitor.start import make_monitor
 
-    monitor = make_monitor(window=window, yes=yes, end_s=duration or math.inf, method=method, fast=fast)
+    choice = Meter.method_named(method, parse_settings(settings))
+    meter = Meter(choice, options.phantom, options.person, options.range_m)
+    monitor = make_monitor(window=window, yes=yes, end_s=duration or math.inf, meter=meter, fast=fast)
     if replay is not None:
-        from labctl.analysis._analyze import FileOptions
         from labctl.screens.monitor.replay import replay_feed
 
-        monitor.show(replay_feed(replay, FileOptions(**flags), fast=fast))
+        monitor.show(replay_feed(replay, options, fast=fast))
     elif bench is not None:
         code = "LIVE" if subject is None else subject
         monitor.capture(bench, code if record else None, out or Path("results"))

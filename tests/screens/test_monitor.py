@@ -19,6 +19,7 @@ from labctl.cli._app import app
 from labctl.screens.cues import CueScreen
 from labctl.screens.monitor.assess import Rates, Reading, assess
 from labctl.screens.monitor.feed import Feed
+from labctl.screens.monitor.meter import Meter
 from labctl.screens.monitor.rolling import Rolling
 from labctl.screens.monitor.start import Monitor
 from labctl.screens.monitor.terminal import Terminal
@@ -161,7 +162,7 @@ def test_gaps_stay_gaps_and_old_samples_are_dropped():
 
 @pytest.mark.parametrize("bench", ["sim", "lie", "chen", "lohman_850"])
 def test_each_kind_of_bench_gives_a_heart_rate_that_matches_its_reference(bench):
-    output = monitor("--bench", bench, "--fast", "--duration", 14)
+    output = monitor("--bench", bench, "--fast", "--duration", 10)
     radar, reference = rates(output, "Radar heart"), rates(output, "(?:ECG|Pulse) heart")
     assert "(simulated)" in output
     assert np.median(list(radar.values())) == pytest.approx(np.median(list(reference.values())), abs=4)
@@ -227,7 +228,7 @@ class Troubled(Terminal):
 def test_a_troubled_display_costs_no_sample(tmp_path, trouble):
     screen = CueScreen(console=Console(file=io.StringIO()))
     watcher = Monitor(
-        screen=screen, display=lambda f: Troubled(f, trouble), end_s=20, method="auto", fast=True
+        screen=screen, display=lambda f: Troubled(f, trouble), end_s=20, meter=Meter(), fast=True
     )
     try:
         watcher.capture("lie", "S01", tmp_path)

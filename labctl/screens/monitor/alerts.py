@@ -4,7 +4,7 @@ import numpy as np
 from scipy.signal import welch
 
 from labctl._arrays import Floats
-from labctl.processing import steps
+from labctl.processing import null_point_warning, steps
 from labctl.processing._faults import bridged
 from labctl.processing._respiration import APNOEA_S
 from labctl.processing._vitals import Trace, Vitals
@@ -76,7 +76,14 @@ def _above_noise(stretch: Stretch) -> bool:
 
 
 def radar_warnings(
-    stretch: Stretch, short: Vitals, long: Vitals, *, beating: bool, breaths: bool, seen: bool
+    stretch: Stretch,
+    short: Vitals,
+    long: Vitals,
+    carrier_hz: float | None,
+    *,
+    beating: bool,
+    breaths: bool,
+    seen: bool,
 ) -> dict[str, str]:
     """``short`` and ``long`` are of the heart's window and the breathing's, which is ``stretch``.
 
@@ -95,7 +102,8 @@ def radar_warnings(
         return {"no subject": "No heartbeat or breathing is seen. Aim the antenna at the chest."}
     if beating and not breaths and (marked(long, "apnoea") or _breathless(long.motion)):
         warnings["apnoea"] = f"There is a heartbeat, but no breath for {APNOEA_S:g} s."
-    for notice in long.notices:
-        if notice.startswith("Possible null point"):
-            warnings["null point"] = notice
+    if not np.iscomplexobj(stretch.samples) and (
+        advice := null_point_warning(stretch.samples, stretch.rate_hz, carrier_hz)
+    ):
+        warnings["null point"] = advice
     return warnings

@@ -6,17 +6,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from labctl._notice import sentences
-from labctl.processing._estimate import estimate, estimate_reference
+from labctl._notice import Notice, sentences
+from labctl.processing._estimate import estimate_reference
 from labctl.processing._reference_check import check_reference
 from labctl.processing._respiration import find_breaths
 from labctl.processing._vitals import Rhythm, Vitals, build_vitals
 from labctl.screens.monitor.alerts import MOTION, marked, radar_warnings
 from labctl.screens.monitor.feed import Feed
+from labctl.screens.monitor.meter import Meter, Target
 from labctl.screens.monitor.rolling import Rolling, Stretch
 
 if TYPE_CHECKING:
-    from labctl.analysis._file_signals import Beats
+    from labctl.analysis import _file_references
 
 HEART_WINDOW_S = 12.0
 BREATH_WINDOW_S = 30.0
@@ -25,6 +26,8 @@ SHORTEST_RADAR_S = 4.0
 # How long ago the last sample or beat may be, and still speak for the present.
 FRESH_S = 3.0
 LONGEST_BRIDGE_S = 0.15
+_OWN_CAUSES = {"machine", "method_raised", "method_nonsense"}
+"""Refusals that aiming the antenna would not cure."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,8 @@ class Rates:
     respiration_bpm: float | None = None
     quality: float | None = None
     """0 to 1: the share of the window that trusted beats cover, times their mean trust."""
+    heart_ci_bpm: tuple[float, float] | None = None
+    """The 95 % interval, from a method that gives one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,12 +59,15 @@ class Reading:
     """Why the radar gives no heart rate, where no warning says."""
     heart: Estimate | None = None
     breathing: Estimate | None = None
+    target: Target | None = None
+    hrv: dict[str, tuple[float, tuple[float, float]]] = field(default_factory=dict)
+    """The radar's RMSSD and SDNN over the longer window, each with its 95 % interval."""
 
 
 def _bridged(stretch: Stretch) -> Stretch:
     """Draw a line across the dead time between sweeps, which would otherwise part every pair of beats."""
     known = np.flatnonzero(np.isfinite(stretch.samples))
-    if len(known) in (0, len(stretch.samples)):
+    if stretch.samples.ndim > 1 or len(known) in (0, len(stretch.samples)):
         return stretch
     holes = np.flatnonzero(~np.isfinite(stretch.samples[: known[-1]]))
     holes = holes[holes > known[0]]
@@ -67,7 +75,7 @@ def _bridged(stretch: Stretch) -> Stretch:
     holes = holes[known[after] - known[after - 1] - 1 <= LONGEST_BRIDGE_S * stretch.rate_hz]
     samples = stretch.samples.copy()
     samples[holes] = np.interp(holes, known, samples[known])
-    return replace(stretch, samples=samples)
+    return replace(stretch, samples=samples, bridged=bool(len(holes)))
 
 
 def _recent(rolling: Rolling, signal: str, now_s: float) -> Stretch | None:
@@ -81,16 +89,17 @@ def _heart(vitals: Vitals) -> Rates:
     fresh = np.isfinite(vitals.intervals_s) & (beats_s[1:] > vitals.duration_s - FRESH_S)
     if vitals.heart_rate_bpm is None or (len(beats_s) and not fresh.any()):
         return Rates(quality=0.0)
+    rates = Rates(vitals.heart_rate_bpm, heart_ci_bpm=vitals.heart_rate_ci_bpm)
     judged = len(beats_s) and np.isfinite(vitals.beat_trust).all()
     if not judged:
-        return Rates(vitals.heart_rate_bpm)
+        return rates
     covered = min(1.0, vitals.coverage + 60 / vitals.heart_rate_bpm / vitals.duration_s)
-    return Rates(vitals.heart_rate_bpm, quality=covered * float(vitals.beat_trust.mean()))
+    return replace(rates, quality=covered * float(vitals.beat_trust.mean()))
 
 
 def _respiration_bpm(vitals: Vitals) -> float | None:
     rate_bpm, breaths_s = vitals.respiration_rate_bpm, vitals.breath_times_s
-    if rate_bpm is None or marked(vitals, "apnoea"):
+    if rate_bpm is None or marked(vitals, "apnoea") or marked(vitals, "pause"):
         return None
     # A breath is known only some time after its peak.
     overdue = len(breaths_s) and vitals.duration_s - breaths_s[-1] > 1.5 * 60 / rate_bpm + FRESH_S / 2
@@ -104,20 +113,41 @@ def _why_no_heart(vitals: Vitals) -> str:
     return sentences(reason for reason in vitals.reasons if reason.about == "heart_rate") or ""
 
 
-def _radar(feed: Feed, rolling: Rolling, now_s: float, method: str, seen: bool) -> Reading:
+def _hrv(long: Estimate) -> dict[str, tuple[float, tuple[float, float]]]:
+    """Only with an interval, and not from beats that a line across dead time may have moved."""
+    vitals = long.vitals
+    figures = {"RMSSD": (vitals.rmssd_ms, vitals.rmssd_ci_ms), "SDNN": (vitals.sdnn_ms, vitals.sdnn_ci_ms)}
+    if long.stretch.bridged or vitals.duration_s < BREATH_WINDOW_S - 1:
+        return {}
+    return {name: (value, interval) for name, (value, interval) in figures.items() if value and interval}
+
+
+def _radar(feed: Feed, rolling: Rolling, now_s: float, meter: Meter, lately: list[Reading]) -> Reading:
     stretch = _recent(rolling, "radar", now_s)
     if stretch is None and now_s > SHORTEST_S:
         return Reading(now_s, warnings={"no radar samples": "Nothing has come for a few seconds."})
     if stretch is None or stretch.duration_s < SHORTEST_RADAR_S:
         return Reading(now_s, status="Collecting the first seconds.")
-    breathing = heart = Estimate(estimate(stretch.samples, stretch.rate_hz, method, feed.carrier_hz), stretch)
+    target = None
+    if stretch.samples.ndim > 1:
+        aimed = meter.aim(feed, stretch, lately[-1].target if lately else None)
+        if isinstance(aimed, Notice):
+            sure = stretch.duration_s >= HEART_WINDOW_S
+            return (
+                Reading(now_s, warnings={"no subject": aimed})
+                if sure
+                else Reading(now_s, status="Looking for people.")
+            )
+        stretch, target = aimed
+    seen = any(past.radar.heart_bpm or past.radar.respiration_bpm for past in lately)
+    breathing = heart = Estimate(meter.estimate(stretch, feed.carrier_hz), stretch)
     if stretch.duration_s > HEART_WINDOW_S:
         short = stretch.last(HEART_WINDOW_S)
-        heart = Estimate(estimate(short.samples, short.rate_hz, method, feed.carrier_hz), short)
+        heart = Estimate(meter.estimate(short, feed.carrier_hz), short)
     rates = replace(_heart(heart.vitals), respiration_bpm=_respiration_bpm(breathing.vitals))
     beating, breaths = rates.heart_bpm is not None, rates.respiration_bpm is not None
     warnings = radar_warnings(
-        stretch, heart.vitals, breathing.vitals, beating=beating, breaths=breaths, seen=seen
+        stretch, heart.vitals, breathing.vitals, feed.carrier_hz, beating=beating, breaths=breaths, seen=seen
     )
     if MOTION in warnings:
         rates = Rates(quality=0.0)
@@ -126,13 +156,16 @@ def _radar(feed: Feed, rolling: Rolling, now_s: float, method: str, seen: bool) 
         rates = replace(rates, respiration_bpm=None)
         warnings = {}  # its transient would pass for clipping, motion or a pause
         status = f"The SR560 settles for {feed.settled_s - now_s:.0f} s more; breathing is shown after that."
-    elif rates.heart_bpm is None and not warnings:
+    elif rates.heart_bpm is None and (
+        not warnings or _OWN_CAUSES & {reason.code for reason in heart.vitals.reasons}
+    ):
+        warnings.pop("no subject", None)
         status = _why_no_heart(heart.vitals)
-    return Reading(now_s, rates, Rates(), warnings, status, heart, breathing)
+    hrv = _hrv(breathing) if rates.heart_bpm is not None else {}
+    return Reading(now_s, rates, Rates(), warnings, status, heart, breathing, target, hrv)
 
 
-def _reference(kind: str, rolling: Rolling, now_s: float) -> tuple[Rates, dict[str, str]]:
-    stretch = _recent(rolling, kind, now_s)
+def _reference(kind: str, stretch: Stretch | None, now_s: float) -> tuple[Rates, dict[str, str]]:
     if stretch is None and now_s > SHORTEST_S:
         return Rates(), {"no reference samples": "Nothing has come for a few seconds."}
     if stretch is None or stretch.duration_s < SHORTEST_S:
@@ -154,7 +187,7 @@ def _reference(kind: str, rolling: Rolling, now_s: float) -> tuple[Rates, dict[s
     return _heart(estimate_reference(stretch.last(HEART_WINDOW_S).samples, stretch.rate_hz, kind)), warnings
 
 
-def _listed(beats: "Beats", now_s: float) -> Rates:
+def _listed(beats: "_file_references.Beats", now_s: float) -> Rates:
     """From a list of beats, over the same window as the radar's."""
     window_s = min(now_s, HEART_WINDOW_S)
     times_s = beats.times_s + beats.start_s - (now_s - window_s)
@@ -163,18 +196,27 @@ def _listed(beats: "Beats", now_s: float) -> Rates:
     return Rates(_heart(build_vitals("list", window_s, rhythm, Rhythm())).heart_bpm)
 
 
+def _logged(log: "_file_references.Rates", now_s: float) -> Rates:
+    """The mean of a strap's or an oximeter's readings, over the same window as the radar's."""
+    ages_s = now_s - log.start_s - log.times_s
+    recent = (ages_s >= 0) & (ages_s <= HEART_WINDOW_S) & np.isfinite(log.rates_bpm)
+    fresh = recent.any() and ages_s[recent].min() <= max(FRESH_S, 1.5 * np.median(abs(np.diff(ages_s))))
+    return Rates(float(log.rates_bpm[recent].mean())) if fresh else Rates()
+
+
 def assess(
-    feed: Feed, rolling: Rolling, now_s: float, method: str = "auto", history: Iterable[Reading] = ()
+    feed: Feed, rolling: Rolling, now_s: float, meter: Meter | None = None, history: Iterable[Reading] = ()
 ) -> Reading:
-    lately = [past.radar for past in history if now_s - past.time_s < FRESH_S]
-    seen = any(rates.heart_bpm or rates.respiration_bpm for rates in lately)
-    reading = _radar(feed, rolling, now_s, method, seen)
+    lately = [past for past in history if now_s - past.time_s < FRESH_S]
+    reading = _radar(feed, rolling, now_s, meter or Meter(), lately)
     rates, warnings = Rates(), dict[str, str]()
     if feed.beats is not None:
         rates = _listed(feed.beats, now_s)
-    elif feed.reference:
-        rates, warnings = _reference(feed.reference, rolling, now_s)
-    belt = _recent(rolling, "belt", now_s)
+    elif feed.logged is not None:
+        rates = _logged(feed.logged, now_s)
+    elif kind := feed.reference:
+        rates, warnings = _reference(kind, _recent(rolling, feed.signal(kind), now_s), now_s)
+    belt = _recent(rolling, feed.signal("belt"), now_s)
     if belt is not None and belt.duration_s >= SHORTEST_S:
         breaths, apnoeas = find_breaths(belt.samples, belt.rate_hz)
         vitals = build_vitals("belt", belt.duration_s, Rhythm(), breaths, spans=apnoeas)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol
 
@@ -10,7 +11,10 @@ from labctl.acquisition.capture.threads import Block
 from labctl.acquisition.capture.unscripted import Live
 
 if TYPE_CHECKING:
-    from labctl.analysis._file_signals import Beats
+    from labctl._arrays import Floats
+    from labctl.analysis._file_references import Beats, Rates
+
+CONTACTS = ("ecg", "pulse", "belt")
 
 
 class Tap(Protocol):
@@ -25,26 +29,45 @@ class Feed:
     title: str
     carrier_hz: float | None
     reference: str | None
-    """ecg, pulse or beats."""
+    """ecg, pulse, beats or rates."""
     belt: bool
     beats: Beats | None = None
+    logged: Rates | None = None
+    person: int | None = None
+    """Whose reference and belt these are, where several people have one."""
+    ranges_m: Floats | None = None
+    frequencies_hz: Floats | None = None
+    """Of a stepped radar's channels."""
     settled_s: float = 0.0
     """Until then, an SR560's filter distorts slow motion."""
     end_s: float = math.inf
     notices: tuple[str, ...] = ()
+
+    def signal(self, kind: str) -> str:
+        """The name that this person's ecg, pulse or belt has in the blocks."""
+        return f"{kind}{self.person or ''}"
 
 
 def titled(what: str, simulated: bool) -> str:
     return f"{what} (simulated)" if simulated else what
 
 
-def bench_feed(live: Live) -> Feed:
+def contacts(signals: Collection[str], person: int | None) -> tuple[int | None, list[str]]:
+    """Which of ecg, pulse and belt a person has. They are numbered only where several people have them."""
+    person = (person or 1) if any(f"{kind}1" in signals for kind in CONTACTS) else None
+    return person, [kind for kind in CONTACTS if f"{kind}{person or ''}" in signals]
+
+
+def bench_feed(live: Live, person: int | None) -> Feed:
     bench = live.bench
+    person, kinds = contacts(bench.sources, person)
     return Feed(
         tap=live,
         title=titled(bench.name, live.simulated) + (", recording" if live.folder else ""),
         carrier_hz=bench.radar.carrier_hz,
-        reference=next(iter(bench.references), None),
-        belt="belt" in bench.sources,
+        reference=next((kind for kind in kinds if kind != "belt"), None),
+        belt="belt" in kinds,
+        person=person,
+        frequencies_hz=getattr(live, "frequencies_hz", None),
         settled_s=live.settled_s,
     )

@@ -8,13 +8,13 @@ from pathlib import Path
 
 from labctl._errors import LabctlError
 from labctl.acquisition.capture.threads import Block
-from labctl.analysis._analyze import FileOptions, _open, _refuse_file_options
-from labctl.analysis._file_signals import Beats, Signal
-from labctl.analysis._from_files import checked_offset
-from labctl.screens.monitor.feed import Feed, titled
+from labctl.analysis._file_references import Beats, Rates, Signal
+from labctl.analysis._file_signals import load_signals
+from labctl.analysis._inputs import open_input, refuse_file_options
+from labctl.analysis._options import Options
+from labctl.screens.monitor.feed import Feed, contacts, titled
 from labctl.sessions import Session
 
-ROLES = ("radar", "ecg", "pulse", "belt")
 LOAD_S = 10.0
 
 
@@ -54,18 +54,21 @@ class _Replay:
         return [piece for block in self._loaded for piece in _cut(block, start_s, end_s)]
 
 
-def replay_feed(path: Path, options: FileOptions, *, fast: bool) -> Feed:
-    opened = _open(path)
-    if isinstance(opened, Session):
-        _refuse_file_options(opened, options, ("ref_kind",))
-        return _session_feed(opened, options.ref_kind, fast)
-    return _file_feed(path, options, fast)
+def replay_feed(path: Path, options: Options, *, fast: bool) -> Feed:
+    opened = open_input(path)
+    if not isinstance(opened, Session):
+        return _file_feed(path, options, fast)
+    refuse_file_options(opened, options)
+    if options.reference is not None:
+        raise LabctlError("A session is replayed with its own reference. Leave out --reference.")
+    return _session_feed(opened, options, fast)
 
 
-def _session_feed(session: Session, ref_kind: str | None, fast: bool) -> Feed:
+def _session_feed(session: Session, options: Options, fast: bool) -> Feed:
     if "radar" not in session.roles:
         raise LabctlError(f"{session.path.name} holds no radar samples, so there is nothing to replay.")
-    references = [role for role in ("ecg", "pulse") if role in session.roles]
+    (person, kinds), ref_kind = contacts(session.roles, options.person), options.ref_kind
+    references = [kind for kind in kinds if kind != "belt"]
     if ref_kind is not None and ref_kind not in references:
         raise LabctlError(f"{session.path.name} has no {ref_kind!r} reference. Leave out --ref-kind.")
     limits = {
@@ -78,7 +81,7 @@ def _session_feed(session: Session, ref_kind: str | None, fast: bool) -> Feed:
     def load(start_s: float, end_s: float) -> list[Block]:
         return [
             Block(role, part.samples, part.rate_hz, part.start_s, False, limits.get(role))
-            for role in ROLES
+            for role in session.roles
             for part in session.signals(role, start_s=start_s, end_s=end_s)
         ]
 
@@ -87,24 +90,31 @@ def _session_feed(session: Session, ref_kind: str | None, fast: bool) -> Feed:
         title=titled(f"replay of {session.path.name}", session.simulated),
         carrier_hz=next(filter(None, (segment.carrier_hz for segment in session.segments)), None),
         reference=ref_kind or next(iter(references), None),
-        belt="belt" in session.roles,
+        belt="belt" in kinds,
+        person=person,
+        frequencies_hz=next(
+            (s.frequencies_hz for s in session.segments if s.frequencies_hz is not None), None
+        ),
         end_s=max(segment.end_s for segment in session.segments),
     )
 
 
-def _file_feed(path: Path, options: FileOptions, fast: bool) -> Feed:
-    offset_s = checked_offset(options.ref_offset_s)
-    signals = options.load(path)
+def _file_feed(path: Path, options: Options, fast: bool) -> Feed:
+    if (offset_s := options.ref_offset_s) == "auto":
+        raise LabctlError("A replay cannot fit the offset. Pass the seconds that labctl analyze finds.")
+    signals = load_signals(path, options)
+    if (radar := signals.radar) is None:
+        raise LabctlError(f"{path.name} holds no radar, so there is nothing to replay. Try labctl review.")
 
-    def start_s(signal: Signal | Beats, movable: bool) -> float:
+    def start_s(signal: Signal | Beats | Rates, movable: bool) -> float:
         return offset_s if movable and isinstance(offset_s, float) else signal.start_s
 
     def block(role: str, signal: Signal, movable: bool) -> Block:
         return Block(role, signal.samples, signal.rate_hz, start_s(signal, movable), False, None)
 
-    blocks, beats = [block("radar", signals.radar, False)], None
-    if isinstance(signals.reference, Beats):
-        beats = replace(signals.reference, start_s=start_s(signals.reference, True))
+    blocks, listed = [block("radar", radar, False)], None
+    if isinstance(signals.reference, Beats | Rates):
+        listed = replace(signals.reference, start_s=start_s(signals.reference, True))
     elif signals.reference is not None and signals.reference_kind:
         blocks.append(block(signals.reference_kind, signals.reference, True))
     if signals.belt is not None:
@@ -115,7 +125,10 @@ def _file_feed(path: Path, options: FileOptions, fast: bool) -> Feed:
         carrier_hz=signals.carrier_hz,
         reference=signals.reference_kind,
         belt=signals.belt is not None,
-        beats=beats,
+        beats=listed if isinstance(listed, Beats) else None,
+        logged=listed if isinstance(listed, Rates) else None,
+        ranges_m=radar.ranges_m,
+        frequencies_hz=radar.frequencies_hz,
         end_s=blocks[0].end_s,
         notices=signals.notices,
     )

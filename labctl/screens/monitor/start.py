@@ -18,6 +18,7 @@ from labctl._errors import RunError
 from labctl.acquisition.capture.unscripted import open_live
 from labctl.screens.cues import CueScreen, plain_console
 from labctl.screens.monitor.feed import Feed, bench_feed
+from labctl.screens.monitor.meter import Meter
 
 if TYPE_CHECKING:
     from labctl.screens.monitor.watch import Display
@@ -29,7 +30,7 @@ class Monitor:
     """For notices and questions."""
     display: Callable[[Feed], AbstractContextManager[Display]]
     end_s: float
-    method: str
+    meter: Meter
     fast: bool
 
     def show(self, feed: Feed) -> bool:
@@ -40,7 +41,7 @@ class Monitor:
         for notice in feed.notices:
             self.screen.notice(plain(notice))
         with self.display(feed) as display:
-            return watch(feed, display, end_s=self.end_s, method=self.method, fast=self.fast)
+            return watch(feed, display, end_s=self.end_s, meter=self.meter, fast=self.fast)
 
     def capture(self, bench: str, subject: str | None, out: Path) -> None:
         """Watch a bench, and with a subject record it. A recording outlives its display."""
@@ -49,7 +50,7 @@ class Monitor:
             if live.folder:
                 self.screen.started(live.folder, self.end_s)
             try:
-                (self._record if live.folder else self.show)(bench_feed(live))
+                (self._record if live.folder else self.show)(bench_feed(live, self.meter.person))
             except KeyboardInterrupt:
                 # Ctrl-C is how an open-ended recording ends, so its session is complete.
                 interrupted = True
@@ -84,7 +85,7 @@ def _window(feed: Feed) -> AbstractContextManager[Display]:
     return Window(feed)
 
 
-def make_monitor(*, window: bool, yes: bool, end_s: float, method: str, fast: bool) -> Monitor:
+def make_monitor(*, window: bool, yes: bool, end_s: float, meter: Meter, fast: bool) -> Monitor:
     """Fails now, before any instrument is touched, if there can be no window."""
     results, messages = plain_console(stderr=False), plain_console(stderr=True)
     display: Callable[[Feed], AbstractContextManager[Display]] = partial(_terminal, results)
@@ -97,4 +98,4 @@ def make_monitor(*, window: bool, yes: bool, end_s: float, method: str, fast: bo
         # Only its own console can print above a live panel without tearing it.
         messages = results
     screen = CueScreen(yes=yes, console=messages)
-    return Monitor(screen=screen, display=display, end_s=end_s, method=method, fast=fast)
+    return Monitor(screen=screen, display=display, end_s=end_s, meter=meter, fast=fast)

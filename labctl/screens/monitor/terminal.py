@@ -17,14 +17,14 @@ from labctl.screens.cues import minutes
 from labctl.screens.monitor.assess import Reading
 from labctl.screens.monitor.feed import Feed
 from labctl.screens.monitor.rolling import Rolling
-from labctl.screens.monitor.watch import HISTORY_S, Row, quality_text, rows
+from labctl.screens.monitor.watch import HISTORY_S, Row, details, quality_text, rows
 
 BARS, ASCII_BARS = "▁▂▃▄▅▆▇█", "_.-=+*#@"
 COLOURS = {"radar": "cyan", "reference": "green"}
 # A history spans at least this many beats or breaths a minute, so that a steady rate looks steady.
 LEAST_SPAN_BPM = 10
 FIXED_COLUMNS = 51
-ROWS_FOR_LARGE = 20
+ROWS_FOR_LARGE = 22
 
 
 def _sparkline(values: Sequence[float | None], low: float, high: float, bars: str) -> str:
@@ -41,7 +41,7 @@ class Terminal:
         self._console.soft_wrap = False
         self._live: Live | None = None
         self._last: Reading | None = None
-        self._closed = False
+        self._closed, self._status = False, ""
 
     def __enter__(self) -> Self:
         if self._console.is_terminal and not self._console.is_dumb_terminal:
@@ -92,19 +92,26 @@ class Terminal:
             quality = quality_text(row.quality(reading)) if row.value(reading) else ""
             value = "-" if row.value(reading) is None else number(row.value(reading), 1)
             parts.append(f"{row.title} {value} {row.unit}" + (f" ({quality})" if quality else ""))
+            parts += [f"95 %: {interval}"] if (interval := row.interval(reading)) else []
+        parts += details(reading)
         if reading.warnings:
             parts.append(f"WARNING: {', '.join(reading.warnings)}")
+        elif reading.status and reading.status != self._status:
+            parts.append(plain(reading.status))
+        self._status = reading.status
         return "  ".join(parts)
 
     def _panel(self, history: list[Reading]) -> RenderableType:
         reading = history[-1]
-        parts: list[RenderableType] = [self._table(history), Text()]
+        intervals = [f"{row.title} {text} bpm" for row in self._rows if (text := row.interval(reading))]
+        lines = [f"95 % intervals: {', '.join(intervals) or 'none'}", *details(reading)]
+        parts: list[RenderableType] = [self._table(history), *map(Text, lines), Text()]
         if self._console.height >= ROWS_FOR_LARGE:
             parts = [self._headline(reading), Text(), *parts]
         for name, advice in reading.warnings.items():
             parts.append(Text.assemble((f" {name.upper()} ", "bold white on red"), " ", advice))
         if reading.status or not reading.warnings:
-            parts.append(Text(reading.status or "No warnings.", "dim"))
+            parts.append(Text(plain(reading.status) or "No warnings.", "dim"))
         footer = Text(f"{minutes(reading.time_s)}   Ctrl-C stops")
         title, room = f"labctl monitor: {self._title}", max(20, self._width - 6)
         if len(title) > room:
@@ -128,7 +135,8 @@ class Terminal:
     def _table(self, history: list[Reading]) -> Table:
         shown = history[-max(5, min(HISTORY_S, self._width - FIXED_COLUMNS - 4)) :]
         table = Table("", box=None, pad_edge=False, header_style="dim")
-        for heading, width in (("Now", 9), ("Quality", 9), ("Scale", 7), (f"Last {len(shown)} s", None)):
+        widths = {"Now": 9, "Quality": 9, "Scale": 7, f"Last {len(shown)} s": None}
+        for heading, width in widths.items():
             table.add_column(
                 heading, width=width, no_wrap=True, justify="right" if heading == "Now" else "left"
             )

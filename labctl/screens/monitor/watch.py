@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 from labctl.report._format import REFERENCE_NAMES
-from labctl.screens.monitor.assess import Reading, assess
+from labctl.screens.monitor.assess import BREATH_WINDOW_S, Reading, assess
 from labctl.screens.monitor.feed import Feed
+from labctl.screens.monitor.meter import Meter
 from labctl.screens.monitor.rolling import Rolling
 
 HISTORY_S = 120
@@ -31,6 +32,12 @@ class Row:
     def quality(self, reading: Reading) -> float | None:
         rates = reading.radar if self.source == "radar" else reading.reference
         return rates.quality if self.quantity == "heart" else None
+
+    def interval(self, reading: Reading) -> str:
+        """The 95 % interval in words; empty if there is none."""
+        rates = reading.radar if self.source == "radar" else reading.reference
+        edges = rates.heart_ci_bpm if self.quantity == "heart" and rates.heart_bpm else None
+        return f"{edges[0]:.1f}-{edges[1]:.1f}" if edges else ""
 
     @property
     def unit(self) -> str:
@@ -55,6 +62,15 @@ def quality_text(quality: float | None) -> str:
     return f"{'good' if quality >= 0.7 else 'fair' if quality >= 0.4 else 'poor'} {quality:.0%}"
 
 
+def details(reading: Reading) -> list[str]:
+    """Who is measured, and their HRV."""
+    figures = [
+        f"{name} {ms:.0f} ms (95 %: {low:.0f}-{high:.0f})" for name, (ms, (low, high)) in reading.hrv.items()
+    ]
+    hrv = f"Radar HRV of {BREATH_WINDOW_S:g} s: {', '.join(figures)}" if figures else ""
+    return [str(text) for text in (reading.target, hrv) if text]
+
+
 class Display(Protocol):
     def show(self, history: Sequence[Reading]) -> None:
         """Once a second. The last reading is the present one."""
@@ -63,7 +79,7 @@ class Display(Protocol):
         """Several times a second. False once the display has been closed."""
 
 
-def watch(feed: Feed, display: Display, *, end_s: float, method: str, fast: bool) -> bool:
+def watch(feed: Feed, display: Display, *, end_s: float, meter: Meter, fast: bool) -> bool:
     """Show a reading each second. True at ``end_s`` or the feed's end; False if the display closed first."""
     tap, rolling = feed.tap, Rolling()
     history: deque[Reading] = deque(maxlen=HISTORY_S)
@@ -75,7 +91,7 @@ def watch(feed: Feed, display: Display, *, end_s: float, method: str, fast: bool
         if now_s >= due_s:
             if history:
                 history[-1] = replace(history[-1], heart=None, breathing=None)
-            history.append(assess(feed, rolling, now_s, method, history))
+            history.append(assess(feed, rolling, now_s, meter, history))
             display.show(history)
             # A slow display skips readings; it never falls behind.
             due_s = math.floor(now_s) + 1

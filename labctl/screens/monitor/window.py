@@ -12,7 +12,7 @@ from labctl.screens.cues import minutes
 from labctl.screens.monitor.assess import BREATH_WINDOW_S, HEART_WINDOW_S, Reading
 from labctl.screens.monitor.feed import Feed
 from labctl.screens.monitor.rolling import Rolling, Stretch
-from labctl.screens.monitor.watch import HISTORY_S, quality_text, rows
+from labctl.screens.monitor.watch import HISTORY_S, details, quality_text, rows
 from labctl.screens.qt import QtCore, QtWidgets, application, pg
 
 BLUE, ORANGE, GREEN, RED = "#56b4e9", "#e69f00", "#2ec99a", "#ff7a45"
@@ -49,13 +49,14 @@ class Window:
         self._application = application()
         self._feed, self._rows = feed, rows(feed)
         self._read_s = 0.0
+        self._aimed: Stretch | None = None
         self.widget = QtWidgets.QWidget()
         self.widget.setWindowTitle(f"labctl monitor: {feed.title}")
         self.widget.setStyleSheet("background: black; color: white")
-        self.widget.resize(1280, 860)
+        self.widget.resize(1280, 700)
         self._heading = _label("font-size: 14px; color: silver")
         self.numbers = [_label(f"font-size: 44px; color: {COLOURS[row.source]}") for row in self._rows]
-        self._captions = [_label(f"font-size: 16px; color: {COLOURS[row.source]}") for row in self._rows]
+        self._captions = [_label(f"font-size: 15px; color: {COLOURS[row.source]}") for row in self._rows]
         self.message = _label("")
         self.message.setWordWrap(True)
         self.message.setMinimumHeight(50)
@@ -129,18 +130,20 @@ class Window:
 
     def show(self, history: Sequence[Reading]) -> None:
         reading = history[-1]
-        self._read_s = reading.time_s
-        self._heading.setText(f"{self._feed.title}   {minutes(reading.time_s)}")
+        self._read_s, self._aimed = reading.time_s, reading.heart.stretch if reading.heart else None
+        self._heading.setText("     ".join([self._feed.title, minutes(reading.time_s), *details(reading)]))
         times_s = np.array([past.time_s - reading.time_s for past in history])
         for row, value, caption in zip(self._rows, self.numbers, self._captions, strict=True):
             value.setText(f"{number(row.value(reading), 0)} {row.unit}")
-            caption.setText(", quality ".join(filter(None, (row.title, quality_text(row.quality(reading))))))
+            facts = {"95 % within": row.interval(reading), "quality": quality_text(row.quality(reading))}
+            told = ", ".join(f"{name} {text}" for name, text in facts.items() if text)
+            caption.setText(f"{row.title}\n{told}")
             rates = np.array([row.value(past) for past in history], dtype=float)
             self.curves[row.title].setData(times_s, rates, connect="finite")
         lines = [f"{name.upper()}: {advice}" for name, advice in reading.warnings.items()]
         self.message.setText("\n".join(lines) or reading.status or "No warnings.")
         self.message.setStyleSheet(f"font-size: 18px; color: {RED if lines else 'silver'}")
-        for name in ("breathing", "spectrum", "heart", "beats"):
+        for name in ("breathing", "spectrum", "heart", "beats", "i", "q", "plane"):
             self.curves[name].clear()
         self._show_breathing(reading)
         self._show_heart(reading)
@@ -176,9 +179,11 @@ class Window:
         # These are drawn once a second, and must keep step with the reference below them.
         for name in ("breathing", "heart", "beats"):
             self.curves[name].setX(self._read_s - now_s)
-        if radar := rolling.latest("radar", HEART_WINDOW_S):
+        radar = rolling.latest("radar", HEART_WINDOW_S)
+        # Of frames, only the last reading knows which channels hold the person.
+        if radar := self._aimed if radar and radar.samples.ndim > 1 else radar:
             self._show_raw(radar, now_s)
-        if self._feed.reference and (reference := rolling.latest(self._feed.reference, HEART_WINDOW_S)):
+        if reference := rolling.latest(self._feed.signal(self._feed.reference or ""), HEART_WINDOW_S):
             _draw(self.curves["reference"], reference.samples, reference.rate_hz, reference.end_s - now_s)
         if (beats := self._feed.beats) is not None:
             self._show_listed(beats.times_s + beats.start_s - now_s)
