@@ -10,6 +10,7 @@ from typing import Any
 from labctl._decode import decode
 from labctl._errors import LabctlError
 from labctl._names import safe_name
+from labctl._notice import Notice
 from labctl._toml import refusal
 from labctl.acquisition.bench.file import Bench, BenchSource, load_bench
 from labctl.acquisition.protocol.schedule import Schedule, plan_run
@@ -51,7 +52,8 @@ class Design:
     def campaign(self, out: str | os.PathLike[str] | None) -> Campaign:
         plan, bench, schedules = self.plan, self.bench, self.schedules
         notices = [notice for schedule in schedules for notice in schedule.notices]
-        notices += [f"Not checked: {bench.unchecked}"] if bench.unchecked else []
+        if bench.unchecked:
+            notices.append(Notice("bench_unchecked", "bench", f"Not checked: {bench.unchecked}"))
         default = Path("results", f"{self.name}_simulated" if bench.simulated else self.name)
         return Campaign(
             name=self.name,
@@ -63,7 +65,7 @@ class Design:
             seed=plan.effective_seed,
             rest_s=plan.rest_s,
             take_s=schedules[0].duration_s,
-            set_by_labctl=tuple(name for name in plan.factors if name in RF_FACTORS and bench.vna),
+            set_by_labctl=tuple(name for name in plan.factors if name in RF_FACTORS and bench.sets_rf),
             power_density_w_m2=max(schedule.power_density_w_m2 for schedule in schedules),
             takes=plan.takes(),
             notices=list(dict.fromkeys(notices)),

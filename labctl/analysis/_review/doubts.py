@@ -9,6 +9,7 @@ from scipy.ndimage import median_filter
 from labctl._arrays import Floats, Mask
 from labctl.analysis._review.edits import LONGEST_S, ROOM_FOR_ONE_MORE, Marks
 from labctl.analysis._review.peaks import REACH_S, Waveform
+from labctl.analysis._review.record import Events
 
 ODD_INTERVAL = {"beats": 0.2, "breaths": 0.35}
 """How far an interval must lie from its neighbours' median, as a logarithm, if the rhythm is steady."""
@@ -35,8 +36,7 @@ class Doubt:
     start_s: float
     end_s: float
     why: tuple[str, ...]
-    of: str
-    """beats or breaths."""
+    of: Events
 
 
 def find_doubts(

@@ -64,23 +64,18 @@ class Marks:
             ectopic = self.ectopic.copy()
             ectopic[index] = step.action == "ectopic"
             return replace(self, ectopic=ectopic)
-        rest = Marks(self.of, self.detected, *(np.delete(column, index) for column in self._columns))
+        kept = np.arange(len(self.times_s)) != index
+        rest = Marks(self.of, self.detected, self.times_s[kept], self.origins[kept], self.ectopic[kept])
         if step.action == "remove":
             return rest
         return rest._with(step.to_s, int(self.origins[index]), bool(self.ectopic[index]))
 
-    @property
-    def _columns(self) -> tuple[Floats, Ints, Mask]:
-        return self.times_s, self.origins, self.ectopic
-
     def _with(self, time_s: float, origin: int, ectopic: bool) -> Marks:
         if np.any(abs(self.times_s - time_s) <= SAME_S):
             raise ValueError("a step puts one beat on another")
-        index, values = np.searchsorted(self.times_s, time_s), (time_s, origin, ectopic)
-        columns = (
-            np.insert(column, index, value) for column, value in zip(self._columns, values, strict=True)
-        )
-        return Marks(self.of, self.detected, *columns)
+        index = np.searchsorted(self.times_s, time_s)
+        times_s, origins = np.insert(self.times_s, index, time_s), np.insert(self.origins, index, origin)
+        return Marks(self.of, self.detected, times_s, origins, np.insert(self.ectopic, index, ectopic))
 
     @cached_property
     def detected_s(self) -> Floats:

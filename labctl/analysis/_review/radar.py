@@ -1,13 +1,18 @@
 """The radar's result on the reference's clock, for the reviewer who asks to see it."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from labctl._arrays import Floats
 from labctl._errors import LabctlError
-from labctl.analysis._result import Analysis
 from labctl.analysis._review.peaks import Waveform
+
+if TYPE_CHECKING:
+    from labctl.analysis._result import Analysis
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,8 +13,7 @@ import numpy as np
 from labctl import __version__
 from labctl._arrays import Floats
 from labctl._errors import LabctlError
-from labctl.analysis._analyze import run_analysis
-from labctl.analysis._inputs import open_input
+from labctl.analysis._inputs import Given, open_input
 from labctl.analysis._method_choice import MethodChoice
 from labctl.analysis._options import Options
 from labctl.analysis._review.doubts import Doubt, find_doubts
@@ -55,7 +54,7 @@ class Review:
 
     def __init__(
         self,
-        path: str | Path | Session,
+        path: Given,
         options: Options,
         of_methods: dict[str, Any],
         *,
@@ -63,7 +62,7 @@ class Review:
         restart: bool = False,
     ) -> None:
         self._source, self._options, self._by = open_input(path), options, by
-        self._choice = MethodChoice.of(**{"method": "auto"} | of_methods)
+        self._choice = MethodChoice.of(**dict[str, Any](method="auto") | of_methods)
         self._signals = signals = Signals(whole_reference(self._source, options), self._source)
         self._file = ReviewFile(signals.path, signals.whole.name, options.reviews)
         found = self._file.load(signals.fingerprints, restart=restart)
@@ -80,8 +79,10 @@ class Review:
                 steps=[],
             )
         )
-        missing = {of: signals.detected(of) for of in signals.fingerprints if getattr(record, of) is None}
-        self._history = History.of(record.model_copy(update=dict(missing)))
+        missing = {
+            str(of): signals.detected(of) for of in signals.fingerprints if getattr(record, of) is None
+        }
+        self._history = History.of(record.model_copy(update=missing))
 
     def __repr__(self) -> str:
         state = "approved" if self.approved else "not approved"
@@ -236,6 +237,8 @@ class Review:
 
     def _show_radar(self) -> list[RadarView]:
         """The record says that it was shown before anybody can have seen it."""
+        from labctl.analysis._analyze import run_analysis  # late, so that the window opens sooner
+
         options = replace(self._options, review=self.path.exists())
         views = radar_views(run_analysis(self._source, self._choice, options))
         if not self._history.radar_shown:
@@ -245,7 +248,7 @@ class Review:
     def _marks(self, of: Events) -> Marks:
         if of not in self._signals.fingerprints:
             lacks = "belt" if of == "breaths" else "ECG, pulse or list of beats"
-            raise LabctlError(f"{self._signals.path.name} has no {lacks}, so it has no {of} to correct.")
+            raise LabctlError(f"{self._signals.path.name} has no {lacks}. Open the file that has the {of}.")
         return self._history.state.marks[of]
 
     def _times_s(self, of: Events) -> Floats:

@@ -62,7 +62,7 @@ def changes(summary: Summary) -> str:
 
 
 def _edits(summary: Summary, noun: str, prefix: str, kinds: Iterable[str]) -> str:
-    words = []
+    words: list[str] = []
     for kind in kinds:
         if count := summary[prefix + kind]:
             words.append(

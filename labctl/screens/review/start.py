@@ -6,14 +6,19 @@ from functools import partial
 from pathlib import Path
 
 from labctl._errors import LabctlError
+from labctl.analysis._inputs import Opened, open_input
 from labctl.analysis._options import Options
 from labctl.analysis._review.review import Review
 from labctl.analysis._study import find_entries, is_study
+from labctl.analysis._whole_reference import session_references
 from labctl.screens.qt import QtCore, application
 from labctl.screens.review.window import Page, ReviewWindow, first_to_do
+from labctl.sessions import Session
+
+_OF_A_STUDY = ("reviews", "ref_kind")
 
 
-def _opened(path: Path, options: Options, of_methods: dict[str, object], restart: list[bool]) -> Review:
+def _opened(path: Opened, options: Options, of_methods: dict[str, object], restart: list[bool]) -> Review:
     """Refuses now, and not at the first edit, if the review could not be saved. It restarts only once."""
     review = Review(path, options, of_methods, by="window", restart=restart.pop() if restart else False)
     review._file.check_writable()
@@ -21,19 +26,30 @@ def _opened(path: Path, options: Options, of_methods: dict[str, object], restart
 
 
 def find_pages(path: Path, options: Options, of_methods: dict[str, object], *, restart: bool) -> list[Page]:
+    """One for each recording that counts, and for each person in it who has a reference."""
     if not is_study(path):
-        label = path.resolve().name if options.reference is None else f"{path.name}, {options.reference.name}"  # type: ignore[union-attr]
-        return [Page(label, partial(_opened, path, options, of_methods, [restart]))]
-    flags = [option.flag for name, option in options.given.items() if name not in ("reviews", "ref_kind")]
-    if flags := flags + ["--restart"] * restart:
+        other = f", {options.reference.name}" if isinstance(options.reference, Path) else ""
+        recordings = [(path.resolve().name + other, open_input(path), options)]
+    elif (
+        flags := [one.flag for name, one in options.given.items() if name not in _OF_A_STUDY]
+        + ["--restart"] * restart
+    ):
         raise LabctlError(
             f"{', '.join(flags)} is for one recording, and {path} is a study. Name a recording."
         )
+    else:
+        shared = {name: getattr(options, name) for name in options.given}
+        entries = [entry for entry in find_entries(path)[0] if entry.exclusion is None]
+        recordings = [(e.label, e.session or e.path, replace(e.options, **shared)) for e in entries]
     pages = []
-    for entry in find_entries(path)[0]:
-        if entry.exclusion is None:
-            own = replace(entry.options, **{name: getattr(options, name) for name in options.given})
-            pages.append(Page(entry.label, partial(_opened, entry.path, own, of_methods, [])))
+    for label, source, own in recordings:
+        several = isinstance(source, Session) and own.person is None and own.reference is None
+        people = len(session_references(source, None)) if isinstance(source, Session) and several else 1
+        for person in range(1, people + 1):
+            title, theirs = (
+                (f"{label}, person {person}", replace(own, person=person)) if people > 1 else (label, own)
+            )
+            pages.append(Page(title, partial(_opened, source, theirs, of_methods, [restart])))
     if not pages:
         raise LabctlError(f"No recording in {path} counts, so none needs a review. labctl report says why.")
     return pages
