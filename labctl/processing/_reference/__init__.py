@@ -11,6 +11,7 @@ SENSORS = {
         find=find_r_peaks,
         lowest_rate_hz=40.0,
         working_rate_hz=250.0,
+        timing_error_s=0.001,
         remedy="Check the electrodes and leads, and that this channel is the ECG.",
     ),
     "pulse": Sensor(
@@ -19,6 +20,7 @@ SENSORS = {
         find=find_upstrokes,
         lowest_rate_hz=10.0,
         working_rate_hz=200.0,
+        timing_error_s=0.005,  # the pulse's travel time varies
         remedy="Refit the sensor on a warm, still finger, and check that this channel is the pulse.",
     ),
 }

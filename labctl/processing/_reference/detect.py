@@ -13,6 +13,7 @@ from labctl._notice import Notice
 from labctl.processing._faults import Fault, bridged, find_faults, harmless_s
 from labctl.processing._peaks import runs
 from labctl.processing._reference.beats import Beats, usual_intervals
+from labctl.processing._reference.cautions import qrs_caution, without_fades
 from labctl.processing._vitals import Rhythm, Span, SpanKind, Trace, Vitals, build_vitals
 
 BLOCK_S, OVERLAP_S = 300.0, 15.0
@@ -32,6 +33,8 @@ class Sensor:
     find: Callable[[Floats, Mask, float, int], Beats]
     lowest_rate_hz: float
     working_rate_hz: float
+    timing_error_s: float
+    """By how much a well-found beat may differ from a perfect ECG's, before the sample rate adds to that."""
     remedy: str
 
 
@@ -44,7 +47,8 @@ def detect(sensor: Sensor, signal: Floats, rate_hz: float) -> Vitals:
     times, trust, faults, waveform = _scan(sensor, signal, rate_hz)
     breaks = [span for span in faults if span.end_s - span.start_s > harmless_s(rate_hz)]
     heart, noise = _judge(times, trust, breaks, duration_s)
-    spans, notices = faults + noise, []
+    spans = faults + noise
+    notices: list[Notice] = []
     rate_bpm = heart.rate()
     sound_s = duration_s - sum(span.end_s - span.start_s for span in breaks)
     # A handful of beats can look alike by chance, so they must also fill their record.
@@ -53,11 +57,15 @@ def detect(sensor: Sensor, signal: Floats, rate_hz: float) -> Vitals:
         spans = faults + _between(breaks, [Span(0, duration_s, "noise")])
         words = f"Bad reference: the {sensor.name} {_worst(spans)}. {sensor.remedy}"
         heart = Rhythm(reason=Notice("bad_reference", "heart_rate", words))
-    elif lost_s := sum(span.end_s - span.start_s for span in breaks + noise):
+    else:
+        heart, notices = without_fades(heart, waveform, sensor.name)
+        heart = replace(heart, errors_s=np.full(len(heart.times_s), sensor.timing_error_s + 0.15 / rate_hz))
+        notices += qrs_caution(signal, rate_hz, heart) if sensor.kind == "ecg" else []
+    if heart.reason is None and (lost_s := sum(span.end_s - span.start_s for span in breaks + noise)):
         words = (
             f"The {sensor.name} {_worst(spans)} in places: {lost_s:.1f} s of {duration_s:.1f} s are left out."
         )
-        notices = [Notice("reference_in_part", "reference", words)]
+        notices.append(Notice("reference_in_part", "reference", words))
     return build_vitals(
         sensor.kind, duration_s, heart, breathing, spans=spans, notices=notices, heart_waveform=waveform
     )
