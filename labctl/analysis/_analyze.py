@@ -15,6 +15,7 @@ from labctl.analysis._from_session import session_source
 from labctl.analysis._inputs import Given, open_input, opened, reference_input
 from labctl.analysis._method_choice import MethodChoice, Methods
 from labctl.analysis._options import OPTIONS, Options
+from labctl.analysis._people import people_notices
 from labctl.analysis._phase_reference import NO_RHYTHM
 from labctl.analysis._phase_signals import PhaseSignals, Source
 from labctl.analysis._result import Analysis, Result
@@ -23,12 +24,6 @@ from labctl.formats._recording import Progress
 from labctl.processing._calibration import Calibration
 from labctl.processing._vitals import Trace
 from labctl.sessions import Session
-
-_CLEAREST = Notice(
-    "clearest_scored",
-    "person",
-    "Several people are in view, and the clearest is scored. Choose another with --person or --range.",
-)
 
 
 def analyze(
@@ -101,13 +96,7 @@ def run_analysis(
         *map(as_notice, source.notices),
         *(one.reworded(f"{', '.join(titles)}: {one}") if named else one for one, titles in where.items()),
     ]
-    unchosen = estimates.options.person is None and estimates.options.range_m is None
-    if (
-        unchosen
-        and any(len(one.people) > 1 and one.reference for one in source.phases)
-        and _one_subject(source)
-    ):
-        notices.append(_CLEAREST)
+    notices += people_notices(source.phases, estimates.options)
     return Analysis(
         results=tuple(results), notices=tuple(dict.fromkeys(notices)), _source=source, _choice=choice
     )
@@ -149,10 +138,6 @@ def _title(phase: PhaseSignals, source: Source) -> str:
     if not source.several_people or phase.person is None:
         return phase.name
     return f"person {phase.person}" if phase.kind == "recording" else f"{phase.name} (person {phase.person})"
-
-
-def _one_subject(source: Source) -> bool:
-    return not any(phase.subject for phase in source.phases)
 
 
 # Until the report and the monitor have moved.

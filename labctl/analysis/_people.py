@@ -10,11 +10,25 @@ from labctl._arrays import Floats, Samples
 from labctl._errors import LabctlError
 from labctl._notice import Notice
 from labctl.analysis._estimates import Estimates
+from labctl.analysis._options import Options
 from labctl.analysis._phase_signals import PhaseSignals, Track
 from labctl.processing._people import NOBODY, Person, choose_person, find_people
 from labctl.processing._range_profiles import range_profiles
 
 _ONE_CHANNEL = Notice("person_not_found", "heart_rate", "A radar with one channel shows one person.")
+
+
+_CLEAREST = Notice(
+    "clearest_scored",
+    "person",
+    "Several people are in view, and the clearest is scored. Choose another with --person or --range.",
+)
+_NO_ORDER = Notice(
+    "people_unordered",
+    "person",
+    "The channels have no ranges, so the people may not be in the order of their references. "
+    "If they are swapped, score each with --person and their own reference's file.",
+)
 
 
 def radar_track(track: Track, frequencies_hz: Floats | None) -> Track:
@@ -42,8 +56,10 @@ def by_person(
     subjects = 1 if phase.kind == "empty" else subjects
     if track is None or track.samples.ndim == 1:
         return _one_channel(phase, estimates, subjects)
-    people = tuple(find_people(track.samples, track.rate_hz, track.ranges_m))
+    people = tuple(find_people(track.samples, track.rate_hz, track.ranges_m, phantom=options.phantom))
     phase = replace(phase, people=people)
+    if not people and subjects == 1 and options.person is None and options.range_m is None:
+        return [phase]  # each method still has its say, on whatever moves the most
     picked = _picked(people, estimates, track)
     if subjects == 1:
         number = _number(picked, people) if isinstance(picked, Person) else options.person
@@ -59,6 +75,14 @@ def by_person(
         number = _number(person, people) if subjects == 1 else subjects + count
         rows.append(replace(phase, target=person, person=number, subject=None))
     return sorted(rows, key=lambda row: row.person or 0)
+
+
+def people_notices(phases: Sequence[PhaseSignals], options: Options) -> list[Notice]:
+    """What was assumed about who is who."""
+    several = [phase for phase in phases if len(phase.people) > 1 and phase.reference]
+    if any(phase.subject for phase in phases):
+        return [_NO_ORDER] * any(phase.people[0].range_m is None for phase in several)
+    return [_CLEAREST] if several and options.person is None and options.range_m is None else []
 
 
 def _one_channel(phase: PhaseSignals, estimates: Estimates, subjects: int) -> list[PhaseSignals]:

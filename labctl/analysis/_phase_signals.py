@@ -93,7 +93,7 @@ class PhaseSignals:
     people: tuple[Person, ...] = ()
     """Everybody in view of a radar with several channels, nearest first."""
     target: Person | Notice | None = None
-    """Whom the methods measure, or why there is nobody. None with one channel."""
+    """Whom the methods measure, or why there is nobody. None leaves it to them, as with one channel."""
     person: int | None = None
     """The target's number, from 1."""
     subject: int | None = 0
@@ -112,11 +112,9 @@ class PhaseSignals:
     @property
     def channel(self) -> Track | None:
         """The one signal that shows the target."""
-        if self.radar is None or self.target is None:
-            return self.radar
-        if isinstance(self.target, Person):
+        if self.radar and isinstance(self.target, Person):
             return replace(self.radar, samples=self.target.signal, ranges_m=None)
-        return None
+        return self.radar if self.radar and self.radar.samples.ndim == 1 and self.target is None else None
 
 
 @dataclass(frozen=True, kw_only=True)
