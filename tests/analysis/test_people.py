@@ -11,10 +11,10 @@ BAND_HZ = np.linspace(4e9, 6e9, 51)
 FRAME_HZ, SECONDS = 20, 24
 FRAMES_S = np.arange(SECONDS * FRAME_HZ) / FRAME_HZ
 ECG_S = np.arange(SECONDS * RATE_HZ) / RATE_HZ
-NEAR, FAR = (
-    Subject(seed=seed, heart_rate_bpm=bpm, respiration_rate_bpm=bpm / 5, distance_m=distance_m)
-    for seed, bpm, distance_m in ((1, 62, 1.0), (2, 88, 2.0))
-)
+NEAR = Subject(seed=1, heart_rate_bpm=62, respiration_rate_bpm=12)
+FAR = Subject(seed=2, heart_rate_bpm=88, respiration_rate_bpm=17)
+NEAR.place(distance_m=1.0, at_s=0)
+FAR.place(distance_m=2.0, at_s=0)
 BOTH = Radar(NEAR, others=[FAR]).frames(FRAMES_S, BAND_HZ)
 
 
