@@ -62,7 +62,7 @@ def analyze(
     given = locals()
     options = Options(**{name: given[name] for name in OPTIONS if name != "reference"})
     choice = MethodChoice.of(method, settings, normal_to_normal, calibration)
-    recording = open_input(path)
+    recording = open_input(path, alone=ref_kind is not None and reference is None)
     options = replace(options, reference=reference_input(reference, recording, options))
     return run_analysis(recording, choice, options)
 
@@ -94,6 +94,7 @@ def run_analysis(
     named = len({_title(phase, source) for phase in source.phases}) > 1
     notices = [
         *map(as_notice, source.notices),
+        *(notice for result in estimates.computed.values() for notice in result.notices),
         *(one.reworded(f"{', '.join(titles)}: {one}") if named else one for one, titles in where.items()),
     ]
     notices += people_notices(source.phases, estimates.options)

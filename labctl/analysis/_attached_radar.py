@@ -109,6 +109,8 @@ def attached_radar(
     notices += [*signals.notices, Notice("radar_attached", "radar", f"The radar is from {file.name}.")]
     track = file_track(signals)
     timing = _timing(track, references, estimates, notices)
+    for result in estimates.computed.values():
+        result.clock = timing.clock.inverse
     return Attached(timing.clock.inverse.moved(track), timing, signals.simulated)
 
 
@@ -130,7 +132,7 @@ def _timing(
 
     def attempts() -> Iterator[list[Vitals]]:
         for person in by_person(whole, estimates):
-            yield estimates.beats([replace(person, subject=0)], computed=False)
+            yield estimates.beats([replace(person, subject=0)])
 
     return fitted(reference, attempts, "--radar-offset", notices)
 

@@ -12,6 +12,7 @@ from labctl.analysis._file_signals import load_reference
 from labctl.analysis._inputs import unreadable
 from labctl.analysis._option_values import number
 from labctl.analysis._options import Options
+from labctl.analysis._phase_signals import Clock
 from labctl.analysis._whole_reference import listed_vitals
 from labctl.processing._own_method import as_vitals, failure
 from labctl.processing._vitals import Vitals, normal_beats_only
@@ -21,11 +22,13 @@ _NONE = Notice("no_result", "heart_rate", "No result was computed for this recor
 
 
 class ComputedResult:
-    """Its times are on the radar's clock: from the file's first sample, or the session's."""
+    """Its times are on the radar's clock: from its file's first sample, or else the session's."""
 
     def __init__(self, name: str, given: Path | float | None, *, in_study: bool) -> None:
         self._name = name
-        self.notices: list[str] = []
+        self.notices: list[Notice] = []
+        self.clock = Clock()
+        """Of an attached radar, which is not the session's."""
         self._result: Beats | Rates | float | Notice
         try:
             self._result = _NONE if given is None else self._read(given)
@@ -39,7 +42,8 @@ class ComputedResult:
             return failure(self._name, end_s - start_s, self._result)
         if isinstance(self._result, float):
             return replace(as_vitals(self._result, end_s - start_s), method=self._name)
-        vitals = listed_vitals(self._result, start_s, end_s, self._name)
+        moved = replace(self._result, times_s=self.clock(self._result.times_s))
+        vitals = listed_vitals(moved, start_s, end_s, self._name)
         return normal_beats_only(vitals) if normal_to_normal else vitals
 
     def _read(self, given: Path | float) -> Beats | Rates | float | Notice:
@@ -58,7 +62,13 @@ class ComputedResult:
             raise LabctlError(f"{_expected(given)} {error}") from None
         if not isinstance(found := contact.reference, Beats | Rates):
             raise LabctlError(_expected(given))
-        return replace(found, times_s=found.times_s + found.start_s, start_s=0.0)
+        times_s = found.times_s + found.start_s
+        words = (
+            f"{self._name}: {given.name} is read as {len(times_s)} {contact.reference_kind}, "
+            f"from {times_s[0]:.1f} to {times_s[-1]:.1f} s on the radar's clock."
+        )
+        self.notices.append(Notice("computed_result", "method", words))
+        return replace(found, times_s=times_s, start_s=0.0)
 
 
 def _expected(path: Path) -> str:

@@ -49,14 +49,13 @@ class Estimates:
             self._found[key] = self._estimate(phase, name)
         return self._found[key]
 
-    def beats(self, phases: Iterable[PhaseSignals], *, computed: bool = True) -> list[Vitals]:
+    def beats(self, phases: Iterable[PhaseSignals]) -> list[Vitals]:
         """For alignment: each method's beats in all these phases, on the recording's clock.
 
         ``auto`` takes part even if it is not chosen, since many methods time no beats.
         """
         scored = [phase for phase in phases if phase.subject is not None]
-        names = dict.fromkeys(["auto", *(self.names if computed else self.choice.methods)])
-        return [self._joined(scored, name) for name in names]
+        return [self._joined(scored, name) for name in dict.fromkeys(["auto", *self.names])]
 
     def _estimate(self, phase: PhaseSignals, name: str) -> Vitals:
         if name in self.computed:

@@ -22,14 +22,21 @@ Opened: TypeAlias = Path | Session | Recording
 _ARRAY = "array"
 
 
-def open_input(given: Given) -> Opened:
-    """A session is opened, and an array becomes a Recording. A file is not read yet."""
+def open_input(given: Given, *, alone: bool = False) -> Opened:
+    """A session is opened, and an array becomes a Recording. A file is not read yet.
+
+    An array is the radar, unless it is a reference ``alone``.
+    """
     if isinstance(given, Session | Recording):
         return given
     if not isinstance(given, str | os.PathLike):
+        if hasattr(given, "columns"):
+            raise LabctlError(
+                "Pass a table's columns, as in analyze(table.I + 1j * table.Q, reference=table.ECG)."
+            )
         frames = frames_of("A recording that is no path, Session or Recording", given)
         samples = frames[:, 0] if frames.shape[1] == 1 else frames
-        return Recording(format=_ARRAY, channels=(Channel("radar", samples, None),))
+        return Recording(format=_ARRAY, channels=(Channel("reference" if alone else "radar", samples, None),))
     path = as_path("path", given)
     named = path.name in (records.HEADER_FILE, records.JOURNAL_FILE) and is_session(path.parent)
     if named or is_session(path):

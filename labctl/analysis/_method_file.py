@@ -99,6 +99,7 @@ class MethodFile:
 def _sources(folder: Path) -> list[Path]:
     """What a script in this folder can import from it: modules and packages."""
     packages = [start.parent for start in folder.glob("*/__init__.py")]
+    packages = [package for package in packages if package.name not in ("labctl", "instruments")]
     return sorted([*folder.glob("*.py"), *(file for package in packages for file in package.rglob("*.py"))])
 
 

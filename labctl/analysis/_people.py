@@ -53,13 +53,20 @@ def by_person(
     options, track = estimates.options, phase.radar
     if options.person and options.range_m is not None:
         raise LabctlError("Choose the person with --person or with --range, not with both.")
+    if estimates.computed and subjects > 1 and options.person is None:
+        raise LabctlError("A computed result is one person's. Say whose with --person.")
     subjects = 1 if phase.kind == "empty" else subjects
     if track is None or track.samples.ndim == 1:
         return _one_channel(phase, estimates, subjects)
-    people = tuple(find_people(track.samples, track.rate_hz, track.ranges_m, phantom=options.phantom))
+    try:
+        people = tuple(find_people(track.samples, track.rate_hz, track.ranges_m, phantom=options.phantom))
+    except Exception:
+        if not estimates.in_study:
+            raise
+        people = ()  # what the radar recorded must not cost the row
     phase = replace(phase, people=people)
     if not people and subjects == 1 and options.person is None and options.range_m is None:
-        return [phase]  # each method still has its say, on whatever moves the most
+        return [phase]  # as estimate does: it tries whatever moves the most
     picked = _picked(people, estimates, track)
     if subjects == 1:
         number = _number(picked, people) if isinstance(picked, Person) else options.person

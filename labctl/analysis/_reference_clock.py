@@ -14,6 +14,7 @@ from labctl.analysis._phase_signals import PhaseSignals, Reference, Source, Timi
 from labctl.analysis._whole_reference import file_reference
 from labctl.processing._vitals import Vitals
 from labctl.validation._align import NoAlignmentError, align_all
+from labctl.validation._compare import SHORTEST_OVERLAP_S
 
 Attempts = Callable[[], Iterator[list[Vitals]]]
 """Gives the beats of every method: first of what is scored, then perhaps of a longer stretch."""
@@ -62,7 +63,7 @@ def with_reference(
         belted = CheckedReference.of(belt, options, estimates.choice.normal_to_normal) if belt else None
     phases = [_referenced(phase, checked, belted, cut, timing) for phase in source.phases]
     if checked and contact.reference and timing.source != "failed":
-        _check_overlap(checked, phases)
+        _check_overlap(checked, phases, estimates.in_study)
     reviews = [one.review for one in dict.fromkeys([checked, belted]) if one and one.review]
     return replace(
         source,
@@ -143,12 +144,15 @@ def _referenced(
     return replace(phase, breathing=breathing or phase.breathing)
 
 
-def _check_overlap(checked: CheckedReference, phases: list[PhaseSignals]) -> None:
+def _check_overlap(checked: CheckedReference, phases: list[PhaseSignals], in_study: bool) -> None:
+    """In a study, a radar that stops just after the reference begins must not pass for a missing reference."""
     whole = checked.whole
     edges_s = whole.listed.times_s[[0, -1]] if whole.listed else (0, whole.track.end_s if whole.track else 0)
     first_s, last_s = map(checked.clock, edges_s)
     start_s, end_s = min(phase.start_s for phase in phases), max(phase.end_s for phase in phases)
-    if first_s >= end_s or last_s <= start_s:
+    if min(end_s, last_s) - max(start_s, first_s) <= in_study * min(
+        SHORTEST_OVERLAP_S, (end_s - start_s) / 2
+    ):
         raise NoOverlapError(
             f"The reference ({first_s:.1f} to {last_s:.1f} s) does not overlap the radar "
             f"({start_s:.4g} to {end_s:.1f} s). --ref-offset is the seconds by which it started later."

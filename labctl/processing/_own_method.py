@@ -170,7 +170,12 @@ def _checked_vitals(vitals: Vitals, duration_s: float) -> Vitals:
         if (value := getattr(vitals, name)) is not None and not (is_number(value) and value >= 0):
             raise LabctlError(f"a Vitals whose {name} is {value!r:.20}.")
     times_s = vitals.beat_times_s
-    if len(vitals.intervals_s) != max(0, len(times_s) - 1) or not np.all(np.diff(times_s) > 0):
+    steps_s, intervals_s = np.diff(times_s), vitals.intervals_s
+    if (
+        len(intervals_s) != len(steps_s)
+        or not np.all(steps_s > 0)
+        or np.any(abs(intervals_s - steps_s) > 1e-6)
+    ):
         raise LabctlError("a Vitals whose beats and intervals do not fit. Make it with Vitals.from_beats.")
     return replace(vitals, duration_s=duration_s)
 

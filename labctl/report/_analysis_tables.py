@@ -99,7 +99,8 @@ def footnotes(analysis: Analysis) -> Iterator[str]:
 
 def _keys(analysis: Analysis) -> list[Column]:
     phases = any(phase.kind != "recording" for phase in analysis._source.phases)
-    return [*[_PHASE] * phases, *[_PERSON] * analysis._source.several_people, _METHOD]
+    methods = any(one.agreement.verdict != "no radar" for one in analysis.results)
+    return [*[_PHASE] * phases, *[_PERSON] * analysis._source.several_people, *[_METHOD] * methods]
 
 
 def _bar(table: pd.DataFrame, quantity: str, title: str, unit: str) -> list[Column]:

@@ -24,7 +24,7 @@ SCORED = ("pass", "fail", "refused")
 """The verdicts that judge the radar."""
 
 _ENOUGH_S = 10.0
-_SHORTEST_OVERLAP_S = 3.0
+SHORTEST_OVERLAP_S = 3.0
 _ELSEWHERE = Notice(
     "no_overlap", "reference", "The reference does not cover this stretch of time. Check --ref-offset."
 )
@@ -154,7 +154,7 @@ def score(
     if offset_s is not None:
         overlap_s = min(radar.duration_s, offset_s + reference.duration_s) - max(0.0, offset_s)
         scored = believed.clipped(0, radar.duration_s)
-    if overlap_s < min(_SHORTEST_OVERLAP_S, radar.duration_s / 2):
+    if overlap_s < min(SHORTEST_OVERLAP_S, radar.duration_s / 2):
         return Score(because(alone, _ELSEWHERE))
     if reference.heart_rate_bpm is None or scored.duration_s < min(_ENOUGH_S, overlap_s / 2):
         words = (

@@ -19,7 +19,9 @@ def observe(subject, start_s, end_s, rate_hz=RATE_HZ):
     }
 
 
-def record(out, phases, *, roles=("radar", "ecg"), seed=0, change=None, finish=True, notes=(), **header):
+def record(
+    out, phases, *, roles=("radar", "ecg"), seed=0, change=None, finish=True, notes=(), warnings=(), **header
+):
     """Store (name, kind, seconds) phases, which ``change`` may spoil. Gives the path and the subject."""
     subject = Subject(seed=seed, respiration_rate_bpm=15)
     edges_s = np.cumsum([0, *(seconds for _, _, seconds in phases)]).tolist()
@@ -42,6 +44,8 @@ def record(out, phases, *, roles=("radar", "ecg"), seed=0, change=None, finish=T
         index = writer.begin_phase(name, kind, edges_s[n], {"rate_bpm": 15} if kind == "paced" else None)
         if finish or n < len(phases) - 1:
             writer.end_phase(index, edges_s[n + 1])
+    for warning in warnings:
+        writer.warning(warning)
     for note in notes:
         writer.note(note)
     writer.close("complete" if finish else "interrupted")

@@ -114,6 +114,14 @@ def test_damage_is_announced(tmp_path):
     assert found.table["verdict"][0] == "bad reference"
 
 
+def test_a_warning_of_the_run_shows_in_every_later_analysis_with_its_code(tmp_path):
+    warning = labctl.Notice("sync_lost", "daq", "The trigger was not seen.")
+    path, _ = record(tmp_path, [("b", "breathe", 3)], warnings=[warning])
+    done = command(path, "--json", "--out", tmp_path)
+    assert warning in done.stderr and "sync_lost" in (tmp_path / "validation.csv").read_text()
+    assert json.loads(done.stdout)["radar"]["analysis_notices"][0]["code"] == "sync_lost"
+
+
 def test_json_of_a_session(analysis):
     found = json.loads(json.dumps(analysis.to_dict(), allow_nan=False))
     assert list(found) == ["radar", "reference", "agreement"]

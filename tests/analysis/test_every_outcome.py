@@ -30,7 +30,7 @@ def exact(signal, rate_hz):
     return BEATS
 
 
-@pytest.mark.parametrize("offset", ["auto", 12.0])
+@pytest.mark.parametrize("offset", ["auto", 2.9])
 @pytest.mark.parametrize(
     "content",
     ["", "radar\n", "\0\1\2", table(NOISE), table(NOISE[:300]), table(0 * NOISE), table(np.nan * NOISE)],

@@ -92,9 +92,7 @@ def test_results_computed_elsewhere_are_methods(tmp_path):
     assert (table["f1_percent"]["beats"], table["delay_ms"]["beats"]) == (100, pytest.approx(100, abs=5))
     assert list(table["radar_hr_bpm"][["log", "one", "cell"]]) == pytest.approx([129.5, 55.5, 70])
     assert table["verdict"]["none"] == "refused"
-    alone = labctl.analyze(
-        SIGNALS["ecg"], rate_hz=RATE_HZ, ref_kind="ecg", ref_column="1", computed=computed["beats"]
-    )
+    alone = labctl.analyze(SIGNALS["ecg"], rate_hz=RATE_HZ, ref_kind="ecg", computed=computed["beats"])
     assert (list(alone.table["method"]), alone.passed) == (["computed"], True)
 
 

@@ -48,7 +48,9 @@ def overview(analysis: Analysis) -> Figure:
             range_time(column[0], results[0]._signals)
         elif len(column) > 4:
             column[0].set_axis_off()
-        column[0].set_title(_brief(results, analysis._source.several_people), y=1.0)
+        column[0].set_title(
+            _brief(results, analysis._source.several_people), y=1.0, loc="right", fontsize=7.5
+        )
     return figure
 
 

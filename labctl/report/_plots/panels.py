@@ -16,7 +16,7 @@ from labctl.analysis._result import Result
 from labctl.processing._trend import Trend
 from labctl.processing._vitals import Span, Vitals
 from labctl.report._format import REFERENCE_NAMES, plain
-from labctl.report._plots.style import GREY, PALE, PALETTE, RADAR, REFERENCE, legend, say
+from labctl.report._plots.style import GREY, PALE, PALETTE, RADAR, REFERENCE, say
 from labctl.validation._pair import reference_trend
 
 Results = Sequence[Result]
@@ -72,7 +72,7 @@ def _time_axis(axes: Axes, phase: PhaseSignals, label: str) -> None:
 
 
 def mark_spans(axes: Axes, spans: Sequence[Span], start_s: float) -> None:
-    """The stretches that could not be used, named above the panel."""
+    """The stretches that could not be used, and their kinds."""
     if spans := [span for span in spans if span.kind not in ("apnoea", "pause")]:
         axes.broken_barh(
             [(start_s + span.start_s, span.end_s - span.start_s) for span in spans],
@@ -80,9 +80,9 @@ def mark_spans(axes: Axes, spans: Sequence[Span], start_s: float) -> None:
             transform=axes.get_xaxis_transform(),
             color=PALE,
             zorder=0,
-            label=", ".join(dict.fromkeys(span.kind for span in spans)).capitalize(),
         )
-        legend(axes)
+        words = "shaded: " + ", ".join(dict.fromkeys(span.kind for span in spans))
+        axes.text(1, 1, words, transform=axes.transAxes, ha="right", va="top", fontsize=7, color=GREY)
 
 
 def _mark_excluded(axes: Axes, phase: PhaseSignals) -> None:

@@ -10,6 +10,7 @@ from labctl.processing._people import Person
 _COLUMNS = 400
 _DEPTH_DB = 35.0
 _BEYOND_M = 2.0
+_BOX = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1}
 
 
 def range_time(axes: Axes, phase: PhaseSignals) -> None:
@@ -38,16 +39,16 @@ def range_time(axes: Axes, phase: PhaseSignals) -> None:
         axes.text(0.99, 0.95, "Nobody found", transform=axes.transAxes, ha="right", va="top", bbox=_BOX)
 
 
-_BOX = {"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1}
-
-
 def _mark(axes: Axes, person: Person, number: int | None, measured: bool) -> None:
     place = person.channel + 1 if person.range_m is None else person.range_m
     label = f"Person {number}" + ("" if person.range_m is None else f", {person.range_m:.2f} m")
     axes.axhline(place, color="#E69F00", linestyle="-" if measured else ":", linewidth=1.1)
     # Two people may share a range, so the labels take turns along the time axis.
     across = 0.01 + 0.33 * (((number or 1) - 1) % 3)
-    axes.text(across, place, label, transform=axes.get_yaxis_transform(), va="bottom", fontsize=7, bbox=_BOX)
+    at = axes.get_yaxis_transform()
+    axes.annotate(
+        label, (across, place), (0, 6), xycoords=at, textcoords="offset points", fontsize=7, bbox=_BOX
+    )
 
 
 def _moving_echoes(track: Track) -> tuple[Floats, Floats]:

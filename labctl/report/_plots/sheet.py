@@ -65,7 +65,7 @@ def _panel(figure: Figure, box_in: tuple[float, float, float, float]) -> Axes:
     left, bottom, width, height = box_in / figure.get_size_inches()[[0, 1, 0, 1]]
     axes = figure.add_axes((left, bottom, width, height))
     for axis, length_in in ((axes.xaxis, box_in[2]), (axes.yaxis, box_in[3])):
-        axis.set_major_locator(MaxNLocator(min(5, 2 + int(length_in)), steps=[1, 2, 5, 10]))
+        axis.set_major_locator(MaxNLocator(min(6, 3 + int(length_in)), steps=[1, 2, 5, 10]))
     axes.xaxis.set_label_coords(0.5, -0.22 / box_in[3])
     axes.yaxis.set_label_coords(-0.45 / box_in[2], 0.5)
     axes.set_title("", y=1.0)
