@@ -145,7 +145,7 @@ def _referenced(
 
 
 def _check_overlap(checked: CheckedReference, phases: list[PhaseSignals], in_study: bool) -> None:
-    """In a study, a radar that stops just after the reference begins must not pass for a missing reference."""
+    """In a study, a radar that stops just after the reference begins is still the radar's failure."""
     whole = checked.whole
     edges_s = whole.listed.times_s[[0, -1]] if whole.listed else (0, whole.track.end_s if whole.track else 0)
     first_s, last_s = map(checked.clock, edges_s)

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import chdtri, fdtri, ndtri, stdtrit
 
@@ -87,7 +86,7 @@ def concordance(radar: ArrayLike, reference: ArrayLike, subjects: ArrayLike | No
 def _pairs(radar: ArrayLike, reference: ArrayLike, subjects: ArrayLike | None) -> tuple[Floats, Floats, Ints]:
     ours, theirs = real_series("radar", radar), real_series("reference", reference)
     labels = np.arange(len(ours)) if subjects is None else np.asarray(subjects, dtype=object).ravel()
-    who = pd.factorize(np.array([str(label) for label in labels]))[0]
+    who = np.unique(np.array([str(label) for label in labels]), return_inverse=True)[1]
     if not len(ours) == len(theirs) == len(who):
         raise LabctlError(
             f"radar, reference and subjects must be equally long; got {len(ours)}, {len(theirs)}"
