@@ -141,17 +141,4 @@ def _title(phase: PhaseSignals, source: Source) -> str:
     return f"person {phase.person}" if phase.kind == "recording" else f"{phase.name} (person {phase.person})"
 
 
-# Until the report and the monitor have moved.
-from labctl.analysis._file_signals import load_signals  # noqa: E402
-from labctl.analysis._inputs import refuse_file_options  # noqa: E402
-
-run_recipe, _open = run_analysis, open_input
-
-
-def _refuse_file_options(session, options, allowed=()):
-    refuse_file_options(session, options)
-
-
-class FileOptions(Options):
-    def load(self, path, progress=None):
-        return load_signals(path, self, progress)
+run_recipe, FileOptions = run_analysis, Options

@@ -123,7 +123,3 @@ def _window(options: Options, first_s: float, last_s: float, notices: list[str])
         words = f"The recording ends at {last_s:.1f} s, before --end {options.end_s:g}."
         notices.append(Notice("ends_early", "file", words))
     return start_s, end_s
-
-
-def checked_offset(offset):
-    return offset

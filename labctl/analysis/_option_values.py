@@ -1,8 +1,7 @@
 """The kinds of value that an option can have, whether from Python, a flag or a manifest's cell."""
 
-import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
@@ -26,26 +25,22 @@ class Kind:
     """What the command line parses it as."""
 
 
-def number(value: object) -> float | None:
-    """Text may have a decimal comma or a typeset minus. None for anything but a finite number."""
+def number(value: object, unit: str = "") -> float | None:
+    """Text may carry a unit: 2 kHz is 2000 for the unit hz. None for anything but a finite number."""
     if isinstance(value, str):
-        value = value.replace(",", ".").replace("\N{MINUS SIGN}", "-")
-    elif isinstance(value, bool) or not isinstance(value, Real):
-        return None
-    try:
-        found = float(value)
-    except (ValueError, OverflowError):
-        return None
-    return found if math.isfinite(found) else None
+        from labctl.formats._quantity import number_under
 
-
-def _measure(value: object, unit: str) -> float | None:
-    """A number, with or without its unit."""
-    return number(re.sub(rf"(?i)\s*{unit}$", "", value.strip()) if isinstance(value, str) else value)
+        try:
+            return number_under(f"value_{unit}", value)
+        except LabctlError:  # a unit of another kind
+            return None
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e300:  # type: ignore[operator]
+        return None
+    return float(value)
 
 
 def _hertz(name: str, value: object) -> float:
-    if (found := _measure(value, "hz")) is None or found <= 0:
+    if (found := number(value, "hz")) is None or found <= 0:
         raise LabctlError(f"{name} must be a positive number of hertz, not {value!r}.")
     return found
 
@@ -60,7 +55,7 @@ def _time(name: str, value: object) -> float:
     """Seconds, or minutes:seconds as a stopwatch shows them."""
     if isinstance(value, str) and (clock := re.fullmatch(r"(\d+):([0-5]\d(?:\.\d+)?)", value.strip())):
         return 60 * float(clock[1]) + float(clock[2])
-    if (found := _measure(value, "s")) is None or found < 0:
+    if (found := number(value, "s")) is None or found < 0:
         raise LabctlError(
             f"{name} must be the seconds from the recording's start, such as 30; got {value!r}."
         )
@@ -70,7 +65,7 @@ def _time(name: str, value: object) -> float:
 def _offset(name: str, value: object) -> float | str:
     if isinstance(value, str) and value.strip().lower() == "auto":
         return "auto"
-    if (found := _measure(value, "s")) is None:
+    if (found := number(value, "s")) is None:
         raise LabctlError(
             f"{name} must be auto, or the seconds by which that file started later; got {value!r}."
         )
@@ -85,7 +80,7 @@ def _ordinal(name: str, value: object) -> int:
 
 def _distance(name: str, value: object) -> float | tuple[float, float]:
     parts = re.split(r"(?<=[\dm ])[-:\N{EN DASH}]", value) if isinstance(value, str) else value
-    found = [_measure(part, "m") for part in (parts if isinstance(parts, list | tuple) else [parts])]
+    found = [number(part, "m") for part in (parts if isinstance(parts, list | tuple) else [parts])]
     match found:
         case [float(only)] if only >= 0:
             return only
@@ -110,20 +105,10 @@ def _source(name: str, value: object) -> object:
     return value if hasattr(value, "channels") else as_path(name, value)
 
 
-def pairs(name: str, value: object) -> dict[str, Any]:
-    """From a dict, from KEY=VALUE texts, or from one text that holds several."""
-    if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
-        return dict(value)
-    texts = [value] if isinstance(value, str) else value
-    if not isinstance(texts, Sequence) or not all(isinstance(text, str) for text in texts):
-        raise LabctlError(f"{name} must be a dict with names for keys; got {value!r}.")
-    found = {}
-    for pair in (part for text in texts for part in re.split(r"[;,\s]+(?=[\w.-]+\s*=)", text.strip())):
-        key, equals, setting = (part.strip() for part in pair.partition("="))
-        if not (key and equals and setting):
-            raise LabctlError(f"{name} takes KEY=VALUE; got {pair!r}.")
-        found[key] = setting
-    return found
+def _layout(name: str, value: object) -> dict[str, object]:
+    from labctl.formats._layout import as_layout
+
+    return as_layout(value)
 
 
 def _computed(name: str, value: object) -> Computed:
@@ -135,7 +120,7 @@ def _computed(name: str, value: object) -> Computed:
     for key, result in named:
         if not isinstance(key, str) or not key.strip() or key in found:
             raise LabctlError(f"Each result of {name} needs a name of its own, as in matlab=beats.csv.")
-        rate_bpm = _measure(result, "bpm")
+        rate_bpm = number(result, "bpm")
         found[key] = as_path(name, result) if result is not None and rate_bpm is None else rate_bpm
     return found
 
@@ -156,5 +141,5 @@ OFFSET = Kind(_offset)
 ORDINAL = Kind(_ordinal, int)
 DISTANCE = Kind(_distance)
 SWITCH = Kind(_switch, bool)
-PAIRS = Kind(pairs, list[str])
+PAIRS = Kind(_layout, list[str])
 RESULTS = Kind(_computed, list[str])

@@ -94,7 +94,7 @@ class Options:
     )
     layout: dict[str, Any] | None = _option(
         kinds.PAIRS,
-        "KEY=VALUE",
+        "NAME=VALUE",
         "What a raw radar file does not state. Repeat it.",
         "radar",
         common_word=True,

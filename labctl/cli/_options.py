@@ -3,7 +3,6 @@
 import inspect
 from collections.abc import Callable
 from functools import wraps
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -62,21 +61,6 @@ def _annotation(option: Option) -> Any:
     kind = option.kind.flag_type
     declared = typer.Option(flag, metavar=option.metavar or None, help=option.help, show_default=False)
     return Annotated[kind if kind is bool else kind | None, declared]
-
-
-Reference = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="An ECG, a pulse or a list of beats in its own file.")
-]
-Radar = Annotated[
-    str | None, typer.Option(metavar="COLS", help="The radar's column, or its I and Q: CH3,CH4.")
-]
-RefColumn = Annotated[str | None, typer.Option(metavar="COL", help="The reference's column.")]
-RefKind = Annotated[str | None, typer.Option(metavar="KIND", help="ecg, pulse, beats or intervals.")]
-Rate = Annotated[float | None, typer.Option(metavar="HZ", help="The sample rate, if the file states none.")]
-RefRate = Annotated[float | None, typer.Option(metavar="HZ", help="The reference's sample rate.")]
-Carrier = Annotated[
-    float | None, typer.Option(metavar="HZ", help="The carrier, such as 2.4e9, for displacement in mm.")
-]
 
 
 def parse_settings(pairs: list[str] | None) -> dict[str, str]:

@@ -36,7 +36,13 @@ def test_a_row_gives_back_the_options_that_it_was_made_from(tmp_path):
 
 
 def test_cells_as_people_type_them():
-    cells = {"ref_offset": "\N{MINUS SIGN}1,5", "end": "30 s", "range": "1.2 m", "phantom": "Yes", "rate": ""}
+    cells = {
+        "ref_offset": "\N{MINUS SIGN}1,5",
+        "end": "30 s",
+        "range": "120 cm",
+        "phantom": "Yes",
+        "rate": "",
+    }
     assert Options.from_cells(cells, Path()) == Options(
         ref_offset_s=-1.5, end_s=30, range_m=1.2, phantom=True
     )
@@ -56,7 +62,7 @@ def test_a_factor_may_have_the_name_of_an_option(key, cell, tmp_path):
         ({"start_s": -1}, "--start must be"),
         ({"person": 0}, "1 for the nearest"),
         ({"range_m": "2-1"}, "must be metres"),
-        ({"layout": "chirps"}, "KEY=VALUE"),
+        ({"layout": "chirps"}, "NAME=VALUE"),
         ({"computed": ["a.csv", "b.csv"]}, "a name of its own"),
         ({"ref_ofset_s": 1}, "Did you mean ref_offset_s"),
     ],
