@@ -11,10 +11,10 @@ from labctl._notice import Notice
 
 if TYPE_CHECKING:
     from labctl.acquisition import Run, Session, open_session, run_protocol
-    from labctl.analysis import Analysis, analyze
+    from labctl.analysis import Analysis, analyze, open_review
     from labctl.campaign import run_campaign
     from labctl.formats import Channel, Recording, read
-    from labctl.processing import Vitals, estimate, estimate_reference
+    from labctl.processing import Vitals, estimate, estimate_people, estimate_reference
 
 __version__ = "0.1.0"
 
@@ -30,7 +30,9 @@ __all__ = [
     "Vitals",
     "analyze",
     "estimate",
+    "estimate_people",
     "estimate_reference",
+    "open_review",
     "open_session",
     "read",
     "run_campaign",
@@ -40,10 +42,10 @@ __all__ = [
 # Imported on first use, so that `import labctl` and `labctl --help` stay quick.
 _HOMES = {
     "acquisition": ("Run", "Session", "open_session", "run_protocol"),
-    "analysis": ("Analysis", "analyze"),
+    "analysis": ("Analysis", "analyze", "open_review"),
     "campaign": ("run_campaign",),
     "formats": ("Channel", "Recording", "read"),
-    "processing": ("Vitals", "estimate", "estimate_reference"),
+    "processing": ("Vitals", "estimate", "estimate_people", "estimate_reference"),
     "report": (),
     "validation": (),
 }

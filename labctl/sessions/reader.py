@@ -117,7 +117,7 @@ class Session:
         self.verdict: Verdict | None = decision.get("verdict")
         self.verdict_reason: str = decision.get("reason", "")
         self.notes: tuple[str, ...] = tuple(event["text"] for event in events["note"])
-        self.warnings: tuple[str, ...] = tuple(
+        self.warnings: tuple[Notice, ...] = tuple(
             Notice(event.get("code", UNCODED), event.get("about", "run"), event["text"])
             for event in events["warning"]
         )
@@ -141,7 +141,7 @@ class Session:
         return tuple(dict.fromkeys(column.role for segment in self.segments for column in segment.columns))
 
     @property
-    def exclusion(self) -> str | None:
+    def exclusion(self) -> Notice | None:
         """Why the run does not count. None for an accepted take, and for a sound run outside a campaign."""
         why = partial(Notice, about="session")
         if self._journal_lost:
@@ -168,7 +168,7 @@ class Session:
         return f"{self.created.isoformat()} {self.subject} {self.protocol} {self.take}"
 
     @cached_property
-    def damage(self) -> tuple[str, ...]:
+    def damage(self) -> tuple[Notice, ...]:
         """What is damaged, in words; empty if nothing is. The first use reads every sample."""
         found = list(self._damage)
         for segment in self.segments:
