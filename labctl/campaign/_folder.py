@@ -11,7 +11,7 @@ import pandas as pd
 
 from labctl._errors import LabctlError
 from labctl._names import fresh_file, make_folder, spreadsheet_text
-from labctl._notice import Notice
+from labctl._notice import Notice, as_notice
 from labctl.campaign._design import Design
 from labctl.campaign._plan import PlannedTake
 from labctl.campaign._quality import Quality
@@ -99,7 +99,10 @@ class Folder:
     def keep_quality(self, session: Path, quality: Quality) -> None:
         """So that resuming need not analyse every take again."""
         self.quality[session.name] = quality
-        append_event(self.path / JOURNAL_FILE, "quality", session=session.name, quality=quality)
+        notices = [as_notice(reason).to_dict() for reason in quality.reasons]
+        append_event(
+            self.path / JOURNAL_FILE, "quality", session=session.name, quality=quality, notices=notices
+        )
 
     def keep_search(self, table: pd.DataFrame) -> None:
         """Unless the same result is there already."""
@@ -117,9 +120,8 @@ class Folder:
             elif event["event"] == "decision":
                 self._decisions[event["run"]] = event["verdict"]
             elif event["event"] == "quality":
-                self.quality[event["session"]] = Quality(
-                    **event["quality"] | {"reasons": tuple(event["quality"]["reasons"])}
-                )
+                reasons = tuple(map(as_notice, event.get("notices", event["quality"]["reasons"])))
+                self.quality[event["session"]] = Quality(**event["quality"] | {"reasons": reasons})
         for words in damage:
             self._warn("damaged", f"{words}. A take that was skipped may be offered again.")
 

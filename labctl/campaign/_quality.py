@@ -25,7 +25,9 @@ def assess(session: Path) -> Quality:
     try:
         analysis = analyze(session)
         doubtful = [one for one in analysis.results if one.agreement.verdict != "pass"]
-        reasons = tuple(f"{one.phase}: {one.agreement.reason}" for one in doubtful if one.agreement.reason)
+        reasons = tuple(
+            why.reworded(f"{one.phase}: {why}") for one in doubtful for why in one.agreement.reasons
+        )
         return Quality(
             passed=analysis.passed, usable=analysis.usable, summary=analysis.summary, reasons=reasons
         )

@@ -17,6 +17,7 @@ from labctl.screens.qt import QtCore, QtWidgets, application, pg
 
 BLUE, ORANGE, GREEN, RED = "#56b4e9", "#e69f00", "#2ec99a", "#ff7a45"
 COLOURS = {"radar": BLUE, "reference": GREEN}
+LAST_ROW = 3
 TRACE_POINTS = 1200
 PLANE_POINTS = 400
 SPECTRUM_TO_BPM = 240
@@ -55,11 +56,11 @@ class Window:
         self.widget.setStyleSheet("background: black; color: white")
         self.widget.resize(1280, 700)
         self._heading = _label("font-size: 14px; color: silver")
-        self.numbers = [_label(f"font-size: 44px; color: {COLOURS[row.source]}") for row in self._rows]
+        self.numbers = [_label(f"font-size: 40px; color: {COLOURS[row.source]}") for row in self._rows]
         self._captions = [_label(f"font-size: 15px; color: {COLOURS[row.source]}") for row in self._rows]
         self.message = _label("")
         self.message.setWordWrap(True)
-        self.message.setMinimumHeight(50)
+        self.message.setMinimumHeight(44)
         self._canvas = pg.GraphicsLayoutWidget()
         self._lay_out()
         self.curves = self._traces() | self._side_plots()
@@ -84,9 +85,11 @@ class Window:
         grid.setRowStretch(4, 1)
         self._canvas.ci.layout.setColumnStretchFactor(0, 2)
 
-    def _plot(self, row: int, column: int, title: str, across: str, x_range: Sequence[float] = ()) -> Any:
+    def _plot(self, row: int, column: int, title: str, x_range: Sequence[float] = ()) -> Any:
         plot = self._canvas.addPlot(row, column, title=title, enableMenu=False)
-        plot.setLabel("bottom", across)
+        if row == LAST_ROW:
+            plot.setLabel("bottom", "Seconds from now")
+        plot.getAxis("left").setStyle(maxTextLevel=0)
         plot.getAxis("bottom").enableAutoSIPrefix(False)  # or I would be in other units than Q
         plot.setMouseEnabled(False, False)
         plot.hideButtons()
@@ -97,28 +100,26 @@ class Window:
 
     def _traces(self) -> dict[str, Any]:
         reference = REFERENCE_NAMES.get(self._feed.reference or "", "none")
-        raw = self._plot(0, 0, "Raw radar", "s", (-HEART_WINDOW_S, 0))
-        self._breathing = self._plot(1, 0, "Breathing", "s", (-BREATH_WINDOW_S, 0))
-        heart = self._plot(2, 0, "Heart, with trusted beats", "s", (-HEART_WINDOW_S, 0))
+        raw = self._plot(0, 0, "Raw radar", (-HEART_WINDOW_S, 0))
+        self._breathing = self._plot(1, 0, "Breathing", (-BREATH_WINDOW_S, 0))
+        heart = self._plot(2, 0, "Heart, with trusted beats", (-HEART_WINDOW_S, 0))
         return {
             "i": raw.plot(pen=BLUE),
             "q": raw.plot(pen=ORANGE),
             "breathing": self._breathing.plot(pen=BLUE),
             "heart": heart.plot(pen=BLUE),
             "beats": heart.plot(pen=None, symbol="o", symbolSize=7, symbolPen=None, symbolBrush=ORANGE),
-            "reference": self._plot(3, 0, f"Reference: {reference}", "s", (-HEART_WINDOW_S, 0)).plot(
-                pen=GREEN
-            ),
+            "reference": self._plot(3, 0, f"Reference: {reference}", (-HEART_WINDOW_S, 0)).plot(pen=GREEN),
         }
 
     def _side_plots(self) -> dict[str, Any]:
-        self._plane = self._plot(0, 1, "I/Q plane", "I")
+        self._plane = self._plot(0, 1, "I/Q plane")
         self._plane.setAspectLocked()
-        spectrum = self._plot(1, 1, "Spectrum of the motion (dB)", "per minute", (0, SPECTRUM_TO_BPM))
+        spectrum = self._plot(1, 1, "Spectrum of the motion (dB, by rate per minute)", (0, SPECTRUM_TO_BPM))
         spectrum.setYRange(-70, 0)
         titles = {"heart": "Heart rate (bpm)", "respiration": "Respiration rate (/min)"}
         histories = {
-            quantity: self._plot(2 + index, 1, title, "s", (-HISTORY_S, 0))
+            quantity: self._plot(2 + index, 1, title, (-HISTORY_S, 0))
             for index, (quantity, title) in enumerate(titles.items())
         }
         for plot in histories.values():

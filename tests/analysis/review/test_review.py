@@ -5,7 +5,9 @@ import json
 import shutil
 import subprocess
 import sys
+from copy import deepcopy
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -17,17 +19,26 @@ from labctl.analysis._review.summary import methods_text
 from tests.analysis.made import RATE_HZ, observe, record
 
 
-def write(path, seconds=40, *, spoil=None, roles=("radar", "ecg", "belt")):
+@cache
+def simulated(seconds):
     subject = Subject(seed=1, heart_rate_bpm=60, respiration_rate_bpm=15)
-    signals = observe(subject, 0, seconds)
-    beats_s = subject.beat_times_s(0, seconds)
+    return observe(subject, 0, seconds), subject.beat_times_s(0, seconds)
+
+
+def write(path, seconds=40, *, spoil=None, roles=("radar", "ecg", "belt")):
+    signals, beats_s = deepcopy(simulated(seconds))
     if spoil:
         spoil(signals["ecg"], np.rint(beats_s * RATE_HZ).astype(int))
     columns = {"time": np.arange(len(signals["ecg"])) / RATE_HZ}
     columns |= {"I": signals["radar"].real, "Q": signals["radar"].imag} if "radar" in roles else {}
     columns |= {role: signals[role] for role in roles if role != "radar"}
     np.savetxt(
-        path, np.column_stack([*columns.values()]), delimiter=",", header=",".join(columns), comments=""
+        path,
+        np.column_stack([*columns.values()]),
+        fmt="%.7g",
+        delimiter=",",
+        header=",".join(columns),
+        comments="",
     )
     return beats_s
 
