@@ -9,14 +9,17 @@ from labctl.processing._null_point import null_point_warning
 from labctl.processing._range_profiles import range_profiles
 from labctl.processing._reference_check import ReferenceProblem, check_reference
 from labctl.processing._trend import Trend
+from labctl.processing._tuning import CarrierScan, NullEscape, leave_null, scan_carriers
 from labctl.processing._two_radars import cancel_body_motion
 from labctl.processing._vitals import Span, Trace, Vitals
 
 __all__ = [
     "METHODS",
     "Calibration",
+    "CarrierScan",
     "Hrv",
     "Method",
+    "NullEscape",
     "ReferenceProblem",
     "Span",
     "Trace",
@@ -29,7 +32,9 @@ __all__ = [
     "estimate_people",
     "estimate_reference",
     "hrv",
+    "leave_null",
     "null_point_warning",
     "range_profiles",
+    "scan_carriers",
     "steps",
 ]
