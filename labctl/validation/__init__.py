@@ -9,9 +9,12 @@ from labctl.validation._rates import relative_error_percent, success_ratio_perce
 from labctl.validation._statistics import BlandAltman, Estimate, bland_altman, concordance, icc
 
 if TYPE_CHECKING:
+    from labctl.validation._method_pairs import compare_methods
     from labctl.validation._pool import agreement_table, pool
 else:  # These need pandas, which is slow to import.
-    __getattr__, __dir__ = late_names(__name__, {"_pool": ["agreement_table", "pool"]})
+    __getattr__, __dir__ = late_names(
+        __name__, {"_pool": ["agreement_table", "pool"], "_method_pairs": ["compare_methods"]}
+    )
 
 __all__ = [
     "Agreement",
@@ -22,6 +25,7 @@ __all__ = [
     "align",
     "bland_altman",
     "compare",
+    "compare_methods",
     "concordance",
     "icc",
     "pool",
