@@ -5,12 +5,14 @@ from typing import Annotated
 
 import typer
 
-from labctl.cli._options import Method, NormalToNormal, Settings, parse_settings
+from labctl.analysis._options import Options
+from labctl.cli._options import Method, NormalToNormal, Settings, parse_settings, with_options
 
 
+@with_options("review", "reviews")
 def command(
     source: Annotated[
-        Path, typer.Argument(metavar="DIR", help="A folder of sessions, or a CSV manifest of files.")
+        Path, typer.Argument(metavar="DIR", help="A folder with sessions or a manifest.csv, or a manifest.")
     ],
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Where to write. [default: DIR/report]")
@@ -21,6 +23,8 @@ def command(
     jobs: Annotated[
         int | None, typer.Option(metavar="N", help="Processes to use. [default: one per core]")
     ] = None,
+    *,
+    options: Options,
 ) -> None:
     """Validation tables, figures and one HTML page for a whole study."""
     from rich.console import Console
@@ -47,6 +51,8 @@ def command(
             normal_to_normal=normal_to_normal,
             jobs=jobs,
             progress=progress,
+            review=options.review,
+            reviews=options.reviews,
         )
     typer.echo(f"Analysed {report.analysed}, reused {report.reused} unchanged.", err=True)
     for notice in report.notices:
@@ -54,5 +60,5 @@ def command(
     for row in report.exclusions.to_dict("records"):
         where = ", ".join(filter(None, (row["recording"], row["phase"])))
         typer.echo(plain(f"Excluded {where}: {row['reason']}"), err=True)
-    typer.echo(report.verdict)
+    typer.echo(plain(report.verdict))
     typer.echo(report.page)

@@ -29,7 +29,7 @@ def pool(table: pd.DataFrame, by: str | Sequence[str] = "method") -> pd.DataFram
 
 def agreement_table(table: pd.DataFrame, by: str | Sequence[str] = "method") -> pd.DataFrame:
     """Bland-Altman, ICC and concordance for each group and quantity. A ``subject`` column marks repeats."""
-    return _grouped(table, by, lambda group: [agreement_row(group, quantity) for quantity in QUANTITIES[:4]])
+    return _grouped(table, by, lambda group: [agreement_row(group, quantity) for quantity in QUANTITIES])
 
 
 def _grouped(

@@ -1,11 +1,12 @@
 import csv
+import errno
 import json
+import os
 import re
 import shutil
 import subprocess
 from html.parser import HTMLParser
 from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
 import openpyxl
@@ -14,27 +15,22 @@ import pytest
 from matplotlib.figure import Figure
 from typer.testing import CliRunner
 
-from labctl import LabctlError
-from labctl.analysis._method_choice import Recipe
-from labctl.analysis._study.recordings import find_entries
+from labctl import LabctlError, RunError
 from labctl.cli._app import app
-from labctl.report import _latex as latex
 from labctl.report import write_report
 from labctl.report._figures import all_figures
-from labctl.report._findings import examine_all
-from labctl.report._folder import publish
 from labctl.report._format import Column
+from labctl.report._output_folder import current, publish
 from labctl.report._plots import style
-from labctl.report._prose import methods_paragraph
-from labctl.report._study import gather
-from labctl.report._tables import Table, all_tables
+from labctl.report._tables import latex
+from labctl.report._tables.table import Table
 from labctl.sessions import Take, add_note, add_verdict
 from tests.analysis.made import record, true_rate_bpm, write_pair
+from tests.report.quick import examined, methods_of, table_of
 
 HOSTILE = ["=1+1", "<script>alert(1)</script>", "50%_a&b", "[red]", r"\input{x} $^~# | *é* 日本"]
 NOTE = " ".join(HOSTILE)
 PHASE = [("breathe", "breathe", 12)]
-AUTO = Recipe({"auto": {}})
 
 
 class Page(HTMLParser):
@@ -53,14 +49,6 @@ class Page(HTMLParser):
 
 def flatten(role):
     return lambda signals: signals[role].fill(1)
-
-
-def examined(source, cache, recipe=AUTO):
-    entries, notices = find_entries(source)
-    # Drawing takes most of the time, and the tests of whole reports cover it.
-    with patch("labctl.report._findings.detail", lambda result, simulated: Figure()):
-        findings, reused = examine_all(entries, recipe, cache, 1, lambda done, total: None)
-    return gather("study", recipe, entries, findings), reused, notices
 
 
 @pytest.fixture(scope="module")
@@ -179,11 +167,11 @@ def test_a_figure_takes_letters_from_any_font_that_has_them():
 
 def test_methods_without_hrv_are_named_and_one_wild_method_does_not_flatten_the_rest(tmp_path):
     path, _ = record(tmp_path, PHASE)
-    recipe = Recipe({name: {} for name in ("auto", "chebyshev-peaks", "kaiser-fft", "complex-fft")})
-    found = examined(path, tmp_path / "cache", recipe)[0]
-    table = next(table for table in all_tables(found) if table.name == "agreement")
-    assert "No SDNN or RMSSD in any phase from: kaiser-fft, complex-fft." in table.caption
-    assert (len(table.cells), len(table.data)) == (8, 12)
+    found = examined(path, method=["auto", "chebyshev-peaks", "kaiser-fft", "complex-fft"])
+    table = table_of(found, "agreement")
+    assert re.search(r"No .*SDNN, RMSSD.* in any phase from: kaiser-fft, complex-fft\.", table.caption)
+    assert [row[0] for row in table.cells if row[1] == "SDNN (ms)"] == ["auto", "chebyshev-peaks"]
+    assert (table.data["quantity"] == "sdnn_ms").sum() == 4
     found.table["error_bpm"] = [0.1, -45, 0.5, -0.3]
     assert "logarithmic" in next(p for p in all_figures(found) if p.name == "error_by_method").caption
 
@@ -195,9 +183,9 @@ def test_a_sessions_outside_reference_is_part_of_what_is_cached(tmp_path):
     )
     for stretch, verdict in ((1, "pass"), (1.3, "fail")):
         np.savetxt(tmp_path / "beats.txt", stretch * person.beat_times_s(0, 12))
-        found = examined(manifest, tmp_path / "cache")[0]
+        found = examined(manifest)
         assert list(found.table["verdict"]) == [verdict]
-    assert "a stated offset" in methods_paragraph(found) and "trigger" not in methods_paragraph(found)
+    assert "a stated offset" in methods_of(found) and "trigger" not in methods_of(found)
 
 
 def test_the_command_reuses_unchanged_results(study, report):
@@ -210,21 +198,20 @@ def test_the_command_reuses_unchanged_results(study, report):
 
 def test_any_change_is_analysed_again(tmp_path):
     path, _ = record(tmp_path / "study", PHASE)
-    cache = tmp_path / "cache"
-    assert [examined(path, cache)[1] for _ in range(2)] == [0, 1]
-    assert examined(path, cache, Recipe({"auto": {}}, normal_to_normal=True))[1] == 0
+    assert [examined(path).reused for _ in range(2)] == [0, 1]
+    assert examined(path, normal_to_normal=True).reused == 0
     add_note(path, "later")
-    assert examined(path, cache)[0].table["notes"][0] == "later"
+    assert examined(path).table["notes"][0] == "later"
     stream = next(path.glob("streams/*ecg*"))
     stream.write_bytes(stream.read_bytes()[::-1])
     with pytest.raises(LabctlError, match=r"(?s)None of the 1 recordings.*Damaged"):
-        examined(path, cache)
+        examined(path)
 
 
 def test_simulated_sessions_are_not_pooled_with_measured_ones(tmp_path):
     record(tmp_path, PHASE, subject="S01")
     record(tmp_path, PHASE, subject="S02", simulated=False)
-    found = examined(tmp_path, tmp_path / "cache")[0]
+    found = examined(tmp_path)
     assert (list(found.table["subject"]), list(found.exclusions["subject"])) == (["S02"], ["S01"])
 
 
@@ -262,20 +249,52 @@ def test_one_scored_recording_gets_no_figure_that_it_cannot_fill(tmp_path):
     write_pair(tmp_path)
     rows = ["file,reference,subject,rate,ref_rate,ref_offset", "radar.csv,ecg.csv,A,250,250,auto"]
     (tmp_path / "m.csv").write_text("\n".join([*rows, "radar.csv,,B,250,,"]), encoding="utf-8")
-    found = examined(tmp_path / "m.csv", tmp_path / "cache")[0]
+    found = examined(tmp_path / "m.csv")
     plots = {plot.name: plot for plot in all_figures(found)}
     assert not {"bland_altman_hr", "error_by_subject"} & plots.keys()
     assert [text.get_text() for text in plots["identity_hr"].figure.legends[0].get_texts()] == ["A"]
     assert "aligned from the data: 1 of 1." in plots["identity_hr"].caption
-    phases = next(table for table in all_tables(found) if table.name == "phases")
+    phases = table_of(found, "phases")
     assert [row[0] for row in phases.cells] == ["1", "2"]
 
 
-def test_the_methods_paragraph_gives_the_figures_that_the_docs_give_for_auto(report):
-    paragraph = (report.page.parent / "methods.md").read_text(encoding="utf-8")
-    docs = (Path(__file__).parents[2] / "docs/reference/auto.md").read_text(encoding="utf-8")
-    for fact in ("blocks of up to 64 s", "(0.6-18 Hz)", "(3-80 Hz)", "heavy-tailed", "timing noise"):
-        assert fact in paragraph and fact in docs
+@pytest.mark.skipif(not (shutil.which("chromium") and shutil.which("pdftotext")), reason="no browser")
+def test_no_table_is_cut_off_on_a4(report, tmp_path):
+    """A mark at the end of every row must reach the paper, at its full size."""
+    wide = '<td class="long">' + "a_very_long_name" * 6 + "</td><td>"
+    html = (
+        report.page.read_text(encoding="utf-8")
+        .replace("<tr><td>", f"<tr>{wide}")
+        .replace("</td></tr>", " ¤</td></tr>")
+    )
+    (tmp_path / "page.html").write_text(html, encoding="utf-8")
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+    flags += "--disable-component-update --disable-sync --no-pdf-header-footer --print-to-pdf=page.pdf"
+    flags += " --no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    command = ["chromium", *flags.split(), f"--user-data-dir={tmp_path / 'user'}", "page.html"]
+    subprocess.run(command, cwd=tmp_path, capture_output=True, check=True)
+    boxes = subprocess.check_output(["pdftotext", "-bbox", "page.pdf", "-"], cwd=tmp_path, encoding="utf-8")
+    assert float(re.search(r'<page width="([\d.]+)', boxes)[1]) == pytest.approx(595, abs=1)
+    marks = np.array(re.findall(r'yMin="(\S+)" xMax="(\S+)" yMax="(\S+)">¤', boxes), float)
+    assert len(marks) == html.count("¤") and marks[:, 1].max() < 595 - 40
+    assert (marks[:, 2] - marks[:, 0]).min() > 7.5
+
+
+def test_a_full_disk_is_told_plainly(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    record(tmp_path, PHASE)
+    monkeypatch.setattr(Path, "write_bytes", refuse)
+    with pytest.raises(RunError, match=r"the disk is full.*--out"):
+        write_report(tmp_path)
+
+
+def test_a_report_is_current_only_while_it_is_whole(tmp_path):
+    out = publish({"a.tex": b"1", ".cache/made_from.txt": b"key"}, tmp_path / "report")
+    assert (current(out, b"key"), current(out, b"other")) == (out, None)
+    (out / "a.tex").unlink()
+    assert current(out, b"key") is None
 
 
 def test_only_a_reports_own_unedited_files_are_replaced(tmp_path):

@@ -1,98 +1,30 @@
-"""The HTML page. It loads nothing and runs nothing, and the template escapes every value."""
+"""Instruments, synchronisation and versions, with alike recordings on one row."""
 
-import base64
 import json
 import platform
 from collections.abc import Sequence
-from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any
 
 import pandas as pd
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from labctl import __version__
-from labctl.analysis._study.recordings import Entry
-from labctl.report import _prose as prose
-from labctl.report._findings import Finding
 from labctl.report._format import Column, number
-from labctl.report._study import Study
-from labctl.report._tables import PHASE_COLUMNS, Table
+from labctl.report._results.study import Study
+from labctl.report._tables.table import Table
 from labctl.sessions import Session
 
-_DETAIL_COLUMNS = (
-    *PHASE_COLUMNS,
-    Column("radar_sdnn_ms", "SDNN radar", "ms", 1),
-    Column("reference_sdnn_ms", "SDNN ref.", "ms", 1),
-    Column("radar_rmssd_ms", "RMSSD radar", "ms", 1),
-    Column("reference_rmssd_ms", "RMSSD ref.", "ms", 1),
-    Column("radar_respiration_bpm", "Resp.", "/min", 1),
-)
+_PLACINGS = {
+    "file": "by the files' own times",
+    "given": "by a stated offset",
+    "assumed": "assumed to start together",
+    "data": "aligned from the data",
+    "failed": "could not be aligned",
+}
 
 
-@dataclass(frozen=True)
-class Picture:
-    caption: str
-    svg: bytes
-    wide: bool = True
-
-    @property
-    def address(self) -> str:
-        return f"data:image/svg+xml;base64,{base64.b64encode(self.svg).decode()}"
-
-
-def page(study: Study, tables: Sequence[Table], pictures: Sequence[Picture], notices: Sequence[str]) -> str:
-    environment = Environment(
-        loader=PackageLoader("labctl.report", "."),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    good, headline, details = prose.verdict(study)
-    named = {table.name: table for table in tables}
-    return environment.get_template("_page.html").render(
-        study=study,
-        outcome={True: "pass", False: "fail", None: "none"}[good],
-        headline=headline,
-        details=details,
-        notices=notices,
-        exclusions=named["exclusions"],
-        tables=[table for table in tables if table.name not in ("phases", "exclusions")],
-        pictures=pictures,
-        recordings=[_recording(study, *pair) for pair in study.included],
-        setup=[
-            table for table in (_instruments(study), _synchronisation(study), _versions(study)) if table.cells
-        ],
-        methods=prose.methods_paragraph(study),
-    )
-
-
-def _recording(study: Study, entry: Entry, finding: Finding) -> dict[str, Any]:
-    first = [row for row in finding.rows if row["method"] == study.methods[0]]
-    factors = ((study.factors[name], level) for name, level in entry.factors.items())
-    reasons: dict[str, list[str]] = {}
-    for row in finding.rows:
-        if row["reason"]:
-            reasons.setdefault(row["reason"], []).append(f"{row['phase']} ({row['method']})")
-    return {
-        "label": entry.label,
-        "about": [
-            entry.subject,
-            *(f"{one.title} {one.text(level)} {one.unit}".strip() for one, level in factors),
-        ],
-        "verdicts": [(row["phase"], row["verdict"]) for row in first],
-        "table": Table("", "", pd.DataFrame(finding.rows), _DETAIL_COLUMNS),
-        "notes": entry.notes,
-        "remarks": [
-            *(f"{', '.join(where)}: {reason}" for reason, where in reasons.items()),
-            *finding.notices,
-            *(entry.session.warnings if entry.session else ()),
-        ],
-        "pictures": [
-            Picture(f"{entry.label}, {view['phase']}", view["svg"].encode()) for view in finding.views
-        ],
-    }
+def setup_tables(study: Study) -> list[Table]:
+    return [one for one in (_instruments(study), _synchronisation(study), _versions(study)) if one.cells]
 
 
 def _sessions(study: Study) -> list[tuple[int, Session]]:
@@ -150,7 +82,7 @@ def _synchronisation(study: Study) -> Table:
     ]
     for n, (_, finding) in enumerate(study.included, 1):
         if row := next((row for row in finding.rows if row["alignment"] not in (None, "session")), None):
-            how = "aligned from the data" if row["alignment"] == "data" else f"offset: {row['alignment']}"
+            how = _PLACINGS[row["alignment"]]
             drift = "" if row["drift_percent"] is None else f", drift {row['drift_percent']:+.2f} %"
             rows.append(
                 (n, "reference", how, f"the radar: {number(row['offset_s'], 3)} s{drift}", "not stated")

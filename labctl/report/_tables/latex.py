@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import groupby
 
 from labctl.report._format import Column, plain
-from labctl.report._tables import Table
+from labctl.report._tables.table import Table
 
 _MOST_FLOATING_LINES = 45
 _LETTERS_PER_LINE = 100
@@ -136,12 +136,14 @@ def table(content: Table, place: str = "tbp") -> str:
     return "\n".join(lines) + "\n"
 
 
-def document(methods: str, tables: Sequence[Table]) -> str:
-    """The methods paragraph and every table, complete in one file."""
+def document(methods: Sequence[str], tables: Sequence[Table]) -> str:
+    """The methods and every table, complete in one file."""
     preamble = [r"\documentclass{article}", r"\usepackage[margin=2cm]{geometry}"]
     preamble += [r"\usepackage{booktabs,longtable}", r"\begin{document}", r"\section*{Methods}"]
     # LaTeX holds back only so many floats.
     parts = [table(one, "!ht") + ("\\clearpage\n" if n % 16 == 15 else "") for n, one in enumerate(tables)]
     # A long table does not wait for the floats before it.
     parts = ["\\clearpage\n" + part if "\\begin{longtable}" in part else part for part in parts]
-    return "\n".join([*preamble, text(methods), "", *parts, r"\end{document}", ""])
+    return "\n".join(
+        [*preamble, *(text(paragraph) + "\n" for paragraph in methods), *parts, r"\end{document}", ""]
+    )

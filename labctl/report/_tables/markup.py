@@ -9,7 +9,7 @@ from openpyxl import Workbook
 from openpyxl.styles import Font
 
 from labctl.report._format import plain
-from labctl.report._tables import Table
+from labctl.report._tables.table import Table
 
 _ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
 _SHEET_NAME_LIMIT = 28

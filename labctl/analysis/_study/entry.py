@@ -1,0 +1,79 @@
+"""One recording of a study, and the reasons for which one may not count."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from labctl._errors import LabctlError
+from labctl._notice import Notice, as_notice
+from labctl.analysis._options import Options
+from labctl.sessions import Factor, Session, open_session
+
+UNNAMED = "unnamed"
+EXCLUSIONS = {
+    "copy": "a second copy",
+    "simulated": "simulated, beside measured recordings",
+    "excluded_in_manifest": "marked in the manifest",
+    "rejected": "take rejected",
+    "undecided": "take neither accepted nor rejected",
+    "run_failed": "run failed",
+    "interrupted": "run interrupted",
+    "journal_lost": "journal lost",
+    "damaged": "stored data damaged",
+    "bad_row": "mistake in its row of the manifest",
+    "unreadable": "could not be opened or analysed",
+}
+"""The codes, with their words in the flow table."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Entry:
+    label: str
+    path: Path
+    subject: str = UNNAMED
+    condition: str | None = None
+    """Replaces a file's phase name."""
+    factors: dict[str, Factor] = field(default_factory=dict)
+    names: tuple[str, ...] = field(default=(), repr=False)
+    """Of people, given as factors. They are kept only to find them in other labels."""
+    notes: tuple[str, ...] = ()
+    options: Options = field(default_factory=Options)
+    session: Session | None = None
+    exclusion: Notice | None = None
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """For ``analyze`` and ``open_review``."""
+        return {name: getattr(self.options, name) for name in self.options.given}
+
+
+def excluded(code: str, words: str) -> Notice:
+    return Notice(code, "recording", words)
+
+
+def damage_of(session: Session) -> Notice | None:
+    """Reads every sample."""
+    if not session.damage:
+        return None
+    return excluded("damaged", f"Damaged: {'; '.join(session.damage)}. Restore it from a copy.")
+
+
+def session_entry(path: Path, label: str) -> Entry:
+    try:
+        session = open_session(path)
+    except LabctlError as error:
+        return Entry(label=label, path=path, subject="", exclusion=excluded("unreadable", str(error)))
+    return Entry(
+        label=label,
+        path=path,
+        subject=session.subject,
+        factors=session.factors,
+        notes=session.notes,
+        session=session,
+        exclusion=as_notice(session.exclusion) if session.exclusion else None,
+    )
+
+
+def subject_order(code: str) -> tuple[int, str]:
+    """S2 comes before S10."""
+    return len(code), code

@@ -1,0 +1,198 @@
+"""Which reference file belongs to which radar file. In doubt, none does."""
+
+import os
+import re
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from labctl._errors import LabctlError
+from labctl.analysis._study.file_names import Name, Role, Term, parse
+from labctl.analysis._study.shared_folder import is_shared
+from labctl.formats._guess import guess_contents
+from labctl.sessions import is_session
+
+MOST_FILES = 20_000
+_SAME_TAKE_S = 120.0
+_BESIDE_RECORDINGS = re.compile(
+    r"^(\.|~\$|manifest|readme|licen[cs]e|sha256|xethru_recording_meta)|\.review.*\.old$|_raw_[1-9]\d*\.bin$"
+    r"|logfile\.(csv|txt)$"
+)
+_NO_RECORDINGS = {
+    *(".cfg", ".db", ".doc", ".docx", ".fig", ".gif", ".html", ".ini", ".ipynb", ".jpeg", ".jpg", ".json"),
+    *(".jsonl", ".m", ".md", ".mp4", ".pdf", ".png", ".pptx", ".py", ".pyc", ".r", ".svg", ".tdms_index"),
+    *(".tex", ".toml", ".xml", ".yaml", ".yml"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class File:
+    path: Path
+    """Relative to the study's folder."""
+    name: Name
+    role: Role | None
+    complete: bool = False
+    """Holds its own reference."""
+
+
+@dataclass
+class Pairing:
+    pairs: list[tuple[File, File | None]] = field(default_factory=list)
+    unpaired: dict[Path, str] = field(default_factory=dict)
+    """With the reason. A radar file without a reference is among the pairs too."""
+
+
+def pair_files(folder: Path) -> Pairing:
+    found = Pairing()
+    files = [file for path in _paths(folder) if (file := _examined(folder, path, found))]
+    waiting = list(files)
+    # From the strictest likeness of names to the loosest.
+    for key in (_whole_name, _without_habits(files), _numbers(files), _alone_in_folder(files)):
+        groups: dict[Hashable, list[File]] = {}
+        for file in waiting:
+            if (value := key(file)) is not None:
+                groups.setdefault(value, []).append(file)
+        settled = {file for group in groups.values() for file in _settle(group, found)}
+        waiting = [file for file in waiting if file not in settled]
+    for file in waiting:
+        if file.role == "radar":
+            found.pairs.append((file, None))
+        if not file.complete:
+            found.unpaired[file.path] = {
+                "radar": "no one reference has a name like it, so its row has none",
+                "reference": "no one radar file has a name like it",
+                None: "neither its name nor its columns say whether it is a radar or a reference",
+            }[file.role]
+    found.pairs.sort(key=lambda pair: _natural(pair[0]))
+    return found
+
+
+def _natural(file: File) -> tuple[list[tuple[str, float]], Path]:
+    return [(word, number or 0) for word, number in file.name.terms], file.path
+
+
+def _paths(folder: Path) -> Iterator[Path]:
+    count = 0
+    for parent, folders, names in os.walk(folder):
+        here = Path(parent)
+        if (count := count + len(names)) > MOST_FILES:
+            raise LabctlError(f"{folder} holds over {MOST_FILES} files. Name the folder of one study.")
+        folders[:] = sorted(name for name in folders if not name.startswith((".", "__")))
+        written = here != folder and (is_shared(here) or (here / ".cache/written.json").exists())
+        if written or is_session(here):
+            folders.clear()
+            yield from [here] if is_session(here) else []
+            continue
+        headers = {Path(name).stem for name in names if name.lower().endswith(".hea")}
+        for path in (here / name for name in sorted(names)):
+            name, suffix = path.name.lower(), path.suffix.lower()
+            companion = path.stem in headers and suffix in (".dat", ".atr", ".qrs")
+            if not (companion or _BESIDE_RECORDINGS.search(name) or suffix in _NO_RECORDINGS):
+                yield path
+
+
+def _examined(folder: Path, path: Path, found: Pairing) -> File | None:
+    relative = path.relative_to(folder)
+    name = parse(relative)
+    if path.is_dir():
+        return File(relative, name, "radar", complete=True)
+    contents = guess_contents(path)
+    # A broken file that is named as a radar's or a reference stays, so that the report accounts for it.
+    if contents.problem and not name.role:
+        found.unpaired[relative] = contents.problem.removeprefix(f"Cannot read {path}: ").rstrip(".")
+        return None
+    held: Role | None = "radar" if contents.radar else "reference" if contents.reference else None
+    role = name.role or held
+    return File(relative, name, role, complete=role == "radar" and contents.radar and contents.reference)
+
+
+def _whole_name(file: File) -> Hashable:
+    return frozenset(file.name.terms)
+
+
+def _habits(files: list[File]) -> set[Term]:
+    """What all files of one sensor have in their names and none of the other's, such as a device's name."""
+    radars, references = (
+        [set(file.name.terms) for file in files if (file.role == "reference") is wanted]
+        for wanted in (False, True)
+    )
+    habits: set[Term] = set()
+    for ours, theirs in ((radars, references), (references, radars)):
+        if len(ours) > 1:
+            habits |= set.intersection(*ours) - set().union(*theirs)
+    return {term for term in habits if term[0] != "subject"}
+
+
+def _without_habits(files: list[File]) -> Callable[[File], Hashable]:
+    habits = _habits(files)
+    return lambda file: frozenset(file.name.terms.keys() - habits) or None
+
+
+def _numbers(files: list[File]) -> Callable[[File], Hashable]:
+    """As in r1 and e1. A word counts only if both sensors' names use it."""
+    habits = _habits(files)
+    radars, references = (
+        {word for file in files if (file.role == "reference") is wanted for word, _ in file.name.terms}
+        for wanted in (False, True)
+    )
+
+    def key(file: File) -> Hashable:
+        terms = [term for term in file.name.terms if term not in habits]
+        numbers = tuple(number for _, number in terms if number is not None)
+        words = {w for w, n in terms if n is None or (w in radars & references and not w.startswith("#"))}
+        return (numbers, frozenset(words)) if numbers else None
+
+    return key
+
+
+def _alone_in_folder(files: list[File]) -> Callable[[File], Hashable]:
+    """The only two files of a folder, unless their names contradict each other."""
+    takes: dict[Path, list[set[Term]]] = {}
+    for file in files:
+        takes.setdefault(file.path.parent, []).append(file.name.take)
+    couples = {
+        parent
+        for parent, (one, *rest) in takes.items()
+        if len(rest) == 1 and not (one - rest[0] and rest[0] - one)
+    }
+    return lambda file: file.path.parent if file.path.parent in couples else None
+
+
+def _settle(group: list[File], found: Pairing) -> Iterator[File]:
+    """Pairs files whose names are alike, and yields those that are dealt with."""
+    radars, references, unknown = (
+        [file for file in group if file.role == role] for role in ("radar", "reference", None)
+    )
+    if not (radars and references):
+        radars, references = radars or unknown, references or (unknown if radars else [])
+    if not (radars and references):
+        return
+    for radar, offered in _takes(radars, references):
+        best, *others = sorted(offered, key=lambda file: file.name.rank)
+        if radar.complete and best.role is None:
+            continue
+        if others and others[0].name.rank == best.name.rank and others[0].path.stem != best.path.stem:
+            continue
+        found.pairs.append((replace(radar, role="radar"), best))
+        for other in others:
+            found.unpaired[other.path] = f"{best.path.as_posix()} is the reference of that recording"
+        yield from (radar, *offered)
+
+
+def _takes(radars: list[File], references: list[File]) -> Iterator[tuple[File, list[File]]]:
+    """Each radar file with the references that can only be its own. Two devices never start at one time."""
+    if not all(file.name.time for file in (*radars, *references)):
+        yield from [(radars[0], references)] if len(radars) == 1 else []
+        return
+    offers: dict[File, list[File]] = {}
+    for reference in references:
+        apart_s = {radar: _apart_s(radar, reference) for radar in radars}
+        nearest, *rest = sorted(radars, key=apart_s.__getitem__)
+        if apart_s[nearest] <= _SAME_TAKE_S and (not rest or 2 * apart_s[nearest] < apart_s[rest[0]]):
+            offers.setdefault(nearest, []).append(reference)
+    yield from offers.items()
+
+
+def _apart_s(one: File, other: File) -> float:
+    assert one.name.time and other.name.time
+    return abs((one.name.time - other.name.time).total_seconds())

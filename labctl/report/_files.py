@@ -1,0 +1,64 @@
+"""The files of a report, by name."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from labctl._names import safe_name
+from labctl.report._figures import all_figures
+from labctl.report._format import csv_bytes
+from labctl.report._output_folder import PAGE
+from labctl.report._page import Picture, page
+from labctl.report._plots.style import COLUMN_IN, rendered, styled
+from labctl.report._results.study import Study
+from labctl.report._tables import all_tables, latex, markup
+from labctl.report._text.methods import methods_section
+
+
+def report_files(study: Study, notices: Sequence[str]) -> dict[str, bytes]:
+    tables = all_tables(study)
+    names = _file_names(table.name for table in tables)
+    tables = [replace(table, name=name) for table, name in zip(tables, names, strict=True)]
+    # Some tables are other columns of the same data.
+    distinct = list({id(table.data): table for table in reversed(tables)}.values())[::-1]
+    methods = methods_section(study)
+    texts = {
+        "methods.md": "\n\n".join(map(markup.markdown_text, methods)) + "\n",
+        "tables.md": "\n".join(markup.markdown(table) for table in tables if table.cells),
+        "tables.tex": latex.document(methods, [table for table in tables if table.cells]),
+    }
+    for table in tables:
+        texts[f"tables/{table.name}.md"] = markup.markdown(table)
+        texts[f"tables/{table.name}.tex"] = latex.table(table)
+    files = {f"tables/{table.name}.csv": csv_bytes(table.data) for table in distinct}
+    files |= {"tables.xlsx": markup.workbook(distinct), "notices.csv": csv_bytes(study.notices)}
+    texts[PAGE] = page(study, tables, _figures(study, files), methods, notices)
+    return files | {name: text.encode(errors="replace") for name, text in texts.items()}
+
+
+def _file_names(wanted: Iterable[str]) -> list[str]:
+    """Safe, and different even where the file system ignores case."""
+    names: dict[str, None] = {}
+    for name in wanted:
+        safe = safe_name(name.lower()).replace(".", "-")
+        names[f"{safe}-{len(names)}" if safe in names else safe] = None
+    return list(names)
+
+
+@styled()
+def _figures(study: Study, files: dict[str, bytes]) -> list[Picture]:
+    plots, pictures = list(all_figures(study)), []
+    for plot, name in zip(plots, _file_names(plot.name for plot in plots), strict=True):
+        files[f"figures/{name}.pdf"] = rendered(plot.figure, "pdf")
+        # The layout is settled, and doing it again would double the time.
+        plot.figure.set_layout_engine("none")
+        svg = files[f"figures/{name}.svg"] = rendered(plot.figure, "svg")
+        pictures.append(Picture(name, plot.caption, svg, wide=plot.figure.get_figwidth() > COLUMN_IN))
+    views = {
+        f"{n:03}-{safe_name(entry.subject, limit=16)}-{view['phase']}": view["svg"]
+        for n, (entry, finding) in enumerate(study.included, 1)
+        for view in finding.views
+        if view["svg"]
+    }
+    for name, drawing in zip(_file_names(views), views.values(), strict=True):
+        files[f"figures/recordings/{name}.svg"] = drawing.encode()
+    return pictures

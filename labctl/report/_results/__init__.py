@@ -1,0 +1,1 @@
+"""What the analyses of a study found, gathered and accounted for."""

@@ -1,0 +1,223 @@
+"""All findings as one table, and what was left out of it."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from labctl._errors import LabctlError
+from labctl._notice import Notice
+from labctl.analysis._method_choice import MethodChoice
+from labctl.analysis._result import _FLOATS
+from labctl.analysis._study.entry import Entry, excluded, subject_order
+from labctl.analysis._study.personal import is_trait
+from labctl.report._format import plain
+from labctl.report._results.findings import Finding
+from labctl.report._results.groupings import CONDITION, SUBJECT, Grouping, grouping
+from labctl.report._results.quantities import FINE, QUANTITIES
+from labctl.sessions.privacy import Scrubber
+from labctl.validation._compare import SCORED
+from labctl.validation._method_pairs import compare_methods
+from labctl.validation._pool import agreement_row, candidates
+
+OTHER_PERSON = "other person"
+_LABELS = ("recording", "subject", "condition")
+_MIXED = excluded("simulated", "Simulated, and so not pooled with measured recordings.")
+_DOUBTS = {
+    "data": "Recordings aligned from the data",
+    "failed": "Not aligned, so without beat scores",
+    "assumed": "Recordings with an assumed offset of 0",
+}
+_MOST_SHOWN = 5
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Study:
+    name: str
+    choice: MethodChoice
+    included: list[tuple[Entry, Finding]]
+    left_out: list[tuple[Entry, Notice]]
+    table: pd.DataFrame
+    """One row for each phase and method, however many people the radar saw."""
+    factors: dict[str, Grouping]
+    traits: dict[str, Grouping]
+    simulated: bool
+
+    @cached_property
+    def methods(self) -> list[str]:
+        """Also those that were computed elsewhere."""
+        return list(self.table["method"].unique())
+
+    @cached_property
+    def leading(self) -> pd.DataFrame:
+        """One row for each phase, by the first method."""
+        return self.table[self.table["method"] == self.methods[0]]
+
+    @cached_property
+    def scored(self) -> pd.DataFrame:
+        return candidates(self.leading, "hr_bpm")
+
+    @cached_property
+    def exclusions(self) -> pd.DataFrame:
+        """Whole recordings have an empty phase."""
+        rows = [
+            (entry.label, entry.subject, "", str(reason), " ".join(entry.notes), reason.code)
+            for entry, reason in self.left_out
+        ]
+        rows += [
+            (
+                one["recording"],
+                one["subject"],
+                one["phase"],
+                _why(one),
+                one["notes"],
+                one["verdict"].replace(" ", "_"),
+            )
+            for one in self.leading[~self.leading["verdict"].isin(SCORED)].to_dict("records")
+        ]
+        return pd.DataFrame(rows, columns=["recording", "subject", "phase", "reason", "notes", "code"])
+
+    @property
+    def reviews(self) -> list[dict[str, Any]]:
+        """A summary for each recording that was reviewed."""
+        return [finding.reviews[0] for _, finding in self.included if finding.reviews]
+
+    @cached_property
+    def notices(self) -> pd.DataFrame:
+        rows = [
+            {"number": n, "recording": entry.label} | notice
+            for n, (entry, finding) in enumerate(self.included, 1)
+            for notice in finding.notices
+        ]
+        return pd.DataFrame(rows, columns=["number", "recording", "code", "about", "text"])
+
+    @cached_property
+    def offered(self) -> dict[str, pd.DataFrame]:
+        """For each quantity, the rows with a reference value, whether or not the radar gave one."""
+        found = {key: self._fine(key) if key in FINE else candidates(self.table, key) for key in QUANTITIES}
+        return {key: rows for key, rows in found.items() if len(rows)}
+
+    @cached_property
+    def agreement(self) -> pd.DataFrame:
+        rows = [
+            {"method": method} | agreement_row(offered[offered["method"] == method], key)
+            for method in self.methods
+            for key, offered in self.offered.items()
+        ]
+        return pd.DataFrame(rows, columns=["method", *agreement_row(self.table.iloc[:0], "hr_bpm")])
+
+    @cached_property
+    def reference_beats(self) -> dict[Any, int]:
+        """For each method, those that it could have matched."""
+        return candidates(self.table, "hr_bpm").groupby("method")["reference_beats"].sum().to_dict()
+
+    @cached_property
+    def comparison(self) -> pd.DataFrame:
+        return compare_methods(self.table)
+
+    @property
+    def groupings(self) -> list[Grouping]:
+        return [SUBJECT, CONDITION, *self.factors.values()]
+
+    def levels(self, grouping: Grouping) -> dict[str, pd.DataFrame]:
+        """The rows of each level. Numbers and subjects are sorted; others keep the order of recording."""
+        found = {grouping.text(level): level for level in self.table[grouping.key].tolist()}
+        order = list(found)
+        if grouping is SUBJECT:
+            order.sort(key=subject_order)
+        elif all(isinstance(level, int | float | None) for level in found.values()):
+            order.sort(key=lambda text: (True, 0) if pd.isna(found[text]) else (False, found[text]))
+        texts = self.table[grouping.key].astype(object).map(grouping.text)
+        return {text: self.table[texts == text] for text in order}
+
+    def caption(self, text: str) -> str:
+        """Wherever a table or figure of results is pasted, it still says what it shows."""
+        return self.labelled(" ".join([text, *self.cautions]))
+
+    def labelled(self, text: str) -> str:
+        return f"{text} Simulated data." if self.simulated else text
+
+    @cached_property
+    def cautions(self) -> list[str]:
+        counts = self.table.groupby("alignment")["recording"].nunique()
+        compared = self.table.loc[self.table["reference_kind"].notna(), "recording"].nunique()
+        return [f"{words}: {counts[key]} of {compared}." for key, words in _DOUBTS.items() if key in counts]
+
+    def _fine(self, key: str) -> pd.DataFrame:
+        """A row for each interval or window."""
+        pairs = [
+            np.array(pairs[key], float).reshape(-1, 2)
+            for _, finding in self.included
+            for row, pairs in zip(finding.rows, finding.pairs, strict=True)
+            if row["verdict"] != OTHER_PERSON
+        ]
+        rows = self.table[["method", "subject", "kind", "verdict"]]
+        rows = rows.loc[rows.index.repeat([len(one) for one in pairs])].reset_index(drop=True)
+        rows[[f"reference_{key}", f"radar_{key}"]] = np.concatenate(pairs)
+        return candidates(rows, key)
+
+
+def gather(name: str, choice: MethodChoice, entries: Sequence[Entry], findings: Sequence[Finding]) -> Study:
+    measured = any(finding.rows and not finding.simulated for finding in findings)
+    included, left_out = [], []
+    for entry, finding in zip(entries, findings, strict=True):
+        if reason := finding.exclusion or (_MIXED if measured and finding.simulated else None):
+            # Errors quote paths, which hold users' names. An operator's own words stay as typed.
+            typed = reason.code in ("rejected", "excluded_in_manifest", "copy")
+            left_out.append((entry, reason if typed else reason.reworded(Scrubber().settings(reason))))
+        else:
+            included.append((entry, finding))
+    if not included:
+        lines = [f"  {plain(entry.label)}: {plain(reason)}" for entry, reason in left_out[:_MOST_SHOWN]]
+        raise LabctlError("\n".join([f"None of the {len(entries)} recordings can be reported:", *lines]))
+    kept, taken = [entry for entry, _ in included], {*_LABELS, "notes", *included[0][1].rows[0]}
+    columns = {name: grouping(name, taken) for entry in kept for name in entry.factors}
+    traits = {name: one for name, one in columns.items() if is_trait(name, kept)}
+    rows = [
+        _labelled(_second_subject(entry, seat, traits) if seat else entry, row, columns)
+        for entry, finding in included
+        for row, seat in zip(finding.rows, finding.seats, strict=True)
+        if row["verdict"] != OTHER_PERSON
+    ]
+    return Study(
+        name=name,
+        choice=choice,
+        included=included,
+        left_out=left_out,
+        table=pd.DataFrame(rows).astype(_FLOATS),
+        factors={name: one for name, one in columns.items() if name not in traits},
+        traits=traits,
+        simulated=not measured,
+    )
+
+
+def subject_in(entry: Entry, seat: int | None) -> str:
+    """A recording has one subject code, which is the nearest subject's."""
+    return f"{entry.subject} (person {seat + 1})" if seat else entry.subject
+
+
+def _second_subject(entry: Entry, seat: int, traits: dict[str, Grouping]) -> Entry:
+    factors = {name: level for name, level in entry.factors.items() if name not in traits}
+    return replace(entry, subject=subject_in(entry, seat), factors=factors)
+
+
+def _why(row: dict[Any, Any]) -> str:
+    if row["verdict"] == "no reference" and pd.isna(row["reference_kind"]):
+        return "No ECG or pulse was recorded, so the heart rate is not scored."
+    return str(row["reason"])
+
+
+def _labelled(entry: Entry, row: dict[str, Any], columns: dict[str, Grouping]) -> dict[str, Any]:
+    """A session's repeated phases, "hold" and "hold 2", are one condition."""
+    stem = re.sub(r" \d+$", "", row["phase"])
+    names = {phase.name for phase in entry.session.phases} if entry.session else set()
+    condition = stem if stem in names else row["phase"]
+    if entry.condition:
+        condition = f"{entry.condition}, {condition}" if entry.session else entry.condition
+    levels = {one.key: entry.factors.get(name) for name, one in columns.items()}
+    labels = {"recording": entry.label, "subject": entry.subject, "condition": condition}
+    return labels | levels | row | {"notes": " ".join(entry.notes)}

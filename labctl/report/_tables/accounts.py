@@ -1,0 +1,119 @@
+"""What became of every recording, who took part, and what was corrected or set."""
+
+from collections import Counter
+from typing import Any
+
+import pandas as pd
+
+from labctl.analysis._review.summary import totals
+from labctl.analysis._study.entry import EXCLUSIONS
+from labctl.report._format import Column
+from labctl.report._results.participants import participants
+from labctl.report._results.study import Study
+from labctl.report._tables.table import METHOD_COLUMN, Table
+from labctl.report._text.words import count
+from labctl.validation._compare import SCORED
+
+_UNSCORED = {
+    "no reference": "no reference",
+    "bad reference": "bad reference",
+    "unfinished": "the run ended during the phase",
+    "no radar": "no radar in the recording",
+}
+_REVIEW_COUNTS = {
+    "added": "Beats added",
+    "moved": "Beats moved",
+    "removed": "Beats removed",
+    "ectopic": "Beats marked as ectopic",
+    "breaths_added": "Breaths added",
+    "breaths_moved": "Breaths moved",
+    "breaths_removed": "Breaths removed",
+    "excluded_count": "Stretches excluded",
+    "excluded_s": "Time excluded (s)",
+    "edits_after_radar": "Edits made after the radar was shown",
+}
+
+
+def flow(study: Study) -> Table:
+    everyone = {*study.table["subject"], *(entry.subject for entry, _ in study.left_out if entry.subject)}
+    rows: list[tuple[Any, ...]] = [
+        ("recorded", "Recorded", len(study.included) + len(study.left_out), None, len(everyone))
+    ]
+    reasons = Counter(reason.code for _, reason in study.left_out)
+    rows += [(code, f"Excluded: {EXCLUSIONS.get(code, code)}", n, None, None) for code, n in reasons.items()]
+    if not reasons:
+        rows.append(("excluded", "Excluded", 0, None, None))
+
+    def stage(code: str, words: str, phases: pd.DataFrame) -> tuple[Any, ...]:
+        return code, words, phases["recording"].nunique(), len(phases), phases["subject"].nunique()
+
+    phases, scored = study.leading, study.scored
+    rows.append(stage("analysed", "Analysed", phases))
+    for verdict, n in Counter(phases["verdict"]).items():
+        if verdict not in SCORED:
+            rows.append((verdict.replace(" ", "_"), f"Excluded: {_UNSCORED[verdict]}", None, n, None))
+    if empty := int((phases["verdict"].isin(SCORED) & (phases["kind"] == "empty")).sum()):
+        rows.append(("empty_room", "Empty room, scored apart", None, empty, None))
+    rows.append(stage("scored", "Scored", scored))
+    if len(unaligned := scored[scored["alignment"] == "failed"]):
+        rows.append(stage("not_aligned", "Of these, not aligned, so without beat scores", unaligned))
+    counts = ["recordings", "phases", "subjects"]
+    data = pd.DataFrame(rows, columns=["code", "step", *counts])
+    caption = study.labelled(
+        "From recorded to scored. A file is one phase. A phase in which the radar fails or refuses is scored."
+    )
+    columns = [Column("step", "Step"), *(Column(key, key.title(), decimals=0) for key in counts)]
+    return Table("flow", caption, data.assign(simulated=study.simulated), columns)
+
+
+def subjects(study: Study) -> list[Table]:
+    if not study.traits:
+        return []
+    columns = [Column("characteristic", "Characteristic"), Column("level", "Level")]
+    columns += [Column("subjects", "Subjects", decimals=0), Column("percent", "Share", "%", 0)]
+    columns += [Column("mean", "Mean", decimals=1), Column("sd", "SD", decimals=1)]
+    columns += [Column(key, key.title(), decimals=1) for key in ("median", "least", "greatest")]
+    caption = f"Participants: the {count(study.table['subject'].nunique(), 'subject')} analysed."
+    data = participants(study).assign(simulated=study.simulated)
+    return [Table("participants", study.labelled(caption), data, columns)]
+
+
+def reviews(study: Study) -> list[Table]:
+    reviewed = [finding.reviews for _, finding in study.included if finding.reviews]
+    if not reviewed:
+        return []
+    total = totals(review for own in reviewed for review in own)
+    rows = [
+        ("recordings", "Recordings analysed", len(study.included)),
+        ("reviewed", "Recordings reviewed", len(reviewed)),
+        ("approved", "Recordings approved", sum(all(one["approved"] for one in own) for own in reviewed)),
+        *((key, words, total[key]) for key, words in _REVIEW_COUNTS.items()),
+    ]
+    data = pd.DataFrame(rows, columns=["code", "count_of", "value"])
+    shown = data.assign(value=[f"{round(value, 1):g}" for value in data["value"]])
+    caption = study.labelled("Review of the references. An excluded stretch is left out for every method.")
+    columns = [Column("count_of", "Count of"), Column("value", "Total", figures=True)]
+    return [Table("reviews", caption, data, columns, shown)]
+
+
+def settings(study: Study) -> list[Table]:
+    rows = [
+        (name, ", ".join(f"{key} = {value}" for key, value in values.items()))
+        for name, changes in study.choice.methods.items()
+        if (values := study.choice.method(name).settings(changes))
+    ]
+    frame = pd.DataFrame(rows, columns=["method", "settings"])
+    columns = [METHOD_COLUMN, Column("settings", "Settings", share=0.75)]
+    return [Table("settings", "The settings of each method.", frame, columns)] if rows else []
+
+
+def exclusions(study: Study) -> Table:
+    columns = [
+        Column("recording", "Recording", share=0.24),
+        Column("phase", "Phase", share=0.1),
+        Column("reason", "Reason", share=0.38),
+        Column("notes", "Notes", share=0.2),
+    ]
+    shown = study.exclusions.assign(phase=study.exclusions["phase"].replace("", "all"))
+    caption = study.labelled("Recordings and phases that are not scored.")
+    return Table("exclusions", caption, study.exclusions, columns, shown)

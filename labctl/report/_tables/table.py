@@ -1,0 +1,33 @@
+"""A table is full data for programs, and rounded text for readers."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from labctl.report._format import MISSING, Column, number
+
+METHOD_COLUMN = Column("method", "Method")
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    name: str
+    caption: str
+    data: pd.DataFrame
+    columns: Sequence[Column]
+    shown: pd.DataFrame | None = None
+    """What readers see, where that is not ``data``."""
+
+    @cached_property
+    def cells(self) -> list[list[str]]:
+        frame = self.data if self.shown is None else self.shown
+        return [[column.text(row[column.key]) for column in self.columns] for row in frame.to_dict("records")]
+
+
+def bracketed(row: Mapping[Any, Any], keys: Sequence[str], decimals: int) -> str:
+    """``keys`` name a value and the ends of its interval."""
+    value, low, high = (number(row[key], decimals) for key in keys)
+    return value if MISSING in (value, low, high) else f"{value} [{low}, {high}]"

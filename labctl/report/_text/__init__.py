@@ -1,0 +1,1 @@
+"""The sentences of a report, from what was really run."""

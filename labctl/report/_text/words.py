@@ -1,0 +1,63 @@
+"""Phrases that the verdict, the methods and the captions share, so that they cannot disagree."""
+
+from collections.abc import Iterable
+
+from labctl.analysis._study.entry import UNNAMED
+from labctl.report._results.groupings import in_a_sentence
+from labctl.report._results.quantities import FINE, QUANTITIES
+from labctl.report._results.study import Study
+
+PASSING = "within 10 % or 5 bpm of the reference, whichever is greater"
+MATCHED_ONLY = "Intervals are those between matched beats, so missed and false beats do not show in them."
+
+
+def count(n: int, noun: str) -> str:
+    return f"{n} {noun}{'' if n == 1 else 's'}"
+
+
+def listed(items: Iterable[str], joint: str = "and") -> str:
+    *rest, last = list(dict.fromkeys(items)) or [""]
+    return f"{', '.join(rest)} {joint} {last}" if rest else last
+
+
+def spread(values: Iterable[float | None], unit: str, scale: float = 1.0) -> str:
+    """A few values, or the range of many. Empty if none is known."""
+    known = sorted({float(f"{value * scale:.4g}") for value in values if value is not None})
+    if len(known) > 4:
+        return f"{known[0]:g} to {known[-1]:g} {unit}".rstrip()
+    return f"{listed((f'{value:g}' for value in known), 'or')} {unit}".rstrip() if known else ""
+
+
+def left_out(study: Study) -> str:
+    if study.exclusions.empty:
+        return "Nothing was excluded."
+    amounts = ((len(study.left_out), "recording"), (len(study.exclusions) - len(study.left_out), "phase"))
+    were = "was" if len(study.exclusions) == 1 else "were"
+    return f"{listed(count(n, noun) for n, noun in amounts if n)} {were} excluded, for the reasons listed."
+
+
+def repeats(study: Study, keys: Iterable[str]) -> str:
+    """How the agreement of these quantities treats several values from one subject."""
+    rows = study.agreement
+    rows = rows[rows["quantity"].isin(list(keys)) & rows["bias"].notna()]
+    if rows.empty:
+        return ""
+    if (rows["subjects"] == 1).all():
+        whose = (
+            "No subjects were named" if set(study.table["subject"]) == {UNNAMED} else "All are of one subject"
+        )
+        return f"{whose}, so pairs are treated as independent."
+    if (rows["subjects"] == rows["pairs"]).all():
+        return "Each subject gave one pair, so there are no repeated measurements."
+    lone = " Where only one subject gave pairs, they are treated as independent." * (
+        1 in set(rows["subjects"])
+    )
+    return f"Repeated measurements of a subject are allowed for.{lone}"
+
+
+def repeats_by_kind(study: Study) -> str:
+    """A phase has one heart rate but many intervals, so the two may be treated differently."""
+    whole, fine = repeats(study, QUANTITIES.keys() - FINE), repeats(study, FINE)
+    if whole == fine or not (whole and fine):
+        return whole or fine
+    return f"For whole phases, {in_a_sentence(whole)} For windows and intervals, {in_a_sentence(fine)}"

@@ -1,0 +1,48 @@
+"""A study's results without its drawings, which take most of a report's time."""
+
+from unittest.mock import patch
+
+import numpy as np
+
+from instruments.sim import Subject
+from labctl.analysis._method_choice import MethodChoice
+from labctl.analysis._options import Options
+from labctl.analysis._study import find_entries
+from labctl.report._results.cache import findings_of
+from labctl.report._results.study import gather
+from labctl.report._tables import all_tables
+from labctl.report._text.methods import methods_section
+from tests.analysis.made import observe
+
+
+def examined(source, method="auto", settings=None, normal_to_normal=False, **options):
+    choice = MethodChoice.of(method, settings, normal_to_normal)
+    entries, notices = find_entries(source, Options(**options))
+    cache = (source if source.is_dir() else source.parent) / ".cache"
+    with patch("labctl.report._plots.overview.detail"), patch("labctl.report._plots.style.rendered") as drawn:
+        drawn.return_value = b""
+        findings = findings_of(entries, choice, cache, 1, lambda done, total: None)
+    study = gather("study", choice, entries, findings.each)
+    vars(study).update(reused=findings.reused, told=notices)
+    return study
+
+
+def table_of(study, name):
+    return next(table for table in all_tables(study) if table.name == name)
+
+
+def methods_of(study):
+    return " ".join(methods_section(study))
+
+
+def save_pair(folder, name, seed, seconds=20, change=None, **person):
+    """NAME.npz and NAME_ecg.npz, at 250 Hz. Gives the true beats."""
+    subject = Subject(seed=seed, **person)
+    signals = observe(subject, 0, seconds)
+    np.savez(folder / f"{name}.npz", radar=(change or np.asarray)(signals["radar"]), fs=250)
+    np.savez(folder / f"{name}_ecg.npz", ecg=signals["ecg"], fs=250)
+    return subject.beat_times_s(0, seconds)
+
+
+def save_manifest(folder, *rows, encoding="utf-8"):
+    (folder / "manifest.csv").write_text("\n".join(rows), encoding=encoding)

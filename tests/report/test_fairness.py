@@ -1,0 +1,93 @@
+"""No outcome of the radar, or of a method, may change n."""
+
+import shutil
+
+import numpy as np
+import pytest
+
+from labctl.report._text.notices import study_notices
+from labctl.report._text.verdict import verdict
+from tests.analysis.made import record
+from tests.report.quick import examined, methods_of, save_manifest, save_pair, table_of
+
+TIMES_S = np.arange(5000) / 250
+OUTCOMES = {
+    "good": None,
+    "noise": lambda z: np.random.default_rng(0).normal(size=(len(z), 2)) @ [1, 1j],
+    "shaker": lambda z: np.exp(0.03j * np.sin(2 * np.pi * 1.7 * TIMES_S)),
+    "flat": np.ones_like,
+    "nan": lambda z: z * np.nan,
+    "huge": lambda z: z * 1e300,
+    "short": lambda z: z[:100],
+    "half": lambda z: np.where(TIMES_S < 10, z, np.nan),
+    "empty": None,
+}
+COUNTS = ["scored", "rmssd_scored", "sdnn_scored"]
+
+
+def crash(signal, rate_hz):
+    raise ZeroDivisionError
+
+
+@pytest.mark.parametrize("offset", ["auto", "0", ""])
+def test_whatever_the_radar_recorded_is_scored(tmp_path, offset):
+    for name, change in OUTCOMES.items():
+        save_pair(tmp_path, name, 0, change=change)
+    (tmp_path / "empty.npz").write_bytes(b"")
+    rows = [f"{name}.npz,{name}_ecg.npz,{name},{offset}" for name in OUTCOMES]
+    save_manifest(tmp_path, "file,reference,subject,ref_offset", *rows)
+    study = examined(
+        tmp_path, ["auto", crash, lambda signal, rate_hz: "nonsense", lambda signal, rate_hz: 150]
+    )
+    pooled = table_of(study, "by_method").data
+    assert study.exclusions.empty and (pooled["scored"] == len(OUTCOMES)).all()
+    assert pooled[COUNTS].nunique().tolist() == [1, 1, 1]
+    assert pooled["passed"].tolist()[1:] == [0, 0, 0]
+    assert f"of {len(OUTCOMES)} phases passed" in verdict(study).headline
+    assert any("crash raised an error" in one and "test_fairness.py" in one for one in study_notices(study))
+    if offset == "auto":
+        row = study.leading.set_index("subject").loc["noise"]
+        assert row["alignment"] == "failed" and np.isnan(row["f1_percent"]) and row["reference_hr_bpm"] > 0
+        assert "could not be aligned" in methods_of(study)
+
+
+def test_a_sessions_lost_radar_and_a_failed_drawing_still_count(tmp_path, monkeypatch):
+    monkeypatch.setattr("labctl.report._plots.panels.histories", crash)
+    phase = [("breathe", "breathe", 12)]
+    record(tmp_path, phase, subject="S01")
+    record(tmp_path, phase, subject="S02", change=lambda signals: signals["radar"].fill(np.nan))
+    study = examined(tmp_path)
+    assert study.table["verdict"].tolist() == ["pass", "refused"] and "not_drawn" in set(
+        study.notices["code"]
+    )
+
+
+def test_the_flow_table_adds_up_and_the_verdict_gives_the_worst_case(tmp_path):
+    for name in "abc":
+        save_pair(tmp_path, name, 0)
+    np.savez(tmp_path / "c_ecg.npz", ecg=np.zeros(5000), fs=250)
+    rows = ["a.npz,a_ecg.npz,A,", "a.npz,a_ecg.npz,A,", "b.npz,b_ecg.npz,B,looked bad", "c.npz,c_ecg.npz,C,"]
+    save_manifest(tmp_path, "file,reference,subject,exclude", *rows, "lost.npz,a_ecg.npz,D,", "b.npz,,E,")
+    study = examined(tmp_path)
+    flow = table_of(study, "flow").data.set_index("code")
+    assert flow["recordings"].dropna().to_dict() == {
+        **{"recorded": 6, "copy": 1, "excluded_in_manifest": 1, "unreadable": 1},
+        **{"analysed": 3, "scored": 1},
+    }
+    assert flow["phases"].dropna().to_dict() == {
+        "analysed": 3,
+        "bad_reference": 1,
+        "no_reference": 1,
+        "scored": 1,
+    }
+    assert "count as failures, 1 of 3 passed" in str(verdict(study))
+    assert set(study.exclusions["code"]) == set(flow.index) - {"recorded", "analysed", "scored"}
+
+
+def test_a_damaged_copy_does_not_hide_the_whole_one(tmp_path):
+    whole, _ = record(tmp_path / "b", [("breathe", "breathe", 12)])
+    damaged = shutil.copytree(whole, tmp_path / "a")
+    next(damaged.glob("streams/*")).write_bytes(b"short")
+    study = examined(tmp_path)
+    assert study.table["recording"].tolist() == [f"b/{whole.name}"]
+    assert study.exclusions[["recording", "code"]].to_numpy().tolist() == [["a", "copy"]]
