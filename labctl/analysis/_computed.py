@@ -29,20 +29,20 @@ class ComputedResult:
         self.notices: list[Notice] = []
         self.clock = Clock()
         """Of an attached radar, which is not the session's."""
-        self._result: Beats | Rates | float | Notice
+        self.result: Beats | Rates | float | Notice
         try:
-            self._result = _NONE if given is None else self._read(given)
+            self.result = _NONE if given is None else self._read(given)
         except LabctlError as error:
             if not in_study:
                 raise
-            self._result = unreadable("result_unreadable", error, Path(str(given)))
+            self.result = unreadable("result_unreadable", error, Path(str(given)))
 
     def between(self, start_s: float, end_s: float, normal_to_normal: bool) -> Vitals:
-        if isinstance(self._result, Notice):
-            return failure(self._name, end_s - start_s, self._result)
-        if isinstance(self._result, float):
-            return replace(as_vitals(self._result, end_s - start_s), method=self._name)
-        moved = replace(self._result, times_s=self.clock(self._result.times_s))
+        if isinstance(self.result, Notice):
+            return failure(self._name, end_s - start_s, self.result)
+        if isinstance(self.result, float):
+            return replace(as_vitals(self.result, end_s - start_s), method=self._name)
+        moved = replace(self.result, times_s=self.clock(self.result.times_s))
         vitals = listed_vitals(moved, start_s, end_s, self._name)
         return normal_beats_only(vitals) if normal_to_normal else vitals
 

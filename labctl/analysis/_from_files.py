@@ -29,7 +29,7 @@ def files_source(file: Path | Recording, estimates: Estimates, progress: Progres
     except LabctlError as error:
         if not (estimates.in_study and isinstance(file, Path) and file.exists()):
             raise
-        return _without_radar(file, _reference_alone(file, options, error), estimates, error)
+        return _without_radar(file, reference_alone(file, options, error), estimates, error)
     if signals.radar is None:
         return _without_radar(file, signals, estimates, None)
     try:
@@ -94,7 +94,7 @@ def _without_radar(
     return with_reference(source, contact, file, estimates, lambda: iter([estimates.beats([phase])]), cut=cut)
 
 
-def _reference_alone(file: Path, options: Options, error: LabctlError) -> Contact:
+def reference_alone(file: Path, options: Options, error: LabctlError) -> Contact:
     """What is left to judge the radar by. If nothing is, the recording cannot be scored."""
     if options.reference is None:
         options = replace(options, ref_rate_hz=options.ref_rate_hz or options.rate_hz)

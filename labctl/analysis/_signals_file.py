@@ -30,7 +30,7 @@ READING_OPTIONS = (
     "config",
     "layout",
 )
-"""What such a file has settled. With any of them it is read like another program's HDF5 file."""
+"""What such a file has settled. Given another, it is read like any program's HDF5 file."""
 
 
 @contextmanager
@@ -67,8 +67,20 @@ def write_signals(path: Path, signals: Mapping[str, Any]) -> None:
 
 def stored_signals(source: object, options: Options, *, with_radar: bool) -> dict[str, Any] | None:
     """The fields of FileSignals, or of a Contact. None for any other file."""
-    asked = options.given.keys() & (READING_OPTIONS if with_radar else ("ref_column", "ref_rate_hz"))
-    if asked or not (isinstance(source, Path) and source.suffix == ".h5"):
+    asked = options.given.keys() & (READING_OPTIONS[1:] if with_radar else ("ref_column", "ref_rate_hz"))
+    if asked or not (own := _stored(source, options, with_radar)):
+        return None
+    if not with_radar or options.reference is None:
+        return own
+    if not (other := _stored(options.reference, options, with_radar=False)):
+        return None
+    belt = own if own["belt"] else other
+    both = {key: belt[key] for key in ("belt", "belt_with_reference")}
+    return own | other | both | {"simulated": own["simulated"] or other["simulated"]}
+
+
+def _stored(source: object, options: Options, with_radar: bool) -> dict[str, Any] | None:
+    if not (isinstance(source, Path) and source.suffix == ".h5"):
         return None
     import h5py
 

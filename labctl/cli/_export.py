@@ -5,21 +5,38 @@ from typing import Annotated
 
 import typer
 
+from labctl.analysis._options import Options
+from labctl.cli._options import Settings, parse_settings, with_options
 
+
+@with_options()
 def command(
-    session: Annotated[Path, typer.Argument(help="A session's folder.")],
-    to: Annotated[str, typer.Option(metavar="FORMAT", help="mat, hdf5, edf, csv or kubios.")],
+    session: Annotated[
+        Path, typer.Argument(metavar="PATH", help="A session, a file, or a study's folder or manifest.")
+    ],
+    to: Annotated[
+        str,
+        typer.Option(metavar="FORMAT", help="mat, hdf5, edf, csv, kubios, or share for a study to publish."),
+    ],
     out: Annotated[
         Path | None,
-        typer.Option(help="A folder, or a file name with the format's ending. [default: SESSION/export]"),
+        typer.Option(help="A folder, or a file name with the format's ending. [default: export]"),
     ] = None,
-    method: Annotated[str, typer.Option(metavar="NAME", help="Finds the radar's beats for kubios.")] = "auto",
+    method: Annotated[
+        str,
+        typer.Option(metavar="NAME", help="Finds the radar's beats for kubios; may be FILE.py[:FUNCTION]."),
+    ] = "auto",
+    settings: Settings = None,
+    *,
+    options: Options,
 ) -> None:
-    """Write a session for MATLAB, HDF5, EDF+, CSV or Kubios. Prints the new files; overwrites none."""
+    """Write recordings for MATLAB, HDF5, EDF+, CSV or Kubios, or a study to share. Overwrites nothing."""
     from labctl.analysis._export import export
+    from labctl.report._format import plain
 
-    result = export(session, to, out=out, method=method)
+    given = {name: getattr(options, name) for name in options.given}
+    result = export(session, to, out=out, method=method, settings=parse_settings(settings), **given)
     for notice in result.notices:
-        typer.echo(notice, err=True)
+        typer.echo(plain(notice), err=True)
     for path in result.paths:
         typer.echo(path)

@@ -1,25 +1,31 @@
-"""A session in other tools' formats."""
+"""A recording in other tools' formats, or a whole study as a folder to share."""
+
+from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
-from importlib import import_module
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from labctl._errors import LabctlError, RunError
-from labctl._names import fresh_file
-from labctl.analysis._export.content import Job
+from labctl._errors import LabctlError
+from labctl.analysis._options import Options
 from labctl.analysis._paths import as_path
-from labctl.sessions import Session, open_session
+
+if TYPE_CHECKING:
+    from labctl.analysis._method_choice import Methods
+    from labctl.sessions import Session
 
 # Format: the module with its write_<format>, and the file endings that it goes by.
 _FORMATS = {
     "mat": ("arrays", (".mat",)),
     "hdf5": ("arrays", (".h5", ".hdf5")),
     "edf": ("edf", (".edf",)),
-    "csv": ("text", (".csv",)),
+    "csv": ("csv_tables", (".csv",)),
     "kubios": ("kubios", (".txt",)),
 }
-_ALIASES = {"matlab": "mat", "h5": "hdf5", "edf+": "edf"}
+_SHARE = "share"
+_ALIASES = {"matlab": "mat", "h5": "hdf5", "edf+": "edf", "study": _SHARE, "folder": _SHARE}
 
 
 @dataclass(frozen=True)
@@ -35,57 +41,44 @@ def export(
     to: str,
     *,
     out: str | os.PathLike[str] | None = None,
-    method: str = "auto",
+    method: Methods = "auto",
+    settings: Mapping[str, object] | None = None,
+    **keywords: Any,
 ) -> Export:
-    """Write a session as ``mat``, ``hdf5``, ``edf``, ``csv`` or ``kubios``. No file is overwritten.
+    """Write a session, a file or a study as ``mat``, ``hdf5``, ``edf``, ``csv`` or ``kubios``, or as a
+    folder to ``share``. No file is overwritten.
 
-    ``out`` is a folder, by default ``export`` in the session's, or a file name with the format's ending.
-    ``method`` finds the radar's beats for ``kubios``.
+    ``out`` is a folder, by default ``export`` beside the data, or a file name with the format's ending.
+    ``method`` and ``settings`` find the radar's beats for ``kubios``. ``keywords`` are those of ``analyze``.
     """
+    from labctl.analysis._export.files import Target, export_recording, export_study
+    from labctl.analysis._export.share import share
+    from labctl.analysis._method_choice import MethodChoice
+    from labctl.analysis._study import find_entries, is_study, one_entry
+    from labctl.sessions import Session
+
     name = str(to).lower().lstrip(".")
     name = _ALIASES.get(name, name)
-    if name not in _FORMATS:
-        raise LabctlError(f"There is no export format {to!r}. Choose from: {', '.join(_FORMATS)}.")
-    module, endings = _FORMATS[name]
-    stored = session if isinstance(session, Session) else open_session(as_path("session", session))
-    if not stored.segments:
-        raise LabctlError(f"{stored.path} holds no samples (its status is {stored.status}). Record it again.")
-    target = stored.path / "export" if out is None else as_path("out", out)
-    paths: list[Path] = []
-
-    def new_file(ending: str) -> Path:
-        paths.append(fresh_file(_wanted_path(stored, target, ending, endings)))
-        return paths[-1]
-
-    job = Job(stored, new_file, method, _cautions(stored))
-    try:
-        getattr(import_module(f"{__name__}.{module}"), f"write_{name}")(job)
-    except BaseException as error:
-        for path in paths:  # half an export must not pass for a whole one
-            path.unlink(missing_ok=True)
-        if isinstance(error, OSError):
-            cause = error.strerror or error
-            raise RunError(
-                f"{target} cannot be written: {cause}. Choose another place with --out."
-            ) from error
-        raise
-    return Export(tuple(paths), tuple(job.notices))
-
-
-def _wanted_path(session: Session, target: Path, ending: str, endings: tuple[str, ...]) -> Path:
-    names_file = target.suffix.lower() in endings and not target.is_dir()
-    if names_file and ending in endings:
-        return target
-    folder, stem = (target.parent, target.stem) if names_file else (target, session.path.resolve().name)
-    # An interval list has nowhere but its name to say so.
-    label = "_simulated" if session.simulated and "simulated" not in stem else ""
-    return folder / f"{stem}{label}{ending}"
-
-
-def _cautions(session: Session) -> list[str]:
-    cautions = ["This session is simulated."] if session.simulated else []
-    if session.exclusion:
-        cautions.append(f"This take does not count in its campaign. {session.exclusion}")
-    elif session.status != "complete":
-        cautions.append(f"The run did not reach its end ({session.status}). What it stored is exported.")
-    return cautions + [f"Damaged: {damage}." for damage in session.damage]
+    if name not in (*_FORMATS, _SHARE):
+        raise LabctlError(f"There is no export format {to!r}. Choose from: {', '.join([*_FORMATS, _SHARE])}.")
+    source = session.path if isinstance(session, Session) else as_path("session", session)
+    folder = None if out is None else as_path("out", out)
+    options, choice = Options.from_keywords(**keywords), MethodChoice.of(method, settings)
+    notices: list[str] = []
+    if name != "kubios" and list(choice.methods) != ["auto"]:
+        notices.append(f"--method is used only for kubios: {name} holds the samples.")
+    entries = None
+    if is_study(source):
+        entries, told = find_entries(source, options)
+        notices += told
+    if name == _SHARE:
+        paths = [share(source, entries or [one_entry(source, options)], folder, notices)]
+    else:
+        target = Target(name, *_FORMATS[name], choice, notices)
+        if entries:
+            paths = export_study(
+                entries, target, folder or (source if source.is_dir() else source.parent) / "export"
+            )
+        else:
+            paths = export_recording(source, options, target, folder)
+    return Export(tuple(paths), tuple(dict.fromkeys(notices)))

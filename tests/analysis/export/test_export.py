@@ -1,6 +1,6 @@
-import errno
 import json
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +11,7 @@ from labctl import LabctlError
 from labctl.analysis._export import export
 from labctl.cli._app import app
 from labctl.sessions import Column, SessionWriter, open_session
+from tests.analysis.made import write_pair
 
 VNA_HZ = 199.9
 NOTE = "=1+1 <script>\x14 Größe"
@@ -178,14 +179,78 @@ def test_damage_is_told_and_left_empty(session):
     assert pd.read_csv(result.paths[0])["ecg"].isna().sum() == 300
 
 
-def test_a_failed_export_leaves_no_file(session, monkeypatch):
-    def refuse(*_):
-        raise OSError(errno.ENOSPC, "No space left on device")
+@pytest.mark.parametrize("to", ["mat", "hdf5", "edf", "csv", "share"])
+def test_a_full_disk_gives_one_message_and_leaves_no_file(session, tmp_path, to):
+    resource = pytest.importorskip("resource")
+    export(session, to, out=tmp_path / "first")  # so that no import meets the limit
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (3000, before[1]))
+    try:
+        with pytest.raises(labctl.RunError, match="the disk is full"):
+            export(session, to, out=tmp_path / "full")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+    assert not list(tmp_path.glob("full/*"))
 
-    monkeypatch.setattr("labctl.analysis._export.text.description", refuse)
-    with pytest.raises(labctl.RunError, match="No space"):
-        export(session, "csv")
-    assert not any((session.path / "export").iterdir())
+
+@pytest.mark.parametrize("to", ["mat", "hdf5", "edf", "csv"])
+def test_files_are_exported_on_one_clock(tmp_path, to):
+    person = write_pair(tmp_path, offset_s=1.8)
+    told = {"reference": tmp_path / "ecg.csv", "rate_hz": 250, "ref_rate_hz": 250, "ref_offset_s": 1.8}
+    radar, *others = export(tmp_path / "radar.csv", to, start_s=4, end_s=24, **told).paths
+    (result,) = labctl.analyze(
+        radar, reference=others[0] if others else None, method=lambda z, fs: 70
+    ).results
+    beats_s = 4 + result.reference.beat_times_s + result.reference_offset_s
+    assert result.radar.duration_s == pytest.approx(20)
+    assert abs(beats_s[:, None] - person.beat_times_s(4, 24)).min(1).max() < 0.005
+
+
+def test_kubios_takes_a_file_an_own_method_and_the_review(tmp_path):
+    write_pair(tmp_path, offset_s=0)
+    told = {"reference": tmp_path / "ecg.csv", "rate_hz": 250, "ref_rate_hz": 250}
+    review = labctl.analysis.open_review(tmp_path / "radar.csv", **told)
+    review.exclude(10, 14, "cough")
+    review.save()
+
+    def mine(signal, rate_hz, step_s=1.0):
+        return np.arange(0.1, 29, step_s)
+
+    result = export(tmp_path / "radar.csv", "kubios", method=mine, settings={"step_s": 0.8}, **told)
+    ends_s, intervals_s = np.loadtxt(result.paths[0]).T
+    assert intervals_s == pytest.approx(0.8) and not ((ends_s > 10) & (ends_s < 14)).any()
+    assert "reviewed" in [notice.code for notice in result.notices]
+    plain = export(tmp_path / "radar.csv", "kubios", method=mine, review=False, **told)
+    assert np.loadtxt(plain.paths[0]) == pytest.approx(1000)
+    with h5py.File(export(tmp_path / "radar.csv", "hdf5", **told).paths[0]) as file:
+        assert file["excluded_ecg"][:].tolist() == [(10, 14)]
+        assert file["reviewed_ecg"]["time_s"][:3] == pytest.approx(review.beat_times_s[:3])
+
+
+def test_stepped_frames_keep_their_channels_and_frequencies(tmp_path):
+    band_hz, times_s = np.linspace(2e9, 6e9, 21), 0.025 + np.arange(40) / 20
+    frames = np.exp(1j * np.outer(np.sin(times_s), band_hz / 1e9))
+    with SessionWriter(tmp_path, subject="S01", protocol="p", simulated=True, frames=True) as writer:
+        stream = writer.frames("vna", band_hz, rate_hz=20)
+        for frame, time_s in zip(frames, times_s, strict=True):
+            stream.add(frame, time_s)
+    for to in ("mat", "hdf5"):
+        (channel,) = labctl.read(export(writer.path, to).paths[0]).channels
+        np.testing.assert_allclose(channel.samples, frames, atol=1e-5)
+        np.testing.assert_allclose(channel.frequencies_hz, band_hz)
+    samples, axis = (pd.read_csv(path) for path in export(writer.path, "csv").paths[:2])
+    np.testing.assert_allclose(
+        samples[["session_time_s", "radar5_q"]].T, [times_s, frames[:, 4].imag], atol=1e-6
+    )
+    assert axis["frequencies_hz"].tolist() == band_hz.tolist()
+    assert len(labctl.read(export(writer.path, "edf").paths[0]).channels) == 42
+
+
+def test_a_study_is_exported_recording_by_recording(tmp_path):
+    write_pair(tmp_path)
+    (tmp_path / "manifest.csv").write_text("file,rate\nradar.csv,250\nlost.csv,250", encoding="utf-8")
+    result = export(tmp_path, "mat")
+    assert result.paths == (tmp_path / "export/radar.mat",) and "lost.csv: Not exported" in result.notices[-1]
 
 
 def test_bad_requests(session, tmp_path):
