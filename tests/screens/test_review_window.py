@@ -181,6 +181,7 @@ def test_the_radar_is_hidden_until_asked_for_and_later_edits_are_noted(spoilt):
 
 def test_every_key_is_listed_and_works_on_a_small_screen(spoilt):
     user = spoilt.user
+    user.window.pages[0].label = "a long name " * 20
     shown = " ".join(
         w.text() for kind in (QtWidgets.QLabel, QtWidgets.QPushButton) for w in user.window.findChildren(kind)
     )

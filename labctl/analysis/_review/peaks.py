@@ -100,7 +100,9 @@ class Waveform:
         starts, stops = np.append(edges[0], beats + clear), np.append(beats - clear, edges[-1])
         bounds = np.c_[starts, stops].ravel().clip(edges[0], edges[-1])
         steepest = np.maximum.reduceat(slope[: edges[-1] + 1], bounds)[::2]
-        return np.asarray(np.where(stops > starts, steepest, 0) / (np.append(usual[0], usual) + 1e-300))
+        return np.asarray(
+            np.where(stops > starts, steepest, 0) / (np.append(usual[0], usual).astype(float) + 1e-300)
+        )
 
     @cached_property
     def _slope(self) -> Floats:

@@ -98,7 +98,8 @@ def figures_text(review: Review) -> str:
 def state_text(review: Review, doubts: int) -> str:
     summary = review.summary
     state = f'<font color="{GREEN}">Approved</font>' if review.approved else "Not yet approved"
-    late = f"; {summary['edits_after_radar']} after the radar was shown" if summary["radar_shown"] else ""
+    late = f"; radar seen, edits since: {summary['edits_after_radar']}" if summary["radar_shown"] else ""
     left = f"{doubts or 'no'} doubtful place{'s' * (doubts != 1)}"
     done = (changes(summary) or "No changes") + late
-    return f'<b>{state}</b>, {left}<br><font color="{GREY}">{done}</font>'
+    kind = "Simulated. " * review._signals.whole.simulated
+    return f'{kind}<b>{state}</b>, {left}<br><font color="{GREY}">{done}</font>'

@@ -250,7 +250,7 @@ class RadarPlot(Plot):
 
     def __init__(self) -> None:
         super().__init__()
-        self.trace, self.beats = self.curve(GREY), self.points("t", RED, 10)
+        self.trace, self.beats = self.curve(GREY), self.points("t1", RED, 10)
         self.name("Radar")
         self.getAxis("left").setStyle(showValues=False)
 
@@ -264,10 +264,10 @@ class RadarPlot(Plot):
         known = samples[np.isfinite(samples)]
         low, high = (known.min(), known.max()) if len(known) else (0.0, 1.0)
         self.trace.setData(np.nan_to_num(times_s, nan=start_s), samples, connect="finite")
-        self.fit(low, high)
+        self.fit(low, high + 0.25 * (high - low))  # room for the caption
         beats_s = np.concatenate([np.empty(0), *(view.beat_times_s for view in views)])
         beats_s = beats_s[(beats_s > start_s) & (beats_s < end_s)]
         beats_s = beats_s[: len(beats_s) if len(beats_s) <= MOST_MARKS else 0]
-        self.beats.setData(beats_s, np.full(len(beats_s), high + 0.05 * (high - low)))
+        self.beats.setData(beats_s, np.full(len(beats_s), low - 0.06 * (high - low)))
         self.notes.shades = [(view.start_s, view.end_s, RED, 0, view.caption) for view in views]
         self.notes.update()

@@ -71,6 +71,7 @@ class ReviewWindow(QtWidgets.QWidget):  # type: ignore[misc]
         self.resize(1340, 690)
         self.chooser.addItems([""] * len(self.pages))
         self.chooser.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.chooser.setMinimumWidth(120)  # a long name must not widen the window
         self.chooser.activated.connect(self._open)
         self.state.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         self.message.setWordWrap(True)
@@ -137,10 +138,7 @@ class ReviewWindow(QtWidgets.QWidget):  # type: ignore[misc]
             button.setEnabled(shown and bool(possible.get(command, True)))
         for index, page in enumerate(self.pages):
             place = f"{index + 1} of {len(self.pages)}:  " if len(self.pages) > 1 else ""
-            simulated = (
-                " (simulated)" if shown and index == self.index and review._signals.whole.simulated else ""
-            )
-            self.chooser.setItemText(index, f"{'✓ ' * page.approved}{place}{plain(page.label)}{simulated}")
+            self.chooser.setItemText(index, f"{'✓ ' * page.approved}{place}{plain(page.label)}")
         self.chooser.setCurrentIndex(self.index)
         self.setWindowTitle(f"labctl review: {self.chooser.currentText()}")
 
