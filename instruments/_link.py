@@ -14,7 +14,7 @@ from pyvisa.resources import MessageBasedResource
 
 from instruments._errors import InstrumentError, LinkError, SettingError
 from instruments._interrupt import held_interrupt
-from instruments._visa import cause, open_resource, timed_out
+from instruments._visa import cause, discard_unsent, open_resource, timed_out
 
 _SCPI_NAN = 9.9e37
 _MOST_ERRORS = 32
@@ -205,6 +205,8 @@ class Link:
                 resource.timeout = self.timeout_s * 1000
                 yield resource
             except BaseException as error:
+                if self._resource is not None:
+                    discard_unsent(self._resource)
                 self.close()
                 self._transcript(f"! {cause(error)}")
                 # Backends raise VisaIOError, OSError, EOFError and their own RPC and USB errors.

@@ -1,7 +1,10 @@
 """Opening a VISA resource, with the defaults and failures of the VISA libraries put right."""
 
 import socket
+import struct
+import sys
 from contextlib import suppress
+from typing import Any
 
 import pyvisa
 from pyvisa import rname
@@ -74,6 +77,18 @@ class _Socket(socket.socket):
         raise ConnectionResetError("the instrument closed the connection")
 
 
+def discard_unsent(resource: MessageBasedResource) -> None:
+    """A closed socket goes on retrying, so its "RF on" might arrive after the next session's "RF off"."""
+    with suppress(AttributeError, KeyError, OSError, pyvisa.Error):
+        at_once = struct.pack("HH" if sys.platform == "win32" else "ii", 1, 0)
+        _session(resource).interface.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, at_once)
+
+
+def _session(resource: MessageBasedResource) -> Any:
+    """Private to pyvisa-py, which is why its version is bounded."""
+    return resource.visalib.sessions[resource.session]  # type: ignore[attr-defined]
+
+
 def _mend_socket(resource: MessageBasedResource) -> None:
     """Two faults of pyvisa-py's raw socket, for which it has no setting. Vendors' libraries have neither.
 
@@ -81,7 +96,7 @@ def _mend_socket(resource: MessageBasedResource) -> None:
     start time. And it spins on a closed connection until the timeout, which would keep RF on that long.
     """
     with suppress(AttributeError, KeyError, OSError):
-        session = resource.visalib.sessions[resource.session]  # type: ignore[attr-defined]
+        session = _session(resource)
         if isinstance(session.interface, socket.socket):
             session.interface.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             session.interface = _Socket(fileno=session.interface.detach())

@@ -36,10 +36,6 @@ _FRAME_POLL_S = 0.002
 _LONGEST_STRETCH = 1.02
 
 
-def limits_of(model: str | None) -> VnaLimits:
-    return Vna.limits(model)
-
-
 class Vna(Driver[VnaDialect]):
     """A network analyser measuring S21 against time, or over a band in frames.
 

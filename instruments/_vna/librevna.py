@@ -30,6 +30,7 @@ class LibreVna(VnaDialect):
             trigger_in=False,
             restores_state=False,  # loading a set-up starts it sweeping
             confirms_rf_off=False,
+            sure_power_dbm=-10,
             widest_if_hz=_WIDEST_IF_HZ,
             point_s=180e-6,
             frame_s=0.03,

@@ -27,6 +27,8 @@ class VnaLimits:
     restores_state: bool = True
     """Its owner's set-up and calibration can be saved, and put back with RF off."""
     confirms_rf_off: bool = True
+    sure_power_dbm: float = math.inf
+    """It accepts more than this, but may not deliver it."""
     widest_if_hz: float = 500e3
     point_s: float = 25e-6
     """An estimate of what a point of a band takes besides its measurement."""
@@ -63,7 +65,7 @@ class VnaLimits:
             settings = replace(settings, points=points, duration_s=(points - 1) / rate_hz)
         if self.fewest_points is not None and points > self.fewest_points:
             notices.append(self._may_hold_fewer(name))
-        return SweepPlan(settings, count, tuple(notices))
+        return SweepPlan(settings, count, (*notices, *self._may_fall_short(settings, name)))
 
     def plan_band(self, settings: BandSettings, name: str) -> BandPlan:
         """Check the settings, choose the IF bandwidth, and refuse a frame rate that is out of reach."""
@@ -90,7 +92,9 @@ class VnaLimits:
         doubtful = settings.points > (self.fewest_points or self.points)
         notices = (self._may_hold_fewer(name),) if doubtful else ()
         settings = replace(settings, if_bandwidth_hz=bandwidth_hz)
-        return BandPlan(settings, sweep_s(bandwidth_hz), fastest_hz, notices)
+        return BandPlan(
+            settings, sweep_s(bandwidth_hz), fastest_hz, notices + self._may_fall_short(settings, name)
+        )
 
     def check_pace(self, settings: BandSettings, sweep_s: float, name: str) -> float:
         """The highest frame rate for sweeps of this length, which must be no less than the one asked for."""
@@ -110,6 +114,13 @@ class VnaLimits:
         if settings.trigger_out and not self.trigger_out:
             other = "its trigger input, or " if self.trigger_in else ""
             raise SettingError(f"{name} has no trigger output. Use {other}a software start.")
+
+    def _may_fall_short(self, settings: SweepSettings | BandSettings, name: str) -> tuple[Notice, ...]:
+        words = (
+            f"{name} accepts {settings.power_dbm:g} dBm, but may deliver no more than "
+            f"{self.sure_power_dbm:g}. Measure its output, or lower power_dbm."
+        )
+        return (Notice(words, "power_may_fall_short"),) if settings.power_dbm > self.sure_power_dbm else ()
 
     def _may_hold_fewer(self, name: str) -> Notice:
         return Notice(

@@ -137,3 +137,8 @@ def test_a_librevna_program_without_its_device():
     with VNAS["librevna"]() as sim, pytest.raises(InstrumentError, match=r"has no device.*Plug it in"):
         sim.send("DEV:DISC")
         Vna(sim.address).open()
+
+
+def test_a_power_that_a_librevna_may_not_deliver_is_noted():
+    plans = Vna.check(SweepSettings(points=101), "librevna"), Vna.check_band(BAND, "librevna")
+    assert [[notice.code for notice in plan.notices] for plan in plans] == [["power_may_fall_short"], []]

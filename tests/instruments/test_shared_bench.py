@@ -15,7 +15,7 @@ from instruments import (
     SweepSettings,
     Vna,
 )
-from instruments._visa import _Socket, open_resource
+from instruments._visa import _Socket, discard_unsent, open_resource
 from instruments.sim import SCOPES, VNAS
 from tests.instruments.scpi_bench import BENCHTOP_VNAS, TWO_CHANNELS, bench, chirp, eventually
 
@@ -208,6 +208,8 @@ def test_the_private_parts_of_pyvisa_py_are_where_they_were():
         interface = resource.visalib.sessions[resource.session].interface
         assert isinstance(interface, _Socket)
         assert interface.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
+        discard_unsent(resource)
+        assert interface.getsockopt(socket.SOL_SOCKET, socket.SO_LINGER)
         assert resource.query("*IDN?") == sim.identity
         sim.unplug()
         with pytest.raises(ConnectionResetError):
