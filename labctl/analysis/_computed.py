@@ -1,6 +1,7 @@
 """Beats or rates that other software computed, scored as a method."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from labctl.analysis._option_values import number
 from labctl.analysis._options import Options
 from labctl.analysis._phase_signals import Clock
 from labctl.analysis._whole_reference import listed_vitals
+from labctl.formats._read import read
 from labctl.processing._own_method import as_vitals, failure
 from labctl.processing._vitals import Vitals, normal_beats_only
 
@@ -52,16 +54,18 @@ class ComputedResult:
             try:
                 as_vitals(only, 1.0)
             except LabctlError as error:
-                raise LabctlError(f"The computed result {self._name} is {error}") from None
+                raise LabctlError(f"{self._name!r} gives {error}") from None
         if only is not None:
             return only
         assert isinstance(given, Path)
-        try:
-            contact = load_reference(given, math.inf, Options())
-        except LabctlError as error:
-            raise LabctlError(f"{_expected(given)} {error}") from None
-        if not isinstance(found := contact.reference, Beats | Rates):
-            raise LabctlError(_expected(given))
+        recording, found = read(given), None
+        with suppress(LabctlError):  # its remedies are the flags of a reference
+            found = (contact := load_reference(recording, math.inf, Options())).reference
+        if not isinstance(found, Beats | Rates):
+            raise LabctlError(
+                f"{given} must list rising beat times in seconds, intervals, or times and rates in bpm. "
+                "A title such as time (s), RR (ms) or HR (bpm) says which."
+            )
         times_s = found.times_s + found.start_s
         words = (
             f"{self._name}: {given.name} is read as {len(times_s)} {contact.reference_kind}, "
@@ -69,10 +73,6 @@ class ComputedResult:
         )
         self.notices.append(Notice("computed_result", "method", words))
         return replace(found, times_s=times_s, start_s=0.0)
-
-
-def _expected(path: Path) -> str:
-    return f"{path.name} must list beat times in seconds, intervals, or times and rates in bpm."
 
 
 def _one_value(path: Path) -> float | Notice | None:

@@ -62,7 +62,7 @@ def _with_radar(file: Path | Recording, signals: FileSignals, radar: Track, esti
     source = Source(
         name=name_of(file), phases=tuple(phases), timing=Timing(source="file"), notices=(*notices,)
     )
-    return with_reference(source, signals, file, estimates, attempts, cut=cut)
+    return with_reference(source, signals, file, estimates, attempts)
 
 
 def _without_radar(
@@ -90,8 +90,7 @@ def _without_radar(
         radar_fault=fault,
     )
     source = Source(name=name_of(file), phases=(phase,), timing=Timing(source="file"), notices=(*notices,))
-    cut = (first_s, last_s) != (start_s, start_s + length_s)
-    return with_reference(source, contact, file, estimates, lambda: iter([estimates.beats([phase])]), cut=cut)
+    return with_reference(source, contact, file, estimates, lambda: iter([estimates.beats([phase])]))
 
 
 def reference_alone(file: Path, options: Options, error: LabctlError) -> Contact:
@@ -112,8 +111,7 @@ def _phase(radar: Track) -> PhaseSignals:
 
 def _window(options: Options, first_s: float, last_s: float, notices: list[str]) -> tuple[float, float]:
     """The part of a recording that --start and --end choose."""
-    start_s = first_s if options.start_s is None else max(first_s, options.start_s)
-    end_s = last_s if options.end_s is None else min(last_s, options.end_s)
+    start_s, end_s = max(first_s, options.window_s[0]), min(last_s, options.window_s[1])
     if end_s <= start_s:
         raise NoOverlapError(
             f"The recording runs from {first_s:.4g} to {last_s:.4g} s, so there is nothing between "

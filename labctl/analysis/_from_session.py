@@ -1,6 +1,5 @@
 """A stored session's phases: each that is not a rest, for each person."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -85,9 +84,7 @@ def session_source(session: Session, estimates: Estimates, progress: Progress | 
     if options.reference is None:
         return source
     contact = load_reference(options.reference, session_end_s(session), options, progress)
-    return with_reference(
-        source, contact, session, estimates, lambda: iter([estimates.beats(phases)]), cut=True
-    )
+    return with_reference(source, contact, session, estimates, lambda: iter([estimates.beats(phases)]))
 
 
 def _scored_phases(session: Session, options: Options) -> list[Phase]:
@@ -105,15 +102,11 @@ def _scored_phases(session: Session, options: Options) -> list[Phase]:
         phases = [
             Phase(index=0, name="recording", kind="breathe", start_s=start_s, end_s=end_s, finished=True)
         ]
-    start_s, end_s = _window(options)
+    start_s, end_s = options.window_s
     if kept := [phase for phase in phases if phase.end_s > start_s and phase.start_s < end_s]:
         return kept
     listed = ", ".join(f"{phase.name} {phase.start_s:.1f} to {phase.end_s:.1f} s" for phase in phases)
     raise LabctlError(f"No phase lies between --start and --end. On the session's clock they are: {listed}.")
-
-
-def _window(options: Options) -> tuple[float, float]:
-    return -math.inf if options.start_s is None else options.start_s, options.end_s or math.inf
 
 
 def _cautions(session: Session) -> list[str]:
@@ -149,7 +142,7 @@ def _radar(session: Session, phase: Phase) -> Track | None:
 
 def _signals(phase: Phase, options: Options, radar: Track | None, fault: Notice | None) -> PhaseSignals:
     """A radar that covers only a part of the phase has a gap in the rest, which counts against it."""
-    window = _window(options)
+    window = options.window_s
     start_s, end_s = max(phase.start_s, window[0]), min(phase.end_s, window[1])
     radar = radar and radar.cut(*window)
     if radar is None or not np.isfinite(radar.samples).any():
@@ -182,7 +175,7 @@ def _referenced(
     notices: list[Notice],
 ) -> tuple[PhaseSignals, CheckedReference | None]:
     """With the ECG, unless it is bad and the pulse is not. The radar has no say in the choice."""
-    window, tried = _window(options), []
+    window, tried = options.window_s, []
     for checked in references if options.reference is None else ():
         track = session_track(session, checked.whole.name, phase) if checked.whole.kind != "belt" else None
         if reference := track and checked.heart(*window, track):

@@ -8,6 +8,7 @@ Nothing heavy is imported here, since ``labctl --help`` reads them.
 
 from __future__ import annotations
 
+import math
 import os
 import re
 from collections.abc import Mapping, Sequence
@@ -155,6 +156,11 @@ class Options:
     def given(self) -> dict[str, Option]:
         """The options that are not at their default."""
         return {name: one for name, one in OPTIONS.items() if getattr(self, name) is not one.default}
+
+    @property
+    def window_s(self) -> tuple[float, float]:
+        """The part to analyse, open where no edge is given."""
+        return -math.inf if self.start_s is None else self.start_s, self.end_s or math.inf
 
     @property
     def files(self) -> list[Path]:

@@ -1,6 +1,5 @@
 """Puts a reference from a file on the recording's clock, and gives each phase its part."""
 
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
@@ -9,6 +8,7 @@ from labctl._notice import Notice
 from labctl.analysis._estimates import Estimates
 from labctl.analysis._file_signals import Contact
 from labctl.analysis._inputs import Opened
+from labctl.analysis._options import Options
 from labctl.analysis._phase_reference import CheckedReference
 from labctl.analysis._phase_signals import PhaseSignals, Reference, Source, Timing
 from labctl.analysis._whole_reference import file_reference
@@ -38,10 +38,8 @@ def with_reference(
     holder: Opened,
     estimates: Estimates,
     attempts: Attempts,
-    *,
-    cut: bool,
 ) -> Source:
-    """``cut`` is False for a whole file, which keeps its whole reference."""
+    """``holder`` is the session, or the radar's file."""
     options, notices = estimates.options, [*source.notices, *contact.notices]
     whole, offset = file_reference(contact, holder, options), options.ref_offset_s
     if (
@@ -61,7 +59,7 @@ def with_reference(
         alone = replace(contact, reference=None, reference_kind=None)
         belt = file_reference(alone, holder, replace(options, reference=None))
         belted = CheckedReference.of(belt, options, estimates.choice.normal_to_normal) if belt else None
-    phases = [_referenced(phase, checked, belted, cut, timing) for phase in source.phases]
+    phases = [_referenced(phase, checked, belted, options, timing) for phase in source.phases]
     if checked and contact.reference and timing.source != "failed":
         _check_overlap(checked, phases, estimates.in_study)
     reviews = [one.review for one in dict.fromkeys([checked, belted]) if one and one.review]
@@ -128,14 +126,17 @@ def _referenced(
     phase: PhaseSignals,
     checked: CheckedReference | None,
     belted: CheckedReference | None,
-    cut: bool,
+    options: Options,
     timing: Timing,
 ) -> PhaseSignals:
     if phase.subject is None or phase.kind == "empty":
         return phase
     if checked:
-        reference = checked.heart(*((phase.start_s, phase.end_s) if cut else (-math.inf, math.inf)))
-        if cut and timing.source == "failed" and not (reference and reference.vitals.heart_rate_bpm):
+        # A file's reference is cut as asked, and not to a radar that may have stopped early.
+        reference = checked.heart(
+            *(options.window_s if phase.kind == "recording" else (phase.start_s, phase.end_s))
+        )
+        if timing.source == "failed" and not (reference and reference.vitals.heart_rate_bpm):
             reference = checked.heart()  # the part was only a guess, and must not cost the row
         phase = checked.given_to(phase, reference)
     if phase.kind not in _BREATHING or (phase.breathing and phase.breathing.source == "belt"):
