@@ -6,6 +6,7 @@ from scipy.constants import speed_of_light
 from scipy.signal import find_peaks, periodogram
 
 from labctl._arrays import Floats
+from labctl._notice import Notice
 from labctl.processing import steps
 from labctl.processing._checks import carrier, positive, real_series
 
@@ -87,7 +88,9 @@ def _advice(carrier_hz: float | None, distance_m: float | None) -> str:
     shift = f"{speed_of_light / 8e6 / (distance_m or 1):.3g} MHz"
     if distance_m is None:
         shift += " divided by the distance in metres"
-    return (
+    return Notice(
+        "null_point",
+        "radar",
         "Possible null point: the breathing looks doubled, so both rates may be wrong. "
-        f"Move the antenna {move} nearer or further, or shift the carrier by {shift}."
+        f"Move the antenna {move} nearer or further, or shift the carrier by {shift}.",
     )

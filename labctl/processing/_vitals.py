@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-SpanKind = Literal["motion", "clipping", "gap", "flat", "noise", "apnoea", "pause", "excluded"]
+SpanKind = Literal["motion", "clipping", "gap", "flat", "noise", "apnoea", "pause", "excluded", "ectopic"]
 
 HEART_TREND_WINDOW_S = 10.0
 RESPIRATION_TREND_WINDOW_S = 30.0
@@ -49,7 +49,7 @@ class Span:
     """A marked stretch, in seconds from the first sample.
 
     A ``gap`` is missing or NaN samples, a ``pause`` a break in breathing too short for an ``apnoea``,
-    and ``excluded`` a stretch that a review left out.
+    and ``excluded`` and ``ectopic`` are what a review marked.
     """
 
     start_s: float
@@ -201,8 +201,8 @@ class Rhythm:
     trust: Floats | None = None
     errors_s: Floats | None = None
     """The standard deviation of each event's time. The error bars follow from it."""
-    rate_ci_bpm: tuple[float, float] | None = None
-    """For a rate that does not follow from the events alone."""
+    bars: ErrorBars | None = None
+    """From a method that knows more than the errors of its events."""
     rate_bpm: float | None = None
     """For methods that measure a rate without events. Otherwise it follows from the intervals."""
     coverage: float | None = None
@@ -265,8 +265,8 @@ def build_vitals(
     if coverage is None:
         covered_s = duration_s if heart.rate_bpm is not None else float(np.nansum(intervals))
         coverage = min(1.0, covered_s / duration_s) if heart_rate is not None else 0.0
-    bars = ErrorBars()
-    if heart_rate is not None and heart.errors_s is not None:
+    bars = heart.bars or ErrorBars()
+    if heart.bars is None and heart.errors_s is not None:
         bars = error_bars(intervals, heart.errors_s, duration_s)
     return Vitals(
         method=method,
@@ -275,7 +275,7 @@ def build_vitals(
         respiration_rate_bpm=respiration_rate,
         sdnn_ms=variability.sdnn_ms,
         rmssd_ms=variability.rmssd_ms,
-        heart_rate_ci_bpm=None if heart_rate is None else heart.rate_ci_bpm or bars.rate_bpm,
+        heart_rate_ci_bpm=None if heart_rate is None else bars.rate_bpm,
         sdnn_ci_ms=bars.sdnn_ms if timed else None,
         rmssd_ci_ms=bars.rmssd_ms if timed else None,
         reason=sentences(coded),

@@ -1,127 +1,44 @@
 """The default method: beats found with a template learnt from the recording. See docs/reference/auto.md."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from typing import Annotated
 
-import numpy as np
+from labctl._arrays import Samples
+from labctl.processing._vitals import Vitals
 
-from labctl._arrays import Floats, Samples
-from labctl.processing._auto import reasons
-from labctl.processing._auto.block import covered, find_faults, prepare
-from labctl.processing._auto.evidence import RATE_HZ, gather
-from labctl.processing._auto.heart import Placed, heart_rhythm
-from labctl.processing._auto.joining import continued, merged
-from labctl.processing._auto.smoothing import smooth
-from labctl.processing._auto.template import Fit
-from labctl.processing._auto.verdict import Verdict, judge
-from labctl.processing._null_point import null_point_warning
-from labctl.processing._respiration import find_breaths
-from labctl.processing._vitals import Rhythm, Span, Trace, Vitals, build_vitals
-from labctl.processing.steps import displacement_mm
-
-# Long enough to learn a template, short enough for posture and clutter to stay the same.
-BLOCK_S, OVERLAP_S = 64.0, 8.0
-SHORTEST_S = 4.0
-SLOWEST_HZ, SLOWEST_FOR_HEART_HZ = 2.0, 8.0
-
-FASTEST_UNDOUBLED_BPM = 20.0  # slower breathing is unlikely to be the double of a real one
-LEAST_NOTICED_S = 0.5
+METHODS_PARAGRAPH = (
+    "Beats were detected with labctl's auto method, in blocks of up to 64 s. Whitened displacement waveforms "
+    "(0.6-18 Hz) and up to six band envelopes (2.5-88 Hz) were derived from the radar signal. Candidate "
+    "rates were taken from a harmonic comb on their spectrogram. For each, a template was learnt from the "
+    "recording itself, by alternating matched filtering with a dynamic-programming choice of beats under a "
+    "heavy-tailed interval prior; each beat was scored by a template learnt without it. The best-supported "
+    "rhythm was accepted unless it was weak, had a close rival, or was a harmonic of the breathing or a "
+    "machine's vibration. Beat times were estimated jointly under a Gaussian-process model of the intervals, "
+    "and doubtful beats were left out. The 95 % intervals allow for timing noise and for beats left out. "
+    "Where single beats could not be seen, the comb gave the heart rate alone."
+)
 
 
-def estimate_auto(signal: Samples, rate_hz: float, carrier_hz: float | None) -> Vitals:
-    duration_s = len(signal) / rate_hz
-    if duration_s < SHORTEST_S or rate_hz < SLOWEST_HZ:
-        reason = reasons.too_short(duration_s) if duration_s < SHORTEST_S else reasons.too_slow(rate_hz)
-        return build_vitals(
-            "auto", duration_s, Rhythm(reason=reason), Rhythm(reason=reasons.for_breathing(reason))
-        )
-    whole = _Recording(signal, rate_hz)
-    for part, start_s, end_s in _blocks(len(signal), rate_hz):
-        whole.add(part, start_s, end_s)
-    heart, notices = heart_rhythm(whole.blocks, duration_s)
-    spans, motion = merged(whole.spans), whole.motion
-    if not np.isfinite(motion).any():
-        return build_vitals(
-            "auto", duration_s, heart, Rhythm(reason=reasons.for_breathing(reasons.NO_SIGNAL)), spans=spans
-        )
-    still = ~covered([span for span in spans if span.kind == "motion"], np.arange(len(motion)) / RATE_HZ)
-    breathing, apnoeas = find_breaths(motion, RATE_HZ, still=still, heart_rate_bpm=heart.rate())
-    if (
-        signal.dtype.kind == "f"
-        and (breathing.rate() or 0) > FASTEST_UNDOUBLED_BPM
-        and null_point_warning(signal, rate_hz)
-    ):
-        breathing = Rhythm(reason=reasons.DOUBLED)
-    return build_vitals(
-        "auto",
-        duration_s,
-        heart,
-        breathing,
-        spans=spans + apnoeas,
-        notices=notices + _fault_notices(spans),
-        motion=whole.trace(carrier_hz),
-        heart_waveform=Trace(whole.waveform, RATE_HZ) if len(heart.times_s) else None,
-    )
+def estimate_auto(
+    signal: Samples,
+    rate_hz: float,
+    carrier_hz: float | None,
+    *,
+    phantom: Annotated[bool, "true or false"] = False,
+) -> Vitals:
+    """``signal`` is one channel, or frames x channels that see one person, best first.
+
+    With ``phantom``, a rhythm is measured even if it is as even as a machine's and nothing breathes.
+    """
+    from labctl.processing._auto.recording import analysed  # brings in the compiler, which is slow to load
+
+    return analysed(signal, rate_hz, carrier_hz, phantom=phantom)
 
 
-class _Recording:
-    """Gathers what the blocks give, so that only one block is ever held at its full rate."""
+def warm_up() -> None:
+    """Load the compiled loops now, or on a new installation compile them, so that no later call waits."""
+    import numpy as np
 
-    def __init__(self, signal: Samples, rate_hz: float) -> None:
-        self._signal, self._rate_hz, self._is_phase = signal, rate_hz, True
-        self.motion, self.waveform = np.full((2, int(len(signal) / rate_hz * RATE_HZ)), np.nan)
-        self.blocks: list[Placed] = []
-        self.spans: list[Span] = []
-        self._fit: Fit | None = None
-
-    def add(self, part: slice, start_s: float, end_s: float) -> None:
-        """Analyse one block, which answers for the time from ``start_s`` to ``end_s``."""
-        rate_hz, origin_s = self._rate_hz, part.start / self._rate_hz
-        found = find_faults(self._signal[part], rate_hz)
-        verdict = Verdict(reason=reasons.NO_SIGNAL)
-        if block := prepare(self._signal[part], rate_hz, found):
-            stop = min(len(self.motion), int(part.stop / rate_hz * RATE_HZ))
-            shown = slice(int(np.ceil(origin_s * RATE_HZ)), stop)
-            times = np.arange(shown.start, stop) / RATE_HZ - origin_s
-            own = times >= start_s - origin_s
-            self._is_phase &= block.motion.is_phase
-            moved = _resampled(block.motion.samples, block.rate_hz, times)
-            moved[covered([span for span in found if span.kind != "clipping"], times)] = np.nan
-            self.motion[shown][own] = continued(self.motion[shown], moved, rescale=not self._is_phase)[own]
-            verdict = Verdict(reason=reasons.too_slow(rate_hz))
-            if rate_hz >= SLOWEST_FOR_HEART_HZ:
-                evidence = gather(block)
-                verdict, found = judge(block, evidence, self._fit), found + evidence.motion_spans
-                if verdict.match is not None:
-                    self.waveform[shown][own] = _resampled(verdict.match, evidence.rate_hz, times[own])
-        self.spans += [Span(span.start_s + origin_s, span.end_s + origin_s, span.kind) for span in found]
-        self._fit = verdict.fit
-        self.blocks.append(Placed(replace(verdict, match=None, fit=None), origin_s, start_s, end_s))
-
-    def trace(self, carrier_hz: float | None) -> Trace:
-        """The motion, in mm where both the carrier and the fit of every block justify it."""
-        if not self._is_phase or carrier_hz is None:
-            return Trace(self.motion, RATE_HZ, "rad" if self._is_phase else "")
-        return Trace(displacement_mm(self.motion, carrier_hz), RATE_HZ, "mm")
-
-
-def _blocks(length: int, rate_hz: float) -> Iterator[tuple[slice, float, float]]:
-    """Equal, overlapping slices, each with the start and end of the time that it answers for."""
-    duration_s = length / rate_hz
-    count = max(1, int(np.ceil((duration_s - OVERLAP_S) / (BLOCK_S - OVERLAP_S))))
-    hop_s = (duration_s - OVERLAP_S) / count
-    seams = [0.0, *(OVERLAP_S / 2 + hop_s * np.arange(1, count)).tolist(), duration_s]
-    for index in range(count):
-        start, stop = index * hop_s * rate_hz, ((index + 1) * hop_s + OVERLAP_S) * rate_hz
-        yield slice(round(start), min(length, round(stop))), seams[index], seams[index + 1]
-
-
-def _resampled(samples: Floats, rate_hz: float, times_s: Floats) -> Floats:
-    smoothed = smooth(samples, rate_hz / RATE_HZ)
-    return np.asarray(np.interp(times_s * rate_hz, np.arange(len(samples)), smoothed))
-
-
-def _fault_notices(spans: list[Span]) -> list[str]:
-    advice = {"clipping": reasons.clipping, "motion": reasons.motion}
-    seconds = {kind: sum(span.end_s - span.start_s for span in spans if span.kind == kind) for kind in advice}
-    return [advice[kind](total) for kind, total in seconds.items() if total >= LEAST_NOTICED_S]
+    times_s = np.arange(800) / 100
+    shakes = np.exp(-(times_s % 0.8) / 0.05) * np.sin(200 * (times_s % 0.8))
+    noise = np.random.default_rng(0).normal(0, 0.15, (800, 2)) @ [1, 1j]
+    estimate_auto(shakes * np.exp(2j * (times_s // 0.8)) + noise, 100, None, phantom=True)

@@ -6,16 +6,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from labctl._arrays import Floats
+from labctl._notice import Notice
 from labctl.processing._auto import reasons
 from labctl.processing._auto.joining import concatenate, cut, join_beats
 from labctl.processing._auto.timing import Timed
 from labctl.processing._auto.verdict import Verdict
+from labctl.processing._error_bars import Interval, error_bars
 from labctl.processing._trend import Trend
-from labctl.processing._vitals import HEART_TREND_WINDOW_S, Rhythm
+from labctl.processing._vitals import HEART_TREND_WINDOW_S, Rhythm, Span
 
 NOTICED_COVERAGE, NOTICED_LOSS_S = 0.7, 4.0  # a short record always loses its two ends
 NOTICED_BREAKS = 3
-HARMLESS_NOISE_S = 0.02  # in the beat-to-beat changes: less than a resting heart's own
+WIDEST_MS = 40.0  # an interval for RMSSD that is wider than this, and than RMSSD itself, says nothing
+CLEAR_S = 0.005  # among beats timed this well, one that is missing must have had another shape
+TRACK_MISS = 0.05  # share of the rate within which the comb's lies, 19 times in 20
+UNSURE_MISS = 0.08  # likewise for any rate with barely enough evidence; it falls as the evidence grows
+UNSURE_FALL = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,34 +34,73 @@ class Placed:
     end_s: float
 
 
-def heart_rhythm(blocks: list[Placed], duration_s: float) -> tuple[Rhythm, list[str]]:
+def heart_rhythm(blocks: list[Placed], spans: list[Span], duration_s: float) -> tuple[Rhythm, list[Notice]]:
     """The rhythm, and notices on what it leaves out."""
     beats = _joined(blocks)
     kept = np.flatnonzero(beats.trust > 0)
-    rhythm = Rhythm(times_s=beats.times_s[kept], adjacent=beats.linked[kept[:-1]], trust=beats.trust[kept])
-    intervals = rhythm.intervals_s[np.isfinite(rhythm.intervals_s)]
+    times, errors = beats.times_s[kept], beats.errors_s[kept]
+    rhythm = Rhythm(times_s=times, adjacent=beats.linked[kept[:-1]], trust=beats.trust[kept], errors_s=errors)
+    intervals = rhythm.intervals_s
     trend = rhythm.history(duration_s, HEART_TREND_WINDOW_S)
     tracked = _tracked(blocks, trend)
     tracked_s = min(float(np.isfinite(tracked).sum()), duration_s)
-    covered_s = float(intervals.sum()) + tracked_s
+    covered_s = float(np.nansum(intervals)) + tracked_s
     if not covered_s:
-        given = Counter(block.verdict.reason or reasons.NO_HEARTBEAT for block in blocks)
-        return Rhythm(reason=given.most_common(1)[0][0]), []
-    cycles = len(intervals) + (tracked_s * float(np.nanmean(tracked)) / 60 if tracked_s else 0)
-    coverage = min(1.0, covered_s / duration_s)
-    doubt = _variability_doubt(blocks, beats) if len(intervals) else reasons.RATE_ONLY
-    notices: list[str] = []
+        return Rhythm(reason=_commonest_reason(blocks)), []
+    cycles = np.isfinite(intervals).sum() + (tracked_s * float(np.nanmean(tracked)) / 60 if tracked_s else 0)
+    rate_bpm, coverage = float(60 * cycles / covered_s), min(1.0, covered_s / duration_s)
+    breaks = _breaks(times, intervals, spans)
+    clear = len(errors) and np.median(errors) < CLEAR_S
+    bars = error_bars(intervals, errors, duration_s, breaks["unmatched"] if clear else 0)
+    doubt = _too_wide(intervals, bars.rmssd_ms) if tracked_s < covered_s else reasons.RATE_ONLY
+    notices = [reasons.PACED] * any(block.verdict.paced for block in blocks)
     if coverage < NOTICED_COVERAGE and duration_s - covered_s > NOTICED_LOSS_S:
         notices.append(reasons.partly_covered(coverage))
-    if doubt is None and (breaks := len(rhythm.intervals_s) - len(intervals)) >= NOTICED_BREAKS:
+    if doubt is None and (breaks.total() >= NOTICED_BREAKS or (clear and breaks["unmatched"])):
         notices.append(reasons.broken_run(breaks))
     return replace(
         rhythm,
-        rate_bpm=60 * cycles / covered_s,
+        rate_bpm=rate_bpm,
+        bars=replace(bars, rate_bpm=_rate_interval(rate_bpm, bars.rate_bpm, tracked_s / covered_s, blocks)),
         coverage=coverage,
         trend=replace(trend, rates_bpm=np.where(np.isfinite(tracked), tracked, trend.rates_bpm)),
         variability_reason=doubt,
     ), notices
+
+
+def _commonest_reason(blocks: list[Placed]) -> Notice:
+    """By its code, since the words of one cause may differ from block to block."""
+    given = [block.verdict.reason or reasons.NO_HEARTBEAT for block in blocks]
+    counts = Counter(reason.code for reason in given)
+    return max(given, key=lambda reason: counts[reason.code])
+
+
+def _breaks(times_s: Floats, intervals_s: Floats, spans: list[Span]) -> Counter[str]:
+    """How often the run of beats is broken by each kind of span, or by a beat that did not match."""
+    starts, ends = np.array([(span.start_s, span.end_s) for span in spans]).reshape(-1, 2).T
+    causes: Counter[str] = Counter()
+    for at in np.flatnonzero(np.isnan(intervals_s)):
+        overlaps = np.minimum(ends, times_s[at + 1]) - np.maximum(starts, times_s[at])
+        causes[spans[overlaps.argmax()].kind if (overlaps > 0).any() else "unmatched"] += 1
+    return causes
+
+
+def _too_wide(intervals_s: Floats, rmssd_ms: Interval | None) -> Notice | None:
+    if rmssd_ms is None:
+        return None
+    figure_ms = 1e3 * np.sqrt(np.nanmean(np.diff(intervals_s) ** 2))
+    return reasons.too_uncertain(*rmssd_ms) if np.ptp(rmssd_ms) > max(WIDEST_MS, figure_ms) else None
+
+
+def _rate_interval(
+    rate_bpm: float, of_beats: Interval | None, tracked: float, blocks: list[Placed]
+) -> Interval:
+    """The beats' own interval, widened for the ``tracked`` share of the rate and for weak evidence."""
+    accepted = np.array([block.verdict.evidence for block in blocks if block.verdict.reason is None])
+    unsure = UNSURE_MISS * np.mean(np.exp(-np.maximum(accepted, 0) / UNSURE_FALL))
+    own = 0.0 if of_beats is None else np.ptp(of_beats) / 2 * (1 - tracked)
+    miss = float(np.linalg.norm([own, rate_bpm * tracked * TRACK_MISS, rate_bpm * unsure]))
+    return rate_bpm - miss, rate_bpm + miss
 
 
 def _joined(blocks: list[Placed]) -> Timed:
@@ -85,16 +130,3 @@ def _tracked(blocks: list[Placed], trend: Trend) -> Floats:
             part = slice(*np.searchsorted(trend.times_s, [block.start_s, block.end_s]))
             rates[part] = np.interp(trend.times_s[part] - block.origin_s, track.times_s, track.rates_bpm)
     return rates
-
-
-def _variability_doubt(blocks: list[Placed], beats: Timed) -> str | None:
-    """Timing errors add to HRV, so it is withheld where they could be most of it."""
-    timed = [block for block in blocks if block.verdict.beats is not None]
-    if sum(block.verdict.faint for block in timed) > len(timed) / 4:
-        return reasons.TOO_FAINT
-    paired = beats.linked[1:] & beats.linked[:-1]
-    if not paired.any():
-        return None
-    noise_s = np.sqrt(6 * np.mean(beats.jitter_s[1:-1][paired] ** 2))
-    changes_s = np.sqrt(np.mean(np.diff(beats.times_s, 2)[paired] ** 2))
-    return reasons.TOO_FAINT if noise_s > max(HARMLESS_NOISE_S, changes_s) else None

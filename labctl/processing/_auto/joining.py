@@ -42,7 +42,7 @@ def cut(beats: Timed, start: int, stop: int) -> Timed:
         beats.times_s[part],
         beats.adjacent[start : max(start, stop - 1)],
         beats.trust[part],
-        beats.jitter_s[part],
+        beats.errors_s[part],
     )
 
 
@@ -54,7 +54,7 @@ def concatenate(parts: list[Timed]) -> Timed:
         np.concatenate([[], *(part.times_s for part in parts)]),
         np.concatenate([np.empty(0, bool), *adjacent])[:-1],
         np.concatenate([[], *(part.trust for part in parts)]),
-        np.concatenate([[], *(part.jitter_s for part in parts)]),
+        np.concatenate([[], *(part.errors_s for part in parts)]),
     )
 
 

@@ -1,5 +1,7 @@
 """Why `auto` gives no value, and its cautions."""
 
+from collections.abc import Mapping
+
 from labctl._notice import Notice
 
 _CLOSER = "Move the antenna closer, aim it at the heart, or record a breath-hold."
@@ -21,12 +23,6 @@ BREATHING_ONLY = Notice(
     "No heart rate: the only rhythm found is the breathing or a harmonic of it. "
     "Record a breath-hold, or aim the antenna at the heart.",
 )
-BEATS_HIDDEN = Notice(
-    "beats_hidden",
-    "heart_rate",
-    "No heart rate: beats are missing from a steady rhythm, as when breathing swings one mixer through its "
-    "nulls. Record a breath-hold, or use I and Q.",
-)
 VIBRATION = Notice(
     "machine",
     "heart_rate",
@@ -35,12 +31,45 @@ VIBRATION = Notice(
 RATE_ONLY = Notice(
     "rate_only", "hrv", f"No HRV: the heartbeat is too faint or too smooth to time single beats. {_CLOSER}"
 )
-TOO_FAINT = Notice("too_faint", "hrv", f"No HRV: the beats are too faint to be timed well enough. {_CLOSER}")
+PACED = Notice(
+    "even_rhythm",
+    "heart_rate",
+    "The rhythm is as even as a machine's. Unless the subject has a pacemaker, look for a fan or a pump.",
+)
+PHANTOM = Notice("phantom", "heart_rate", "Measured as a phantom: a machine's rhythm counts as a heartbeat.")
 DOUBLED = Notice(
     "null_point",
     "respiration",
     "No respiration rate: at a null point each breath shows twice. Move the antenna a little.",
 )
+
+
+def unsettled(*rates_bpm: float) -> Notice:
+    slow, fast = sorted(rates_bpm)
+    return Notice(
+        "octave_unsettled" if abs(fast / slow - 2) < 0.2 else "rate_unsettled",
+        "heart_rate",
+        f"No heart rate: the signal fits {slow:.0f} and {fast:.0f} bpm about equally well. {_CLOSER}",
+    )
+
+
+def machine(rate_bpm: float) -> Notice:
+    return Notice(
+        "machine",
+        "heart_rate",
+        f"No heart rate: something moves {rate_bpm:.1f} times a minute, more evenly than a heart, and "
+        "nothing breathes. Look for a shaker, a clock or a fan. "
+        "If it is a test phantom, pass --phantom (phantom=True).",
+    )
+
+
+def too_uncertain(low_ms: float, high_ms: float) -> Notice:
+    return Notice(
+        "too_uncertain",
+        "hrv",
+        f"No HRV: the beats are so faint or so often missing that RMSSD could be from {low_ms:.0f} to "
+        f"{high_ms:.0f} ms. {_CLOSER}",
+    )
 
 
 def too_short(duration_s: float) -> Notice:
@@ -66,15 +95,18 @@ def partly_covered(share: float) -> Notice:
     return Notice("low_coverage", "heart_rate", f"The heart rate rests on {share:.0%} of the recording.")
 
 
-def broken_run(breaks: int) -> Notice:
+def broken_run(breaks: Mapping[str, int]) -> Notice:
+    """``breaks`` counts each cause: a kind of span, or "unmatched"."""
+    causes = {
+        "gap": "gaps in the recording, as between sweeps",
+        "flat": "a flat signal",
+        "clipping": "clipping",
+        "motion": "body motion",
+        "unmatched": "beats that were too faint or of another shape, as ectopic beats can be",
+    }
+    told = "; ".join(f"{breaks[kind]} by {cause}" for kind, cause in causes.items() if breaks.get(kind))
     return Notice(
-        "beats_left_out",
+        "beats_left_out" if breaks.get("unmatched") else "run_broken",
         "hrv",
-        f"The run of trusted beats breaks {breaks} times. Ectopic beats of another shape may be "
-        "among those left out, so the true HRV may be higher.",
+        f"Breaks in the run of beats: {told}. HRV is of the beats that were timed.",
     )
-
-
-def for_breathing(reason: str) -> str:
-    """A fault of the whole signal withholds the respiration rate too."""
-    return Notice(reason.code, "respiration", reason) if isinstance(reason, Notice) else reason

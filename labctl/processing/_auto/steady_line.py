@@ -1,7 +1,7 @@
 """A heartbeat that is one smooth sine, as after a narrow filter. It has no shape for a template to learn."""
 
 import numpy as np
-from scipy.signal import oaconvolve
+from scipy.ndimage import uniform_filter1d
 
 from labctl._arrays import Floats, Samples
 from labctl.processing._auto.block import Block
@@ -12,25 +12,25 @@ NOISE_SWING = 0.3  # the strength of band-limited noise swings by more than this
 PROOF_NATS = 7.0
 
 
-def steady_rates(block: Block, near_bpm: float, times_s: Floats) -> Floats | None:
-    """The rate at each time of a line near ``near_bpm`` whose strength is too even for noise, or None."""
-    motion, rate = block.motion.samples, block.rate_hz
+def steady_crests(block: Block, near_bpm: float) -> Floats | None:
+    """The times of the crests of a line near ``near_bpm`` whose strength is too even for noise, or None."""
+    step = max(1, int(block.rate_hz // 25))
+    motion, rate = uniform_filter1d(block.motion.samples, step)[::step], block.rate_hz / step
     period = 60 / near_bpm * rate
     taps = _band_pass(period)
     if len(motion) < len(taps) + period:
         return None
-    line = oaconvolve(motion, taps, "valid")
+    line = np.convolve(motion, taps, "valid")
     strength = abs(line)
     swing = strength.std() / (strength.mean() + TINY)
     if len(line) / period * np.log(NOISE_SWING / max(swing, 0.01)) < PROOF_NATS:
         return None
-    rates_bpm = 60 * rate / (2 * np.pi) * np.angle(line[1:] * line[:-1].conj())
-    mean_bpm = float(rates_bpm.mean())
+    turns = np.unwrap(np.angle(line)) / (2 * np.pi)
     # Breathing that leaks through the filter is steady too, but turns at its own rate.
-    if abs(mean_bpm / near_bpm - 1) > 0.1:
+    if abs((turns[-1] - turns[0]) * period / len(turns) - 1) > 0.1:
         return None
-    at = times_s * rate - len(taps) // 2
-    return np.asarray(np.interp(at, np.arange(len(rates_bpm)), rates_bpm, mean_bpm, mean_bpm))
+    crests = np.interp(np.arange(turns[0], turns[-1]), turns, np.arange(len(turns)))
+    return np.asarray((crests + len(taps) // 2) / rate) if len(crests) > 1 else None
 
 
 def _band_pass(period: float) -> Samples:

@@ -1,0 +1,35 @@
+"""Telling a heartbeat from a shaker, a clock or a fan: no living heart keeps time as well as they do."""
+
+import numpy as np
+
+from labctl._arrays import Floats
+from labctl.processing._auto.block import Block
+from labctl.processing._respiration import find_breaths
+
+# How far beats stray from an even beat. A heart's stray further the longer it is watched; the steadiest
+# real ones seen strayed by half as much again as this allows.
+WANDER_S_PER_S, UNTELLABLE_S, MOST_WANDER_S = 0.0003, 3.0, 0.010
+LEAST_BEATS = 6
+# A motor may drift, but then its beat-to-beat changes stay below any heart's.
+LEAST_CHANGE_S, LEAST_CHANGES = 0.002, 20
+
+
+def keeps_time(times_s: Floats, period_s: float) -> bool:
+    """Whether beats come as evenly as a machine's. Some may be missing."""
+    if len(times_s) < LEAST_BEATS:
+        return False
+    steps = np.rint(np.diff(times_s) / period_s)
+    counts = np.append(0, np.cumsum(steps))
+    misses = times_s - np.polyval(np.polyfit(counts, times_s, 1), counts)
+    wander_s = np.sqrt(misses @ misses / (len(misses) - 2))
+    changes = np.diff(times_s, 2)[(steps[1:] == 1) & (steps[:-1] == 1)]
+    return bool(
+        wander_s < min(MOST_WANDER_S, WANDER_S_PER_S * (np.ptp(times_s) + period_s - UNTELLABLE_S))
+        or (len(changes) >= LEAST_CHANGES and np.sqrt(np.mean(changes**2)) < LEAST_CHANGE_S)
+    )
+
+
+def breathes(block: Block, heart_rate_bpm: float) -> bool:
+    radar = (block.signal, block.rate_hz)
+    breaths, _ = find_breaths(block.motion.samples, block.rate_hz, heart_rate_bpm=heart_rate_bpm, radar=radar)
+    return breaths.rate() is not None

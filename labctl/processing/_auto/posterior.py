@@ -1,0 +1,106 @@
+"""Where each beat lies, given its own match and the rhythm of all the others.
+
+The intervals are a Gaussian process whose spectrum is fitted to the block, so a heart that varies much is
+smoothed little. A beat's match may have several peaks; expectation propagation combines the two.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dpotri
+
+from labctl._arrays import Floats, Mask
+
+STEP_S = 0.0025
+BANDS = np.array([0.0, 0.08, 0.16, 0.24, 0.32, 0.42])  # cycles a beat
+BAND_WIDTH = 0.045
+LEAST_WHITE = 0.03  # share of the variance that no band may claim: no heart is quite smooth
+LEAST_SD_S = 0.002
+FREE_S = 0.5  # the standard deviation of an interval or a beat of which nothing is known
+ECTOPIC = 0.003  # the chance that a beat ignores the rhythm
+ROUNDS = 10
+PRIOR_COUNT = 0.5
+PRIOR_POWER = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    shares: Floats
+    """The probability of each beat at each of its ``places_s``."""
+    places_s: Floats
+    hidden_s2: Floats
+    """The variance of each beat-to-beat change that the mean times have lost."""
+
+    @property
+    def times_s(self) -> Floats:
+        return np.asarray(np.einsum("bg,bg->b", self.shares, self.places_s))
+
+    @property
+    def likeliest_s(self) -> Floats:
+        return np.asarray(self.places_s[np.arange(len(self.shares)), self.shares.argmax(axis=1)])
+
+
+def posterior(places_s: Floats, scores: Floats, regular: Mask, rounds: int = ROUNDS) -> Posterior:
+    """``scores`` are log-likelihoods by beat and place. Only ``regular`` intervals follow the rhythm."""
+    count, shifts = len(scores), (places_s[0] - places_s[0].mean()).astype(np.float32)
+    centres = places_s.mean(axis=1)
+    likelihoods = np.exp(scores - scores.max(axis=1, keepdims=True)).astype(np.float32)
+    intervals = np.diff(centres)
+    usual = intervals[regular] if regular.any() else intervals
+    offsets, scatter = intervals - usual.mean(), max(float(usual.std()), 2 * LEAST_SD_S)
+    kernels, lags = _kernels(count - 1)
+    powers = np.full(len(kernels), scatter**2 / len(kernels))
+    expected, leeway = np.zeros(count), np.full(count, max(scatter, 0.03) ** 2)
+    means, precisions = np.zeros(count), np.zeros(count)
+    powers_of_shift = np.vander(shifts, 3, increasing=True).astype(float)
+    for turn in range(rounds + 1):
+        # Each beat's match, times what the others expect of it.
+        width = np.sqrt(leeway, dtype=np.float32)[:, None]
+        misses = np.minimum(((shifts - expected.astype(np.float32)[:, None]) / width) ** 2, 100)
+        shares = likelihoods * (np.exp(-misses / 2) / width + ECTOPIC / 0.2 * (turn > 0))
+        total, first, second = (shares @ powers_of_shift).T
+        mean = first / total
+        variance = np.maximum(second / total - mean**2, (STEP_S / 3) ** 2)
+        # The one Gaussian measurement that would have had the same effect.
+        precision = np.maximum(1 / variance - 1 / leeway, 0.1 / leeway)
+        pull = mean * precision + (mean - expected) / leeway * np.minimum(1, variance * precision * 4)
+        keep = 0.4 if turn else 0.0
+        pull, precisions = (
+            keep * means * precisions + (1 - keep) * pull,
+            keep * precisions + (1 - keep) * precision,
+        )
+        means, noise = pull / precisions, 1 / precisions
+        covariance = (powers @ kernels + scatter**2)[lags]
+        covariance.flat[::count] += noise[1:] + noise[:-1] + FREE_S**2 * ~regular
+        covariance.flat[count - 1 :: count] -= noise[1:-1]
+        inverse = _inverse(covariance)
+        weights = inverse @ (offsets + np.diff(means))
+        stiffness = _both_ways(np.pad(inverse, 1), 1)
+        own = stiffness.diagonal()
+        expected, leeway = means + np.diff(np.pad(weights, 1)) / own, np.maximum(1 / own - noise, 1e-6)
+        seen = kernels @ np.bincount(lags.ravel(), np.outer(weights, weights).ravel())
+        due = kernels @ np.bincount(lags.ravel(), inverse.ravel())
+        # A band's power grows where more is seen in it than is due; the added counts keep it from vanishing.
+        powers = (powers**2 * seen + PRIOR_COUNT * powers.mean() * PRIOR_POWER) / (powers * due + PRIOR_COUNT)
+        powers[-1] = max(powers[-1], LEAST_SD_S**2, LEAST_WHITE * powers[1:].sum())
+    errors = np.diag(noise) - noise[:, None] * stiffness * noise
+    return Posterior(shares / total[:, None], places_s, _both_ways(errors, 2).diagonal())
+
+
+def _both_ways(matrix: Floats, order: int) -> Floats:
+    return np.diff(np.diff(matrix, order, axis=0), order, axis=1)
+
+
+def _inverse(lower: Floats) -> Floats:
+    """Of a positive definite matrix, from its lower triangle."""
+    inverse = dpotri(dpotrf(lower, lower=True)[0], lower=True)[0]
+    return np.asarray(inverse + np.tril(inverse, -1).T)
+
+
+@lru_cache(8)
+def _kernels(count: int) -> tuple[Floats, Floats]:
+    """The autocorrelation of each band and, last, of white noise; and the lag between each two intervals."""
+    lags = np.arange(count)
+    bands = np.cos(2 * np.pi * BANDS[:, None] * lags) * np.exp(-2 * (np.pi * BAND_WIDTH * lags) ** 2)
+    return np.vstack([bands, lags == 0]), abs(lags[:, None] - lags)
