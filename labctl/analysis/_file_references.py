@@ -9,7 +9,13 @@ import numpy as np
 from labctl._arrays import Floats, Mask, Samples
 from labctl._errors import LabctlError
 from labctl._notice import Notice, as_notice
-from labctl.formats._beat_list import beats_from_intervals, beats_from_times, list_kind, logged_rates
+from labctl.formats._beat_list import (
+    MOST_BEATS_PER_S,
+    beats_from_intervals,
+    beats_from_times,
+    list_kind,
+    logged_rates,
+)
 from labctl.formats._choose import File
 from labctl.formats._labels import fold, named_axis
 from labctl.formats._recording import Channel
@@ -148,7 +154,8 @@ class Anchor:
             )
         kind = asked or file.role(channel)
         if kind is None:
-            logged = _times_of(channel, file) and are_heart_rates(channel.samples)
+            slow = _times_of(channel, file) or (self.ref_rate_hz or np.inf) <= MOST_BEATS_PER_S
+            logged = slow and are_heart_rates(channel.samples)
             rate_given = beside or self.ref_rate_hz is not None
             if kind := "rates" if logged else list_kind(channel, self.duration_s, rate_given):
                 self.notices.append(
@@ -277,7 +284,12 @@ class Anchor:
         if kind == "beats":
             found = beats_from_times(channel, self.ref_rate_hz, self.duration_s, self.notices)
         else:
-            found = beats_from_intervals(channel, _times_of(channel, file), self.notices)
+            ends = _times_of(channel, file)
+            if ends is None and file.recording.time_column:
+                text = f"The times in {file.recording.time_column!r} do not give each beat's place, so the intervals "
+                text += "were laid end to end. Any gap is closed."
+                self.notices.append(Notice("times_unused", "reference", text))
+            found = beats_from_intervals(channel, ends, self.notices)
         own_s, first_s = self._origin_s, float(found.times_s[0])
         on_radar_axis = file is self.file or (
             own_s > self.duration_s and abs(first_s - own_s) < self.duration_s

@@ -164,7 +164,7 @@ def _asked_alone(file: File, named: Channel | None, kind: str | None) -> bool:
         or any(file.role(c) == kind for c in file.recording.channels)
     ):
         return False
-    return len(file.unclaimed(None)) <= 1
+    return len(file.unclaimed(None)) <= (0 if file.with_role("ecg", "pulse") else 1)
 
 
 def _alone(

@@ -32,7 +32,7 @@ def is_event_list(table: Table) -> bool:
     if not times or not signals:
         return bool(times)
     roles = [role_of(c.name, c.unit) if c.values.ndim == 1 else "radar" for c in signals]
-    if table.rate_hz or "radar" in roles or "ecg" in roles:
+    if (table.rate_hz and "intervals" not in roles) or "radar" in roles or "ecg" in roles:
         return False
     steps = np.diff(times[0].values[:1000])
     steps = steps[np.isfinite(steps)]
@@ -43,7 +43,7 @@ def is_event_list(table: Table) -> bool:
     if not (unit_s and even.all()) and _is_rate_log(signals, roles, float(steps.mean()), unit_s):
         return True
     # Intervals are often stamped by a coarse clock, whose steps look even.
-    if "pulse" in roles or "belt" in roles or ("intervals" not in roles and even.mean() > 0.7):
+    if "intervals" not in roles and ("pulse" in roles or "belt" in roles or even.mean() > 0.7):
         return False
     low, high = BEAT_INTERVALS_S
     return any(low <= np.median(steps) * scale <= high for scale in ([unit_s] if unit_s else [1, 1e-3]))

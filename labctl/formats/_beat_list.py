@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from labctl._arrays import Floats, Mask
+from labctl._arrays import Floats, Ints, Mask
 from labctl._errors import LabctlError
 from labctl._notice import Notice
 from labctl.formats._axis import BEAT_INTERVALS_S, log_unit_s
@@ -12,7 +12,7 @@ from labctl.formats._labels import seconds_in
 from labctl.formats._recording import Channel
 from labctl.formats._roles import HEART_RATES_BPM, are_heart_rates
 
-_MOST_BEATS_PER_S = 5
+MOST_BEATS_PER_S = 5
 _LONGEST_INTERVAL_S = 3.0
 _COARSEST_STAMP_S = 2.0
 
@@ -26,17 +26,19 @@ class BeatList:
 def list_kind(channel: Channel, duration_s: float, rate_given: bool) -> str | None:
     """``beats``, ``intervals``, ``rates`` or None for a waveform, by the values alone."""
     values = channel.samples[np.isfinite(channel.samples)]
-    if len(values) < 3 or np.iscomplexobj(values) or (channel.rate_hz or 0) > _MOST_BEATS_PER_S:
+    if len(values) < 3 or np.iscomplexobj(values) or (channel.rate_hz or 0) > MOST_BEATS_PER_S:
         return None
     if np.all(np.diff(values) > 0):
         return "beats"
     # An ECG in converter counts looks like intervals in ms, but has far more values.
-    few = len(values) <= _MOST_BEATS_PER_S * duration_s or _plausible(float(np.median(values)))
+    few = len(values) <= MOST_BEATS_PER_S * duration_s or _plausible(float(np.median(values)))
     alike = values.min() > 0 and np.median(np.abs(np.diff(values))) < 0.5 * np.median(values)
     if channel.rate_hz and are_heart_rates(values):
         return "rates"
-    long_enough = len(values) <= 4 * _MOST_BEATS_PER_S * duration_s
-    return "intervals" if few and alike and long_enough and not rate_given else None
+    long_enough = len(values) <= 4 * MOST_BEATS_PER_S * duration_s
+    if not (few and alike and long_enough) or rate_given:
+        return None
+    return "rates" if are_heart_rates(values) else "intervals"
 
 
 def logged_rates(
@@ -89,7 +91,8 @@ def beats_from_times(
 ) -> BeatList:
     """With `rate_hz`, the values are sample numbers."""
     values = _values(channel)
-    values = values[np.isfinite(values)]
+    rows = np.flatnonzero(np.isfinite(values))
+    values = values[rows]
     if np.any(np.diff(values) <= 0):
         place = int(np.argmax(np.diff(values) <= 0))
         raise LabctlError(
@@ -105,7 +108,13 @@ def beats_from_times(
             "Pass --ref-rate 1000 for milliseconds, or the rate at which they were counted."
         )
     times_s = values * unit_s
-    return BeatList(times_s, np.diff(times_s) <= _LONGEST_INTERVAL_S)
+    return BeatList(times_s, (np.diff(times_s) <= _LONGEST_INTERVAL_S) & _none_missing(rows))
+
+
+def _none_missing(rows: Ints) -> Mask:
+    """An empty cell is a beat without a time, unless most are empty, as beside a waveform."""
+    steps = np.diff(rows)
+    return np.asarray((steps == 1) | (np.median(steps) > 1))
 
 
 def beats_from_intervals(channel: Channel, ends: Channel | None, notices: list[str]) -> BeatList:

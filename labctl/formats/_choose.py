@@ -13,7 +13,17 @@ from labctl._errors import LabctlError
 from labctl._notice import Notice
 from labctl.formats._labels import fold, split_unit
 from labctl.formats._recording import Channel, Recording
-from labctl.formats._roles import Role, is_other, is_plain, is_unnamed, radar_choices, role, roles_of
+from labctl.formats._roles import (
+    Role,
+    is_other,
+    is_plain,
+    is_unnamed,
+    part_of,
+    radar_choices,
+    role,
+    role_of,
+    roles_of,
+)
 from labctl.formats._table import rises
 
 PASS_RADAR = "Pass --radar with one name or number, or with two for I and Q, as in --radar A,B."
@@ -123,6 +133,8 @@ class File:
         choices = radar_choices([channel for channel in channels if self.role(channel) in ("radar", None)])
         firsts = [choice[0] for choice in choices]
         if len(choices) == 1:
+            if len(choices[0]) == 1 and _is_weakly_named(firsts[0]):
+                notices.append(_guessed(f"{firsts[0].name!r} as the radar"))
             return list(choices[0])
         if len({_matrix_of(c) for c in firsts} - {None}) == 1 and all(
             _matrix_of(c) is not None and np.any(c.samples.imag) for c in firsts
@@ -151,6 +163,13 @@ class File:
 
 def _guessed(what: str) -> Notice:
     return Notice("role_guessed", "radar", f"Took {what}. If not so, pass --radar.")
+
+
+def _is_weakly_named(channel: Channel) -> bool:
+    """I without its Q may be an ECG lead or a current, and a real matrix may be anything."""
+    if channel.samples.ndim == 2:
+        return not (np.iscomplexobj(channel.samples) or role_of(channel.name) or channel.ranges_m is not None)
+    return part_of(channel.name, channel.unit) in ("i", "q") and "radar" not in fold(channel.name)
 
 
 def _matrix_of(channel: Channel) -> str | None:

@@ -37,7 +37,7 @@ def hdf5_variables(path: Path) -> Variables:
         for name, node in nodes.items():
             if name in matlab or isinstance(node, h5py.Dataset):
                 variables.add(name, _plain(node, 0))
-            else:
+            elif isinstance(node, h5py.Group):
                 for key in set(node) - set(_members(node)):
                     variables.leave_out(key, "is a link")
         for name, node in nodes.items():
@@ -62,7 +62,11 @@ def _plain(node: Any, depth: int) -> object:
         members = _members(node)
         fields = {key: _plain(member, depth + 1) for key, member in members.items()}
         # In a struct array, each field is a list with no class of its own.
-        lists = [one for key, one in fields.items() if isinstance(one, list) and not members[key].attrs]
+        lists = [
+            one
+            for key, one in fields.items()
+            if isinstance(one, list) and "MATLAB_class" not in members[key].attrs
+        ]
         if lists and len(lists) == len(fields):
             return tuple(dict(zip(fields, items, strict=True)) for items in zip(*lists, strict=True))
         return fields

@@ -44,7 +44,7 @@ _ROLES: dict[Role, re.Pattern[str]] = {
     ),
     "pulse": re.compile(r"puls|ppg|pleth|\b(bvp|finger)\b"),
     "belt": re.compile(
-        r"\b(resp|rsp|respiration|respiratory|belt|breath|breathing|thorax|thor|rip|pzt|abdo)\b"
+        r"\b(resp|rsp|respiration|respiratory|belt|breath|breathing|thorax|thor|rip|pzt|abdo\w*)\b"
     ),
 }
 _HEART_RATE = re.compile(
@@ -57,9 +57,9 @@ _NOT_HEART_RATE = re.compile(
 # Leads whose names also serve for volts, or for the I of I and Q.
 _MAYBE_LEAD = re.compile(r"i|v( [1-9]( ?r)?| ?[xyz])?|(cm|cc|cs|d) \d|m ?v \d")
 _OTHER = re.compile(
-    r"\b(eeg|emg|eog|egg|eda|gsr|scg|bcg|pcg|icg|abp|art|bp|nibp|cvp|pap|icp|spo|sao|etco|co|acc[xyz]?|accel\w*"
-    r"|gyro?\w*|temp|temperature|pressure|humidity|flow|airflow|force|lux|light|battery|audio|mic|microphone"
-    r"|speed|cadence|altitude|steps)\b"
+    r"\b(eeg|emg|eog|egg|eda|gsr|scg|bcg|pcg|icg|abp|art|nibp|cvp|pap|icp|spo|sao|etco|co|acc[xyz]?|accel\w*"
+    r"|gyro?\w*|temp|temperature|pressure|humidity|flow|airflow|force|lux|light|battery"
+    r"|speed|cadence|altitude|steps)\b|^bp$"
 )
 _SLOWEST_WAVEFORM_HZ = 5
 HEART_RATES_BPM = (25, 240)
@@ -122,8 +122,8 @@ def role(channel: Channel) -> Role | None:
         return None
     # An oximeter's "Pulse" and a bedside monitor's "RR" and "Resp" are rates, not what their names say.
     slow = channel.rate_hz is not None and channel.rate_hz <= 2
-    if named == "pulse" and slow and are_heart_rates(channel.samples):
-        return "rates"
+    if named == "rates" or (named == "pulse" and slow):
+        return "rates" if are_heart_rates(channel.samples) else None
     if (named == "belt" and slow and (channel.rate_hz or 0) <= 1) or (
         named == "intervals" and 4 < _usual(channel.samples) < 60
     ):
@@ -135,17 +135,20 @@ def roles_of(channels: Sequence[Channel]) -> dict[Channel, Role | None]:
     """Beside lead II, or in a file of V1 to V6, I and V are ECG leads too, unless I has its Q."""
     roles = {channel: role(channel) for channel in channels}
     names = {fold(split_unit(channel.name)[0]) for channel in channels}
-    leads = any(roles[c] == "ecg" and not re.search("e[ck]g", fold(c.name + c.sensor)) for c in channels)
-    if leads or names >= {f"v{n}" for n in range(1, 7)}:
+    ecgs = [channel for channel in channels if roles[channel] == "ecg"]
+    leads = any(not re.search("e[ck]g", fold(c.name + c.sensor)) for c in ecgs)
+    units = {fold(channel.unit) for channel in ecgs} & {"mv", "uv", "\N{GREEK SMALL LETTER MU}v"}
+    if leads or units or names >= {f"v{n}" for n in range(1, 7)}:
         paired = {channel for pair in _pairs(channels, "i", "q") for channel in pair}
-        roles |= {c: "ecg" for c in channels if _is_maybe_lead(c) and c not in paired}
-    if any(len(channel.samples) > 2 and are_times(channel) for channel in channels):
-        # The readings of a log that came unevenly stand beside their times, and have no rate.
         roles |= {
-            c: "rates"
+            c: "ecg"
             for c in channels
-            if roles[c] == "pulse" and not c.rate_hz and are_heart_rates(c.samples)
+            if _is_maybe_lead(c) and c not in paired and (leads or not units or fold(c.unit) in units)
         }
+    # The readings of a log that came unevenly stand beside their times, and have no rate.
+    logs = [c for c in channels if roles[c] == "pulse" and not c.rate_hz and are_heart_rates(c.samples)]
+    if logs and any(len(channel.samples) > 2 and are_times(channel) for channel in channels):
+        roles |= dict.fromkeys(logs, "rates")
     return roles
 
 

@@ -11,7 +11,7 @@ from labctl.formats._limits import MAX_GAP_SAMPLES
 from labctl.formats._recording import noted
 
 _NO_DATE = np.datetime64("1905-01-01")  # LabVIEW's zero is the start of 1904
-_MOST_JITTER_S = 0.25  # of stamps that a PC gave each block
+_MOST_JITTER_S = 1.0  # of stamps that a PC gave each block
 _LONGEST_PAUSE_S = 600.0
 
 
@@ -86,6 +86,9 @@ def records(
             notices.append(noted("gaps", "The recording was paused. The pauses are kept as missing samples."))
             found[-1][1].append(np.full(round(pause_s / step_s), np.nan))
             room -= round(pause_s / step_s)
+        elif abs(pause_s) > max(1.5 * step_s, 1e-3):
+            text = f"Its blocks' times stray by up to {jitter_s:.2g} s. The blocks were joined without gaps."
+            notices.append(noted("records_joined", text))
         found[-1][1].append(part)
     return [(piece, np.concatenate(run) if len(run) > 1 else run[0]) for piece, run in found]
 

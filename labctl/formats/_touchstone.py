@@ -28,7 +28,7 @@ def _sweeps(text: str) -> list[str]:
     if re.search(r"^\[version\]", text[:10_000], re.IGNORECASE | re.MULTILINE):
         return [text]
     sweeps: list[list[str]] = [[]]
-    options, width, last = "", 0, float("-inf")
+    options, width, first, last = "", 0, float("inf"), float("-inf")
     for line in text.split("\n"):
         cells = line.partition("!")[0].split()
         if cells and cells[0].startswith("#"):
@@ -38,9 +38,9 @@ def _sweeps(text: str) -> list[str]:
             and len(cells) == (width := width or len(cells))
             and (axis := number_or_none(cells[0])) is not None
         ):
-            if axis < last:
+            if axis < last and first < last:
                 sweeps.append([options])
-            last = axis
+            first, last = min(first, axis) if axis >= last else axis, axis
         sweeps[-1].append(line)
     return ["\n".join(lines) for lines in sweeps]
 
