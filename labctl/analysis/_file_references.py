@@ -286,8 +286,8 @@ class Anchor:
         else:
             ends = _times_of(channel, file)
             if ends is None and file.recording.time_column:
-                text = f"The times in {file.recording.time_column!r} do not give each beat's place, so the intervals "
-                text += "were laid end to end. Any gap is closed."
+                text = f"The times in {file.recording.time_column!r} do not place the beats, so the "
+                text += "intervals were laid end to end. Any gap is closed."
                 self.notices.append(Notice("times_unused", "reference", text))
             found = beats_from_intervals(channel, ends, self.notices)
         own_s, first_s = self._origin_s, float(found.times_s[0])
