@@ -15,7 +15,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 # Western words have their accents one or two at a time; other scripts have nothing else.
-_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\x81-\x83\x8d\x8f\x90\x9d]")
+_NOT_WESTERN = re.compile(
+    rb"[\x80-\xff]{4}|[\x81-\x83\x8d\x8f\x90\x9d]|[,;\t][\xb6-\xfe][\xa1-\xfe](?![^,;\t\r\n])"
+)
 CODE_PAGES: tuple[str, ...] = (
     "gb18030",
     "cp950",

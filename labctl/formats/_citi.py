@@ -19,7 +19,7 @@ _FLAGS = re.MULTILINE | re.DOTALL | re.IGNORECASE
 
 
 def read_citi(path: Path, progress: Progress | None) -> Recording:
-    text = re.sub(r"^[ \t]+", "", decode(path.read_bytes()), flags=re.MULTILINE)
+    text = re.sub(r"^[ \t]+", "", decode(path.read_bytes()).replace("\u00a0", " "), flags=re.MULTILINE)
     packages = re.split(r"^CITIFILE", text, flags=_FLAGS)[1:]
     return assemble("CITIfile", [table for package in packages for table in _tables(package)])
 

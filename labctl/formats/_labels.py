@@ -67,7 +67,7 @@ def seconds_in(unit: str) -> float | None:
 
 def scaled_seconds(text: str) -> float | None:
     """A unit with a factor, alone or in a title's brackets: ``0.01 sec`` or ``Time (x10^-3 s)``."""
-    for unit in (text[:200], *_BRACKETED.findall(text[:200])):
+    for unit in (text[:200], *_BRACKETED.findall(fold(text[:200]))):
         match = _SCALED.fullmatch(fold(unit).replace("\u2212", "-"))
         if match and (unit_s := seconds_in(match["unit"])):
             return (

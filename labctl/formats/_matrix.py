@@ -62,7 +62,8 @@ class Matrices:
         ranges_m = self._ranges_m(frames)
         if frames.ndim > 2:
             self._say("frames_joined", f"Each frame of {label!r} is {_shape(frames[0])}, read as one row.")
-        frames = as_samples(frames.reshape(len(frames), -1))
+        frames = frames.reshape(len(frames), -1)
+        frames = frames if frames.dtype == np.complex64 else as_samples(frames)
         times = self._times(len(frames))
         if not times and (clock := _clock_column(frames)) is not None:
             self._say("clock_column", f"Column {clock + 1} of {label!r} is a clock, not a range bin.")
@@ -126,7 +127,8 @@ class Matrices:
         if min(array.shape) > _FEW_CHANNELS:
             return True
         wide = any(other.ndim > 1 and min(other.shape) > _FEW_CHANNELS for other in self.arrays.values())
-        ranged = any(len(axis) == min(array.shape) > 2 for _, axis in self._vectors(_RANGES))
+        axes = [*self._vectors(_RANGES), *(pair for pair in self._vectors(_FREQUENCIES) if pair[1][0] >= 1e8)]
+        ranged = any(len(axis) == min(array.shape) < max(array.shape) for _, axis in axes)
         return ranged or (bool(self.layout) and not wide)
 
     def _time_side(self, name: str, array: Samples) -> int:
@@ -194,7 +196,7 @@ class Matrices:
             return frames, ranges_m
         frames, ranges_m, self.table.carrier_hz, notices = found
         self.table.notices += notices
-        return as_samples(frames), ranges_m
+        return frames, ranges_m
 
     def _frequencies_hz(self, count: int) -> Floats | None:
         """The axis of a VNA's sweeps, taken one after another."""

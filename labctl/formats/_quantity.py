@@ -2,11 +2,11 @@
 
 import math
 import re
-import unicodedata
 from collections.abc import Callable
 
 from labctl._errors import LabctlError
 from labctl.formats._labels import fold, hertz_in, seconds_in, words
+from labctl.formats._text.cells import plain
 
 _AMOUNT = re.compile(
     r"([-+]? ?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?) ?([^\d\s.,+-][^\d]*)?", re.IGNORECASE
@@ -35,13 +35,17 @@ def number_under(name: str, text: str) -> float | None:
 
     Under a name without a unit, a number with one is no number. A unit of another kind raises LabctlError.
     """
-    match = _AMOUNT.fullmatch(unicodedata.normalize("NFKC", text).translate(_DASHES).strip())
+    match = _AMOUNT.fullmatch(plain(text.translate(_DASHES).strip()))
     if match is None or not math.isfinite(value := float(match[1].replace(",", ".").replace(" ", ""))):
         return None
-    if not match[2]:
-        return value
     said = words(name)
     wanted = _IMPLIED.get(name) or (said[-1] if len(said) > 1 else "")
+    if wanted == fold(match[2] or "hz") == "hz" and re.fullmatch(
+        r"[1-9]\d{0,2},\d{3}|[1-9]\d{0,2}\.000", match[1]
+    ):
+        raise LabctlError(f"{name} {text!r} is ambiguous. Write it without a thousands separator.")
+    if not match[2]:
+        return value
     for size_of in _KINDS:
         if wanted_size := size_of(wanted):
             # mHz would pass for MHz.

@@ -103,7 +103,7 @@ def classify(table: Table) -> None:
     leading = True
     for column in table.columns:
         column.unit = column.unit or split_unit(column.name)[1]
-        unit_s = None if column.kind else scaled_seconds(column.unit or column.name)
+        unit_s = None if column.kind else (scaled_seconds(column.unit) or scaled_seconds(column.name))
         if unit_s and column.values.dtype.kind == "f" and rises(column.values[np.isfinite(column.values)]):
             column.kind, column.unit, column.values = "time", "s", column.values * unit_s
         if column.kind is None:

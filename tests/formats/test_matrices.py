@@ -67,6 +67,11 @@ def test_a_few_columns_stay_channels_and_complex_ones_are_antennas(mat):
     np.testing.assert_array_equal(load_signals(path).radar.samples, FRAMES[:, 1:9])
 
 
+def test_a_few_columns_with_an_axis_are_frames(mat):
+    radar = load_signals(mat(s21=FRAMES[:, :5], frequencies_hz=np.linspace(2e9, 3e9, 5), fs=20)).radar
+    assert (radar.samples.shape, radar.frequencies_hz[0]) == ((100, 5), 2e9)
+
+
 def test_a_spectrogram_does_not_displace_its_signal(mat):
     assert load_signals(mat(iq=FRAMES[:, 3], S=abs(FRAMES), fs=20)).radar.label == "iq"
 

@@ -127,6 +127,7 @@ def test_rows_of_several_signals_are_told_apart(read):
     for text in (
         "time,source,value\n" + rows("{t},I,{a}\n{t},Q,{b}"),
         "time,name,value\n" + rows("{t},I,{a}") + rows("{t},Q,{b}"),
+        "source,time,value\n" + rows("I,{t},{a}\nQ,{t},{b}", 0, 50) + rows("i,{t},{a}\nQ.,{t},{b}", 50),
     ):
         found = [(channel.name, channel.rate_hz, list(channel.samples)) for channel in read(text).channels]
         assert found == [("I", 250, list(A)), ("Q", 250, list(B))]

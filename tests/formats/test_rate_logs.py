@@ -33,7 +33,7 @@ LOGS = {
     "a.gpx": (f'<?xml version="1.0"?><gpx xmlns:g="g">{lines(GPX, EVEN)}</gpx>', EVEN),
     "ring.csv": ("Time,Oxygen Level,Pulse Rate,Motion,PR Reminder\n"
                  + lines("23:{c} May 20 2026,97,{hr},0,0", 4 * EVEN), 4 * EVEN),
-    "oximeter.csv": ("Date,Time,SpO2(%),PR(bpm)\n" + lines("1/2/2024,10:{c} PM,97,{hr}", EVEN), EVEN),
+    "oximeter.csv": ("Date,Time,SpO2(%),PR(bpm)\n" + lines("1/2/2024,10:{c}\u202fPM,97,{hr}", EVEN), EVEN),
     "pulse.csv": ("Time,SpO2,Pulse\n" + lines("{t},97,{hr}", EVEN), EVEN),
     "monitor.csv": ("Time [s],RR,HR,RESP\n" + lines("{t},14,{hr},14", EVEN), EVEN),
     "ms.csv": ("timestamp,heart_rate\n" + lines("{ms},{hr}", UNEVEN), UNEVEN),

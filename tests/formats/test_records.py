@@ -92,3 +92,5 @@ def test_numbers_as_people_type_them():
     assert (number_under("rate", "2 kHz"), number_under("room", "2 m")) == (2000, None)
     with pytest.raises(LabctlError, match="distance_m is in m"):
         number_under("distance_m", "5 s")
+    with pytest.raises(LabctlError, match="ambiguous"):
+        number_under("rate", "2,000 Hz")

@@ -305,3 +305,24 @@ def test_a_large_file_reads_alike_in_one_call_and_in_blocks(head, flaw, tail, at
         np.testing.assert_array_equal(channel.samples, expected.samples)
         np.testing.assert_allclose(channel.samples[:35_000], truth[:35_000], atol=1e-5)
         assert channel.rate_hz == 500 and channel.samples.flags.writeable
+
+
+@pytest.mark.parametrize(
+    ("layout", "before", "after"),
+    [
+        ("empatica", ".000000", ""),
+        ("empatica", ",", ";"),
+        ("gw instek", "Memory Length,", " Memory Length ,"),
+        ("rigol", "Start,", "Start ,"),
+        ("arduino", "\n", "\n\n"),
+        ("rate in a comment", "Q\n", "Q\n-,-\n"),
+        ("scaled time", "(", "\uff08"),
+        ("pandas unnamed", "\n", ",\n"),
+        ("date and clock", TEXTS["date and clock"][0], TEXTS["date and clock"][0] + "```\n"),
+    ],
+    ids=range(9),
+)
+def test_a_layout_saved_again_reads_the_same(read, layout, before, after):
+    assert before in TEXTS[layout][0]
+    first = read(TEXTS[layout][0].replace(before, after)).channels[0]
+    assert (first.rate_hz, list(first.samples)) == (pytest.approx(RATE_HZ), list(A))

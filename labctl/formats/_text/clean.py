@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from labctl._arrays import Floats, Ints
+from labctl._decode import decode
 from labctl.formats._text.cells import CLOCK, NUMBER, SPACES, TEXT
 from labctl.formats._text.clock import clock_column
 from labctl.formats._text.layout import Field
@@ -49,7 +50,7 @@ def clean_columns(
                 names=range(len(fields)),
                 index_col=False,
                 dtype={n: object if n in notes else _type(field) for n, field in enumerate(fields)},
-                encoding_errors="replace",
+                encoding_errors="surrogateescape",
                 # It slows pandas by a third, and numbers do not need it.
                 skipinitialspace=any(sign in block[:4096] for sign in (b' "', f" {delimiter}".encode())),
                 low_memory=bool(rest),  # pandas works in parallel only with it
@@ -64,7 +65,8 @@ def clean_columns(
                 return None
             columns[n] = clock_column(cells, field.example)
         elif field.names is not None:
-            codes = np.array([*(field.code(str(cell)) for cell in frame[n].cat.categories), np.nan])
+            names = (decode(cell.encode(errors="surrogateescape")) for cell in frame[n].cat.categories)
+            codes = np.array([*map(field.code, names), np.nan])
             columns[n] = codes[frame[n].cat.codes.to_numpy()]
         elif field.kind != TEXT:
             columns[n] = (pd.to_numeric(frame[n], errors="coerce") if n in notes else frame[n]).to_numpy()

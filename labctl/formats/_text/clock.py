@@ -17,16 +17,17 @@ _CLOCK = re.compile(
     rf"(?::(?P<ms>\d{{3}}))? ?(?P<half>[ap]m)? ?(?:z|utc|gmt|[-+]\d\d(?::?\d\d)?)?(?: {_DATE})?\]?",
     re.IGNORECASE | re.ASCII,
 )
+_SPACES = {0xA0: " ", 0x202F: " "}  # phones put these before AM and PM
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d")
 
 
 def is_clock(cell: str) -> bool:
-    return ":" in cell and bool(_CLOCK.fullmatch(cell))
+    return ":" in cell and bool(_CLOCK.fullmatch(cell.translate(_SPACES)))
 
 
 def time_of_day_s(cell: str) -> float:
     """The date is not read: 01/02/2024 is ambiguous, and only midnight needs it. NaN if it is no time."""
-    match = _CLOCK.fullmatch(cell.strip(" '\"")[:80])
+    match = _CLOCK.fullmatch(cell.translate(_SPACES).strip(" '\"")[:80])
     if match is None:
         return np.nan
     hours = int(match["h"] or 0)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from labctl._errors import LabctlError
+from labctl.formats._labels import fold
 from labctl.formats._text.cells import (
     CLOCK,
     COMPLEX,
@@ -34,13 +35,14 @@ class Field:
     example: str = ""
     is_complex: bool = False
     varies: bool = False
-    names: dict[str, int] | None = None
-    """For text that may say which signal a row belongs to: a number for each entry, filled while reading."""
+    names: dict[str, tuple[int, str]] | None = None
+    """For text that may say which signal a row belongs to: each entry's number and spelling, as read."""
 
     def code(self, cell: str) -> float:
-        if self.names is None or not (cell := cell.strip(" '\"")):
+        key = fold(cell).strip(" .'\"")
+        if self.names is None or not key or (key not in self.names and len(self.names) >= _MOST_NAMES):
             return float("nan")
-        return self.names.setdefault(cell, len(self.names)) if len(self.names) < _MOST_NAMES else float("nan")
+        return self.names.setdefault(key, (len(self.names), cell.strip(" '\"")))[0]
 
 
 def _signature(cells: Sequence[str]) -> str:
@@ -73,7 +75,7 @@ def find_delimiter(lines: Sequence[str]) -> str:
 def _is_decimal_comma(lines: Sequence[str]) -> bool:
     """One column of 0,051 and -0,3, and not two columns of whole numbers?"""
     rows = [line.strip() for line in lines if kind_of(line.split(",")[0].strip()) == NUMBER]
-    if not all(re.fullmatch(r"[-+]?(0|[1-9]\d*)(,\d+([eE][-+]?\d+)?)?", row) for row in rows):
+    if not rows or not all(re.fullmatch(r"[-+]?(0|[1-9]\d*)(,\d+([eE][-+]?\d+)?)?", row) for row in rows):
         return False
     titles = [line for line in lines if line.strip() not in rows]
     if titles and re.fullmatch(r"[^\d,][^,]*,[^,]+", titles[-1].strip()):
@@ -97,7 +99,9 @@ def find_first_row(rows: Sequence[Sequence[str]]) -> int | None:
         return None
     numbers = list(signatures)
     for place, n in enumerate(numbers):
-        if not _fits(signatures[n], usual) or (place == 0 and _numbers_the_columns(rows[n:], usual)):
+        if not _fits(signatures[n], usual) or (
+            (place == 0 or not rows[n][0]) and _numbers_the_columns(rows[n:], usual)
+        ):
             continue
         following = [signatures[m] for m in numbers[place + 1 : place + 3]]
         full = signatures[n].startswith(usual) and (len(usual) > 1 or len(following) < 2)
@@ -133,10 +137,12 @@ def _fits(signature: str, usual: str) -> bool:
 def _numbers_the_columns(rows: Sequence[Sequence[str]], usual: str) -> bool:
     """pandas titles unnamed columns 0, 1, 2, after an empty title for its index."""
     indexed = rows[0][0] == "" and usual.startswith(NUMBER)
-    titles = list(rows[0][indexed:])
+    titles = list(filter(None, rows[0][indexed:]))
     if titles != [str(n) for n in range(len(titles))] or not titles:
         return False
-    decimals = len(rows) > 10 and all("." in cell for row in rows[1:10] for cell in row or [""])
+    decimals = len(rows) > 10 and all(
+        "." in cell for row in rows[1:10] for cell in [*filter(None, row)] or [""]
+    )
     return indexed or (len(titles) > 1 and decimals and not _is_first_step(rows))
 
 

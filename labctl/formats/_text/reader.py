@@ -127,6 +127,8 @@ def _tables(source: Source, vendor: Vendor, delimiter: str) -> Iterator[Table]:
                     )
                 )
             return
+        if 0 < first < len(rows) and set(rows[first]) - {""} == {"-"}:  # a row of units that has none
+            first += 1
         earlier, header = header, Header(lines[:40] if vendor.side_header else lines[:first], delimiter)
         keys |= {key for row in rows[:first] if kind_of(key := next(filter(None, row), "")) == TEXT}
         source.skip_lines(block, first)
@@ -175,7 +177,13 @@ def _table(
     body = Body(header.delimiter, fields, keys)
     found = body.read(source)
     labels = [
-        Labels(_at(titles, n), n + 1, list(field.names), found.pop(n), left_out.get(n, ""))
+        Labels(
+            _at(titles, n),
+            n + 1,
+            [name for _, name in field.names.values()],
+            found.pop(n),
+            left_out.get(n, ""),
+        )
         for n, field in enumerate(fields)
         if field.names and n in found
     ]

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from labctl.formats._labels import fold
 from labctl.formats._recording import noted
 from labctl.formats._table import Table
 from labctl.formats._text.clock import DAY_S
@@ -23,7 +24,7 @@ def joined(tables: Iterable[Table]) -> list[Table]:
 
 def _carries_on(before: Table, table: Table) -> bool:
     """May move the later table's times onto the earlier one's."""
-    shapes = [[(column.name, column.number) for column in each.columns] for each in (before, table)]
+    shapes = [[(fold(column.name), column.number) for column in each.columns] for each in (before, table)]
     if shapes[0] != shapes[1] or before.rate_hz != table.rate_hz:
         return False
     kinds = [column.kind for column in before.columns]

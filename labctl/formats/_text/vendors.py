@@ -247,8 +247,8 @@ def _biopac_start(rows: Sequence[Sequence[str]]) -> int | None:
     for n, row in enumerate(rows[:-1]):
         if (
             any(row)
-            and all(re.fullmatch(r"CH\d+|", cell) or seconds_in(cell) for cell in row)
-            and "CH" in "".join(row)
+            and all(re.fullmatch(r"(?i)CH\d+|", cell) or seconds_in(cell) for cell in row)
+            and "CH" in "".join(row).upper()
         ):
             counts = [re.fullmatch(r"([1-9]\d+)( samples)?", cell) for cell in rows[n + 1] if cell]
             later = [cell for row in rows[n + 2 : n + 12] for cell in row if cell]
@@ -341,7 +341,7 @@ VENDORS = (
     Vendor("GW Instek CSV", rf'^"?Memory Length{_S}\d', _gw_instek, has_titles=False),
     Vendor(
         "Empatica CSV",
-        r"\A1\d{9}\.0+(, .*)?\n[1-9]\d*\.0+\b",
+        r'\A"?1\d{9}(\.0+)?"?([,;\t].*)?\n"?[1-9]\d{0,3}(\.0+)?"?([,;\t]|$)',
         wearables.empatica,
         lambda rows: 2,
         has_titles=False,
@@ -366,5 +366,6 @@ GENERAL = Vendor("delimited text", "")
 
 
 def vendor_of(lines: Sequence[str]) -> Vendor:
-    top = "\n".join(line[:1000] for line in lines[:60])
+    top = "\n".join(line[:1000] for line in lines[:60]).replace("\u00a0", " ")
+    top = re.sub(r"(?m)^ +| +(?=[,;\t])", "", top)
     return next((v for v in VENDORS if re.search(v.sign, top, re.IGNORECASE | re.MULTILINE)), GENERAL)
