@@ -32,7 +32,7 @@ def build(
     if not (folder := current(out, stamp) if findings.key else None):
         from labctl.report._files import report_files
 
-        folder = publish(report_files(study, notices) | {STAMP: stamp}, out)
+        folder = publish(report_files(study, notices, jobs) | {STAMP: stamp}, out)
     if folder.resolve() != out.resolve():
         notices.append(
             f"{out} holds edited or other files that the report would replace, so it is left alone."

@@ -3,6 +3,9 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+import joblib
+from matplotlib.figure import Figure
+
 from labctl._names import safe_name
 from labctl.report._figures import all_figures
 from labctl.report._format import csv_bytes
@@ -13,8 +16,10 @@ from labctl.report._results.study import Study
 from labctl.report._tables import all_tables, latex, markup
 from labctl.report._text.methods import methods_section
 
+_RECORDINGS_PER_PROCESS = 20  # the figures of fewer are drawn before a process has started
 
-def report_files(study: Study, notices: Sequence[str]) -> dict[str, bytes]:
+
+def report_files(study: Study, notices: Sequence[str], jobs: int | None) -> dict[str, bytes]:
     tables = all_tables(study)
     names = _file_names(table.name for table in tables)
     tables = [replace(table, name=name) for table, name in zip(tables, names, strict=True)]
@@ -31,7 +36,7 @@ def report_files(study: Study, notices: Sequence[str]) -> dict[str, bytes]:
         texts[f"tables/{table.name}.tex"] = latex.table(table)
     files = {f"tables/{table.name}.csv": csv_bytes(table.data) for table in distinct}
     files |= {"tables.xlsx": markup.workbook(distinct), "notices.csv": csv_bytes(study.notices)}
-    texts[PAGE] = page(study, tables, _figures(study, files), methods, notices)
+    texts[PAGE] = page(study, tables, _figures(study, files, jobs), methods, notices)
     return files | {name: text.encode(errors="replace") for name, text in texts.items()}
 
 
@@ -45,13 +50,20 @@ def _file_names(wanted: Iterable[str]) -> list[str]:
 
 
 @styled()
-def _figures(study: Study, files: dict[str, bytes]) -> list[Picture]:
+def _pdf_and_svg(figure: Figure) -> tuple[bytes, bytes]:
+    pdf = rendered(figure, "pdf")
+    # The layout is settled, and doing it again would double the time.
+    figure.set_layout_engine("none")
+    return pdf, rendered(figure, "svg")
+
+
+@styled()
+def _figures(study: Study, files: dict[str, bytes], jobs: int | None) -> list[Picture]:
     plots, pictures = list(all_figures(study)), []
-    for plot, name in zip(plots, _file_names(plot.name for plot in plots), strict=True):
-        files[f"figures/{name}.pdf"] = rendered(plot.figure, "pdf")
-        # The layout is settled, and doing it again would double the time.
-        plot.figure.set_layout_engine("none")
-        svg = files[f"figures/{name}.svg"] = rendered(plot.figure, "svg")
+    processes = max(1, min(jobs or joblib.cpu_count(), len(study.included) // _RECORDINGS_PER_PROCESS))
+    drawings = joblib.Parallel(processes)(joblib.delayed(_pdf_and_svg)(plot.figure) for plot in plots)
+    for plot, name, (pdf, svg) in zip(plots, _file_names(plot.name for plot in plots), drawings, strict=True):
+        files |= {f"figures/{name}.pdf": pdf, f"figures/{name}.svg": svg}
         pictures.append(Picture(name, plot.caption, svg, wide=plot.figure.get_figwidth() > COLUMN_IN))
     views = {
         f"{n:03}-{safe_name(entry.subject, limit=16)}-{view['phase']}": view["svg"]

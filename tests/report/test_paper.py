@@ -63,6 +63,9 @@ def test_intervals_windows_and_all_hrv_reach_the_agreement(study):
     assert rows.loc["window_bpm", "pairs"] == 8 * 3 and abs(rows.loc["window_bpm", "bias"]) < 0.1
     assert rows.loc["interval_ms", "pairs"] == pytest.approx(sum(RATES_BPM), rel=0.15)
     assert rows.loc["interval_ms", "upper_limit"] < 4
+    first = study.table.iloc[0]
+    bar = f"[{first['radar_hr_low_bpm']:.1f}, {first['radar_hr_high_bpm']:.1f}]"
+    assert bar in table_of(study, "phases").cells[0][5] and table_of(study, "error_bars").cells[0][3] == "8"
     assert "HF needs 60 s" in table_of(study, "hrv").caption
 
 

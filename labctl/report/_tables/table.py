@@ -24,7 +24,8 @@ class Table:
     @cached_property
     def cells(self) -> list[list[str]]:
         frame = self.data if self.shown is None else self.shown
-        return [[column.text(row[column.key]) for column in self.columns] for row in frame.to_dict("records")]
+        texts = [map(column.text, frame[column.key].tolist()) for column in self.columns]
+        return [list(row) for row in zip(*texts, strict=True)]
 
 
 def bracketed(row: Mapping[Any, Any], keys: Sequence[str], decimals: int) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 from labctl import __version__
 from labctl.analysis._review.summary import methods_text
 from labctl.analysis._study.entry import UNNAMED
+from labctl.processing._auto import METHODS_PARAGRAPH
 from labctl.report._format import MISSING
 from labctl.report._results.groupings import Grouping
 from labctl.report._results.participants import described
@@ -170,7 +171,7 @@ def _method(study: Study, name: str) -> str:
     values = ", ".join(f"{key} = {value}" for key, value in study.choice.methods[name].items())
     settings = f"default settings but for {values}" if values else "default settings"
     if name == "auto":
-        return f"Method auto{f' ({settings})' if values else ''}: {method.description}"
+        return f"Method auto{f' ({settings})' if values else ''}: {METHODS_PARAGRAPH}"
     return (
         f"Method {name} ({method.source}{f'; {settings}' if method.defaults else ''}): {method.description}"
     )
