@@ -45,7 +45,7 @@ def _run(out: Path) -> tuple[np.ndarray, np.ndarray]:
         finally:
             SegmentWriter.append = append
     session = labctl.open_session(writer.path)
-    ended_s = np.add(simulation.stand_ins["vna"].first_sample_times_s, SWEEP_S)
+    ended_s = np.add(simulation.stand_ins["vna"].first_sample_times_s[-SWEEPS:], SWEEP_S)
     return np.array([cue.time_s - cue.scheduled_s for cue in session.cues]), flushed_s - ended_s
 
 

@@ -36,7 +36,10 @@ class Panel(dict[str, Any]):
 
 
 class Listener:
-    """Override what you need. Every call comes from the thread that runs the protocol, and must be quick."""
+    """Override what you need. Every call comes from the thread that runs the protocol, and must be quick.
+
+    An OSError from a call means that the screen is closed or frozen. That is stored, and the run goes on.
+    """
 
     def front_panel(self, channel: str, settings: Mapping[str, Any]) -> Mapping[str, Any]:
         """Have an SR560 without a serial port set by hand, and return what its panel then shows."""
@@ -44,6 +47,10 @@ class Listener:
             f"The SR560 on {channel!r} has no port, so an operator must set it. Use `labctl run`, "
             "give it a port in the bench file, or pass a listener that overrides front_panel()."
         )
+
+    def confirm(self, question: str) -> bool:
+        """Whether to preset an instrument whose set-up cannot be put back. Unless overridden, yes."""
+        return True
 
     def started(self, folder: Path, duration_s: float) -> None:
         """The session has been made in ``folder``, and the first cue is about to come."""

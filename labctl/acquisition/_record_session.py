@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 from instruments import Clock
@@ -11,7 +11,6 @@ from labctl._errors import LabctlError, RunError
 from labctl._names import check_subject, make_folder
 from labctl.acquisition._listener import Listener
 from labctl.acquisition.capture.connected_bench import Rig
-from labctl.acquisition.capture.exit_requests import ending_like_ctrl_c
 from labctl.acquisition.capture.threads import Capture
 from labctl.acquisition.protocol.schedule import Schedule
 from labctl.acquisition.simulation.bench import Simulation
@@ -30,15 +29,19 @@ def record(
     take: Take | None = None,
     notes: Sequence[str] = (),
     simulated: bool | None = None,
+    claimed: bool = False,
 ) -> Session:
     """Run what ``plan_run`` gave.
 
     In a campaign, ``take`` is the session's place and ``simulated`` is what the takes before it were.
+    ``claimed`` says that the caller holds the instruments.
     """
     check_subject(subject)
     with simulate(schedule, subject=subject, fast=fast, seed=seed) as simulation:
         rig = assemble(schedule, simulation, listener or Listener())
-        with recording(rig, simulation, subject=subject, out=out, take=take, simulated=simulated) as writer:
+        with recording(
+            rig, simulation, subject=subject, out=out, take=take, simulated=simulated, claimed=claimed
+        ) as writer:
             for note in notes:
                 writer.note(note)
             conduct(rig, simulation, writer)
@@ -51,9 +54,9 @@ def conduct(rig: Rig, simulation: Simulation | None, writer: SessionWriter) -> N
     from labctl.acquisition.protocol.conductor import Conductor
 
     schedule, hear = rig.schedule, simulation.hear if simulation else None
-    conductor = Conductor(schedule, rig.capture, writer, rig.listener, hear)
-    rig.listener.started(writer.path, schedule.duration_s)
-    rig.require_all()
+    conductor = Conductor(schedule, rig.capture, writer, rig.screen, hear)
+    rig.screen.started(writer.path, schedule.duration_s)
+    rig.prove()
     # The timeline allows for the bench file's filters, but an operator may have set slower ones.
     rig.settle(next(step.start_s for step in schedule.steps if step.kind != "rest"))
     rig.start()
@@ -86,20 +89,24 @@ def recording(
     out: str | Path,
     take: Take | None = None,
     simulated: bool | None = None,
+    claimed: bool = False,
 ) -> Iterator[SessionWriter]:
     """Connect, then make a session, which gets its exit status however the block ends.
 
     In that order, because only the instruments can say whether they are stand-ins.
     """
     schedule, bench = rig.schedule, rig.schedule.bench
-    details = bench.radar.model_dump() | {
+    details = bench.radar.model_dump(exclude_none=True, exclude={"others_m", "recorded_elsewhere"}) | {
         "power_density_w_m2": schedule.power_density_w_m2,
         "limits": bench.limits.model_dump(),
+        **({"distances_m": bench.radar.distances_m} if bench.radar.others_m else {}),
+        **({"radar_elsewhere": True} if bench.radar.recorded_elsewhere else {}),
         **(simulation.details if simulation else {}),
     }
     with storing(Path(out)):
         make_folder(Path(out))
-    with ending_like_ctrl_c(), ExitStack() as outlasts_rig, rig.connected():
+    purpose = f"labctl {schedule.protocol} on the bench {bench.name}"
+    with rig.connected(None if claimed else purpose) as outlasts_rig:
         if simulated not in (None, rig.simulated) and not rig.problems:
             earlier, now = ("simulated", "real") if simulated else ("real", "stand-ins")
             raise LabctlError(
@@ -116,6 +123,7 @@ def recording(
             take=take,
             details=details,
             addresses=bench.addresses,
+            frames=bool(bench.radar.band_hz and bench.sets_rf),
         )
         outlasts_rig.enter_context(_named_in_errors(writer.path))
         rig.capture.store_in(outlasts_rig.enter_context(writer), schedule.notices)

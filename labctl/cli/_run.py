@@ -1,5 +1,9 @@
 """``labctl run``: one timed session."""
 
+import os
+import re
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,6 +12,7 @@ import typer
 if TYPE_CHECKING:
     from labctl.acquisition.protocol.schedule import Schedule
     from labctl.screens.cues import CueScreen
+    from labctl.sessions import Factor
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Where the session's folder is made.")]
 Bench = Annotated[
@@ -32,6 +37,15 @@ def command(
     ] = False,
     fast: Annotated[bool, typer.Option("--fast", help="Skip the waiting. Simulated benches only.")] = False,
     window: Annotated[bool, typer.Option("--window", help="Also show the cues in a large window.")] = False,
+    note: Annotated[
+        list[str] | None, typer.Option(metavar="TEXT", help="A note to store with the session. No names.")
+    ] = None,
+    factor: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=VALUE", help="A condition for the report, such as posture=supine. Repeatable."
+        ),
+    ] = None,
 ) -> None:
     """Record one timed session, and print its validation table."""
     from labctl._errors import LabctlError
@@ -44,7 +58,11 @@ def command(
         check_subject(subject)
     elif not dry_run:
         raise LabctlError("Give the subject's code, such as --subject S01.")
-    schedule = plan_run(protocol, bench=bench)
+    factors = _factors(factor or [])
+    rf = {name: float(factors[name]) for name in ("carrier_hz", "power_dbm") if name in factors}
+    schedule = plan_run(
+        protocol, bench=bench, factors=factors, carrier_hz=rf.get("carrier_hz"), power_dbm=rf.get("power_dbm")
+    )
     schedule.bench.check_fast(fast)
     show_schedule(schedule, plain_console(stderr=not dry_run))
     if dry_run or subject is None:
@@ -57,11 +75,61 @@ def command(
         from labctl.screens.cue_window import CueWindow
 
         second = CueWindow()
-    record_and_present(schedule, CueScreen(yes=yes, also=second), subject, out, fast=fast, also={})
+    notes = [_text(words) for words in note or [] if words.strip()]
+    record_and_present(
+        schedule, CueScreen(yes=yes, also=second), subject, out, fast=fast, also={}, notes=notes
+    )
+
+
+def _text(argument: str) -> str:
+    """Bytes in another code page reach Python as surrogates, which no file can hold."""
+    from labctl._decode import decode
+
+    try:
+        argument.encode()
+    except UnicodeError:
+        return decode(os.fsencode(argument))
+    return argument
+
+
+def _factors(arguments: Sequence[str]) -> "dict[str, Factor]":
+    """By the rules of a campaign's factors."""
+    from labctl._errors import LabctlError
+
+    factors: dict[str, Factor] = {}
+    for argument in map(_text, arguments):
+        from labctl.campaign._plan import _check_factor, _level
+
+        name, _, value = (part.strip() for part in argument.partition("="))
+        if not value:
+            raise LabctlError(f"--factor takes NAME=VALUE, such as posture=supine; got {argument!r}.")
+        if name in factors:
+            raise LabctlError(f"--factor {name} is given twice. A session has one value of each.")
+        try:
+            (factors[name],) = _check_factor(name, [_level(_value(value))])
+        except ValueError as error:
+            raise LabctlError(f"--factor: {error}.") from None
+    return factors
+
+
+def _value(text: str) -> "Factor":
+    """A code such as 007 stays text."""
+    if re.fullmatch(r"[-+]?(0|[1-9]\d{0,17})", text):
+        return int(text)
+    if re.fullmatch(r"[-+]?((0|[1-9]\d*)(\.\d*)?|\.\d+)([eE][-+]?\d+)?", text):
+        return float(text)
+    return {"true": True, "false": False}.get(text.lower(), text)
 
 
 def record_and_present(
-    schedule: "Schedule", screen: "CueScreen", subject: str, out: Path, *, fast: bool, also: dict[str, str]
+    schedule: "Schedule",
+    screen: "CueScreen",
+    subject: str,
+    out: Path,
+    *,
+    fast: bool,
+    also: dict[str, str],
+    notes: Sequence[str] = (),
 ) -> None:
     """Capture first and analyse afterwards, so that no analysis can cost a recording.
 
@@ -73,11 +141,18 @@ def record_and_present(
     from labctl.acquisition._record_session import record
 
     try:
-        session = record(schedule, subject=subject, out=out, fast=fast, listener=screen)
+        session = record(schedule, subject=subject, out=out, fast=fast, listener=screen, notes=notes)
     except KeyboardInterrupt:
         kept = f" All that was recorded is in {screen.folder}" if screen.folder else ""
         typer.echo(f"Interrupted.{kept}", err=True)
         raise
+    if schedule.bench.radar.recorded_elsewhere:
+        typer.echo(
+            "The cues and the reference are stored. Stop the radar's own recording, then attach its file:\n"
+            f'  labctl analyze "{session.path}" --radar-file FILE --attach',
+            err=True,
+        )
+        return
 
     from labctl.analysis import analyze
     from labctl.screens.summary import present
@@ -85,7 +160,8 @@ def record_and_present(
     try:
         analysis = analyze(session, method=["auto", *also.values()])
         shown = tuple(one for one in analysis.results if one.method in ("auto", also.get(one.phase)))
-        present(replace(analysis, results=shown), session.path / "analysis")
+        with suppress(BrokenPipeError):  # whoever read the output has gone, and the files are saved
+            present(replace(analysis, results=shown), session.path / "analysis")
     except LabctlError as error:
         raise RunError(
             f"The session is stored in {session.path}, but its analysis failed: {error}"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import math
 import sys
 from collections.abc import Mapping
@@ -12,28 +13,49 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
+from labctl._decode import decode
 from labctl._errors import LabctlError
 from labctl.acquisition._listener import Cue, Listener, Panel
 from labctl.screens.big_letters import large
+from labctl.screens.unblocked_output import messages_stuck, unblock_output
 
 _STYLES = {"hold": "bold red", "breathe": "bold green", "paced": "bold cyan", "empty": "bold magenta"}
 _COUNTDOWN_ROWS = 5
 _WARN_AHEAD_S = 3
+_agreed: set[str] = set()  # so that a campaign asks once, and not before each take
+
+
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """Rich would end the process, and with it a recording."""
+        self.quiet = True
+        raise BrokenPipeError(errno.EPIPE, "Broken pipe")
 
 
 def plain_console(*, stderr: bool) -> Console:
     """A console on which users' text is never read as markup."""
-    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
+    return _Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
 def ask(question: str) -> str:
     """One line from the operator. The question goes to standard error, like every message."""
     print(question, end=" ", file=sys.stderr, flush=True)
-    answer = sys.stdin.readline() if sys.stdin else ""
+    answer = _typed_line()
     if not answer:
         print(file=sys.stderr)
         raise LabctlError("There is nobody to answer. Run this in a terminal, or pass --yes.")
     return answer.strip()
+
+
+def _typed_line() -> str:
+    """A terminal may send another code page than it declares."""
+    if not hasattr(sys.stdin, "buffer"):
+        return sys.stdin.readline() if sys.stdin else ""
+    line = sys.stdin.buffer.readline()
+    try:
+        return line.decode(sys.stdin.encoding)
+    except UnicodeError:
+        return decode(line)
 
 
 def minutes(time_s: float) -> str:
@@ -45,7 +67,8 @@ class CueScreen(Listener):
     """With ``yes`` it asks nothing. ``also`` is a second screen for the same cues."""
 
     def __init__(self, *, yes: bool = False, also: Listener | None = None, console: Console | None = None):
-        self._yes, self._also = yes, also or Listener()
+        unblock_output()
+        self._yes, self._also, self._alone = yes, also or Listener(), also is None
         self._console = console or plain_console(stderr=True)
         self._live: Live | None = None
         self._cue: Cue | None = None
@@ -61,6 +84,14 @@ class CueScreen(Listener):
             self.notice(f"Taking it that the {settings.instrument} on {channel} shows: {describe(settings)}.")
             return settings
         return enquire(channel, settings, ask, self._console.print)
+
+    def confirm(self, question: str) -> bool:
+        if self._yes:
+            self.notice(f"{question} Yes, by --yes.")
+        elif question not in _agreed and ask(f"{question} [y/N]").lower() not in ("y", "yes"):
+            return False
+        _agreed.add(question)
+        return True
 
     def started(self, folder: Path, duration_s: float) -> None:
         self.folder, self._duration_s = folder, duration_s
@@ -81,7 +112,10 @@ class CueScreen(Listener):
 
     def tick(self, time_s: float) -> None:
         self._also.tick(time_s)
-        if self._live and self._cue and _left(self._cue, time_s) != self._shown:
+        if messages_stuck():
+            if self._alone:
+                raise BlockingIOError("The cues are not being shown.")
+        elif self._live and self._cue and _left(self._cue, time_s) != self._shown:
             self._draw(self._live, self._cue, time_s)
 
     def notice(self, text: str) -> None:

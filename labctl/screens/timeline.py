@@ -8,7 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from labctl.acquisition.bench.file import Bench
-from labctl.acquisition.bench.safety import public_level_w_m2
+from labctl.acquisition.bench.safety import strictest_level_w_m2
 from labctl.acquisition.protocol.schedule import Schedule
 from labctl.screens.cues import minutes
 
@@ -33,20 +33,28 @@ def show_schedule(schedule: Schedule, console: Console) -> None:
 def _facts(schedule: Schedule) -> dict[str, str]:
     bench, density = schedule.bench, schedule.power_density_w_m2
     radar, limits = bench.radar, bench.limits
-    level = public_level_w_m2(radar.carrier_hz)
+    level = strictest_level_w_m2(radar)
+    frequency = " to ".join(f"{hz / 1e9:g}" for hz in radar.band_hz or [radar.carrier_hz])
+    seats = " and ".join(f"{distance_m:g}" for distance_m in radar.distances_m)
+    wall = f", behind a wall at {radar.wall_m:g} m" if radar.wall_m else ""
     return {
         "Signals": ", ".join(f"{signal} ({stream})" for signal, stream in bench.sources.items()),
         "Sync": _sync(bench),
-        "Radar": f"{radar.carrier_hz / 1e9:g} GHz, {radar.power_dbm:g} dBm, {radar.antenna_gain_dbi:g} dBi "
-        f"antenna, subject at {radar.distance_m:g} m",
+        "Radar": f"{frequency} GHz, {radar.power_dbm:g} dBm, {radar.antenna_gain_dbi:g} dBi "
+        f"antenna, subject{'s' * bool(radar.others_m)} at {seats} m{wall}",
+        **{label: text for each in bench.instruments.values() for label, text in each.facts(bench).items()},
         "Power density": f"{density:.3g} W/m² ({density / 10:.3g} mW/cm²), "
-        f"{100 * density / level:.2g} % of the public level of {level:g} W/m²",
+        f"{100 * density / level:.2g} % of the public level of {level:g} W/m²"
+        + (", the strictest over the band" if radar.band_hz else ""),
+        "Factors": ", ".join(f"{name}={value}" for name, value in schedule.factors.items()),
         "Limits": f"power {limits.max_power_dbm:g} dBm, breath-hold {limits.max_hold_s:g} s",
         "Not checked": bench.unchecked,
     }
 
 
 def _sync(bench: Bench) -> str:
+    if bench.radar.recorded_elsewhere:
+        return "found afterwards. Start the radar's own recording first, and stop it last"
     if bench.shares_converter:
         return "radar and reference on the same converter"
     if bench.trigger_input:

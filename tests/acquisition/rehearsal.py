@@ -1,5 +1,6 @@
 """Benches and runs for the capture tests, with the stand-ins' hidden truth left in reach."""
 
+import time
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -26,6 +27,13 @@ def daq(*signals, **keys):
 def scope(*signals, **keys):
     channels = {signal: index + 1 for index, signal in enumerate(signals)}
     return {"address": ADDRESS, "rate_hz": 50, "channels": channels, **keys}
+
+
+def until(test, limit_s=60):
+    deadline = time.monotonic() + limit_s
+    while not test():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
 
 
 def two_phases(run):
@@ -63,6 +71,10 @@ class Outcome(Listener):
     def notice(self, text):
         self.notices.append(text)
 
+    def confirm(self, question):
+        self.notices.append(question)
+        return False
+
     def stopped(self):
         self.released = True
 
@@ -76,18 +88,29 @@ class Outcome(Listener):
     def stand_in(self, name):
         return self.simulation.stand_ins[name]
 
+    def starts_s(self, name):
+        """The true start of each record after the proving one, on the simulation's clock."""
+        return [
+            s for s in self.stand_in(name).first_sample_times_s if s >= self.simulation.rig.capture.origin_s
+        ]
 
-def rehearse(protocol, on, out, *, at=None, fails=(), subject="S01", **changes):
+    @property
+    def codes(self):
+        return [warning.code for warning in self.session.warnings]
+
+
+def rehearse(protocol, on, out, *, at=None, fails=(), may_fail=(), outcome=None, subject="S01", **changes):
     """``at`` maps "start", a phase's name or "during NAME" to a function of the simulation."""
-    schedule, outcome = plan_run(protocol, bench=on, **changes), Outcome(dict(at or {}))
+    schedule, outcome = plan_run(protocol, bench=on, **changes), outcome or Outcome(dict(at or {}))
+    allowed = fails or may_fail
     with simulate(schedule, subject=subject, fast=True) as outcome.simulation:
         outcome._act("start")
         try:
-            rig = assemble(schedule, outcome.simulation, outcome)
+            rig = outcome.simulation.rig = assemble(schedule, outcome.simulation, outcome)
             with recording(rig, outcome.simulation, subject=subject, out=out) as writer:
                 conduct(rig, outcome.simulation, writer)
-        except fails as error:
+        except allowed as error:
             outcome.error = error
     assert not outcome.actions
-    assert bool(outcome.error) == bool(fails)
+    assert may_fail or bool(outcome.error) == bool(fails)
     return outcome

@@ -9,8 +9,7 @@ import numpy as np
 import pytest
 
 import labctl
-from instruments.sim import SCOPES, DaqStandIn, SerialSensorStandIn
-from instruments.sim._pna import PnaStandIn
+from instruments.sim import SCOPES, VNAS, DaqStandIn, SerialSensorStandIn
 from labctl.acquisition import Listener
 from labctl.acquisition._examples import shipped
 from labctl.acquisition.capture.unscripted import open_live
@@ -55,7 +54,7 @@ def test_the_subject_holds_their_breath_when_cued(held):
 
 
 def test_the_stored_ecg_is_the_subjects_with_no_sample_lost(held):
-    ecg, (first_s,) = held.session.signal("ecg"), held.stand_in("daq").first_sample_times_s
+    ecg, (first_s,) = held.session.signal("ecg"), held.starts_s("daq")
     beats_s = held.simulation.subject.beat_times_s(first_s + 1, first_s + 31) - first_s
     assert len(beats_s) > 25
     assert ecg.samples[np.round(beats_s * 2000 * (1 + 35e-6)).astype(int)].min() > 0.8
@@ -85,9 +84,7 @@ def test_a_preamps_gain_is_divided_out_after_it_has_settled(tmp_path):
     outcome = rehearse(lambda run: run.breathe(5), on, tmp_path)
     assert outcome.session.phase("breathe").start_s >= 4.61 / (2 * np.pi * 0.1)
     pulse, (segment,) = outcome.session.signal("pulse", "breathe"), outcome.segments("daq")
-    truth = outcome.simulation.subject.pulse(
-        pulse.times_s - segment.start_s + outcome.stand_in("daq").first_sample_times_s[0]
-    )
+    truth = outcome.simulation.subject.pulse(pulse.times_s - segment.start_s + outcome.starts_s("daq")[0])
     assert np.polyfit(truth, pulse.samples, 1)[0] == pytest.approx(1, abs=0.05)
     (state,) = [each for each in outcome.session.instruments if each.name == "preamp.pulse"]
     assert (state.confirmed, state.settings["state"]) == (False, "commanded")
@@ -114,7 +111,7 @@ def test_a_long_capture_is_explained_first_and_keeps_its_gaps(tmp_path):
 
     outcome = rehearse(lambda run: run.breathe(10), bench(vna=VNA), tmp_path, at={"start": small})
     assert "takes 3 sweeps" in outcome.notices[0]
-    sweeps, truths = outcome.segments("vna"), outcome.stand_in("vna").first_sample_times_s
+    sweeps, truths = outcome.segments("vna"), outcome.starts_s("vna")
     assert len(sweeps) == len(truths) >= 2
     assert all(
         later.start_s > earlier.end_s - earlier.sync.uncertainty_s for earlier, later in pairwise(sweeps)
@@ -171,7 +168,7 @@ def test_a_millimetre_wave_bench_above_the_usual_cap_can_be_rehearsed(tmp_path):
 @pytest.mark.parametrize(
     ("name", "stand_in", "table"),
     [
-        ("vna", PnaStandIn, lambda address: {"address": address}),
+        ("vna", VNAS["pna"], lambda address: {"address": address}),
         ("scope", SCOPES["rigol"], lambda address: scope("radar", address=address)),
         ("daq", lambda: DaqStandIn({}), lambda address: daq("radar", grpc=address)),
         (
@@ -194,7 +191,7 @@ def test_a_real_bench_file_that_points_at_a_stand_in_is_stored_as_simulated(tmp_
 
 
 def test_an_instrument_that_does_not_call_itself_simulated_is_stored_as_real(tmp_path):
-    with PnaStandIn(identity="Keysight Technologies,N5222B,MY1234,A.13") as pna:
+    with VNAS["pna"](identity="Keysight Technologies,N5222B,MY1234,A.13") as pna:
         on = bench(simulated=False, vna={"address": pna.address})
         session = labctl.run_protocol(lambda run: run.breathe(1), bench=on, subject="S01", out=tmp_path)
     assert (session.simulated, session.segments[0].rows) == (False, 2000)

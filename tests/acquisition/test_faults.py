@@ -9,12 +9,17 @@ import numpy as np
 import pytest
 
 from instruments import SerialSensor
-from instruments.sim._pna import PnaStandIn
+from instruments.sim import VNAS
 from labctl import LabctlError, RunError
 from labctl.acquisition.capture.unscripted import open_live
-from tests.acquisition.rehearsal import VNA, Outcome, bench, daq, rehearse, scope, two_phases
+from tests.acquisition.rehearsal import VNA, Outcome, bench, daq, rehearse, scope, two_phases, until
 
-VNA_ECG = bench(vna=VNA | {"timeout_s": 2}, daq=daq("ecg", "trigger"))
+VNA_ECG = bench(vna=VNA | {"timeout_s": 1}, daq=daq("ecg", "trigger"))
+
+
+@pytest.fixture(autouse=True)
+def no_wait_for_a_replug(monkeypatch):
+    monkeypatch.setattr("labctl.acquisition.kinds.daq.REPLUG_S", 0)
 
 
 def inject(name, *arguments, **options):
@@ -38,19 +43,15 @@ def assert_first_phase_kept(outcome, status, stream):
 @pytest.mark.parametrize(
     "fault",
     [
-        inject("vna", "drop", on="DATA?", times=2),
-        inject("vna", "short", on="DATA?", times=2),
+        inject("vna", "drop", on="DATA?", times=4),
         inject("vna", "error", on="INIT1"),
         inject("vna", "endless", on="INIT1"),
     ],
-    ids=["dropped", "short", "error", "endless"],
+    ids=["dropped", "error", "endless"],
 )
 def test_a_vna_fault(tmp_path, fault):
     def once_fetched(simulation):
-        deadline = time.monotonic() + 60
-        while not any("DATA?" in line for line in list(simulation.stand_ins["vna"].log)):
-            assert time.monotonic() < deadline
-            time.sleep(0.01)
+        until(lambda: simulation.rig.capture.stored_until_s > 5)
         fault(simulation)
 
     outcome = rehearse(two_phases, VNA_ECG, tmp_path, at={"during rest-2": once_fetched}, fails=RunError)
@@ -66,9 +67,9 @@ def test_a_vna_fault(tmp_path, fault):
 @pytest.mark.parametrize("fault", ["drop", "late"])
 def test_one_broken_transfer_is_repeated_and_gives_the_true_sweep(tmp_path, fault):
     outcome = rehearse(two_phases, VNA_ECG, tmp_path, at={"second": inject("vna", fault, on="DATA?")})
-    assert any("repeated" in warning for warning in outcome.session.warnings)
+    assert "link_restored" in outcome.codes
     vna, sweep = outcome.stand_in("vna"), outcome.segments("vna")[1]
-    times_s = vna.first_sample_times_s[1] + np.arange(sweep.rows) / sweep.rate_hz
+    times_s = outcome.starts_s("vna")[1] + np.arange(sweep.rows) / sweep.rate_hz
     stored = outcome.session.raw(sweep)[:, 0]
     assert b"\n" in stored.tobytes()
     np.testing.assert_allclose(stored, vna.s21(times_s, 2.4e9, 0), atol=1e-3)
@@ -119,8 +120,8 @@ def test_after_an_overflow_the_gap_is_marked_and_the_recording_goes_on(tmp_path,
     # The trigger vouches for no sample after the gap.
     sweeps = outcome.segments("vna")
     assert [sweep.sync.kind for sweep in sweeps] == [kind, "software", kind]
-    true_s = outcome.stand_in("daq").first_sample_times_s[resumed]
-    true_s -= outcome.stand_in("vna").first_sample_times_s[1]
+    true_s = outcome.starts_s("daq")[resumed]
+    true_s -= outcome.starts_s("vna")[1]
     assert abs(gap.end_s - sweeps[1].start_s - true_s) <= sweeps[1].sync.uncertainty_s
 
 
@@ -133,6 +134,78 @@ def test_a_daq_that_keeps_overflowing_ends_the_run(tmp_path):
     assert [gap.end_s is None for gap in outcome.session.gaps] == [False, False, True]
 
 
+@pytest.mark.parametrize("name", ["vna", "scope"])
+@pytest.mark.parametrize(("moment", "lost"), [("during rest", False), ("during first", True)])
+def test_a_changed_setting_is_put_right_and_never_stored(tmp_path, name, moment, lost):
+    def protocol(run):
+        run.rest(10)
+        run.breathe(10, name="first")
+        run.rest(15)
+        run.breathe(2, name="second")
+
+    def tamper(simulation):
+        until(lambda: not lost or simulation.rig.capture.workers[0].due_s)
+        simulation.stand_ins[name].tamper()
+
+    on = bench(**{name: VNA if name == "vna" else scope("radar")})
+    outcome = rehearse(protocol, on, tmp_path, at={moment: tamper})
+    session = outcome.session
+    assert (session.status, "settings_changed" in outcome.codes) == ("complete", True)
+    assert ("settings_changed" in [gap.reason.code for gap in session.gaps]) >= lost
+    assert len(outcome.segments(name)) >= 2 - lost
+    assert all(segment.start_s > 10.4 for segment in session.segments) or not lost
+    if name == "vna":
+        assert {segment.power_dbm for segment in session.segments} == {0}
+        assert outcome.stand_in(name).sweeps[-1].power_dbm == 0
+
+
+def test_a_vna_that_somebody_keeps_changing_ends_the_run(tmp_path, monkeypatch):
+    def fight(simulation):
+        vna, begin = simulation.stand_ins["vna"], simulation.stand_ins["vna"]._begin
+        monkeypatch.setattr(vna, "_begin", lambda start_s: (begin(start_s), vna.state.update(power=5.0)))
+
+    def protocol(run):
+        for _ in range(6):
+            run.rest(2)
+            run.breathe(1)
+
+    outcome = rehearse(protocol, bench(vna=VNA), tmp_path, at={"rest": fight}, fails=RunError)
+    assert (outcome.segments("vna"), outcome.stand_in("vna").rf_on) == ([], False)
+
+
+@pytest.mark.parametrize(
+    ("on", "name", "command"),
+    [(VNA_ECG, "vna", "DATA?"), (bench(scope=scope("radar", timeout_s=1)), "scope", "DATA?")],
+)
+def test_an_instrument_that_cannot_be_read_is_found_before_anybody_is_cued(tmp_path, on, name, command):
+    at = {"start": inject(name, "drop", on=command, times=99)}
+    outcome = rehearse(two_phases, on, tmp_path, at=at, fails=RunError)
+    assert (name in str(outcome.error).lower(), outcome.cues) == (True, [])
+
+
+def test_a_shared_vna_is_put_back_or_else_left_alone_unless_the_operator_agrees():
+    with VNAS["pna"]() as vna:
+        vna.send("SENS:SWE:POIN 777")
+        on, operator = bench(simulated=False, vna={"address": vna.address}), Outcome({})
+        with open_live(on, listener=operator):
+            assert vna.state["points"] != 777
+        assert (vna.state["points"], vna.rf_on) == (777, False)
+        vna.disk_full = True
+        with pytest.raises(RunError, match="left as it is") as refusal, open_live(on, listener=operator):
+            pass
+        assert any(said.endswith("Preset it?") for said in operator.notices)
+        assert (vna.state["points"], "RF MAY" in str(refusal.value)) == (777, False)
+
+
+def test_lost_serial_lines_are_a_gap_and_not_a_slower_clock(tmp_path):
+    at = {"during breathe": lambda simulation: simulation.stand_ins["serial"].dropout(1)}
+    outcome = rehearse(lambda run: (run.rest(6), run.breathe(20)), "chen", tmp_path, at=at)
+    (gap,), radar = outcome.session.gaps, outcome.session.signal("radar")
+    assert (gap.stream, gap.reason.code, radar.rate_hz) == ("serial", "samples_lost", 50)
+    assert gap.end_s - gap.start_s == pytest.approx(1, abs=0.15)
+    assert np.isnan(radar.samples).sum() == pytest.approx(50, abs=8)
+
+
 def test_a_serial_sensor_that_sends_nothing_usable_is_found_before_anybody_is_cued(tmp_path, monkeypatch):
     monkeypatch.setitem(SerialSensor.__init__.__kwdefaults__, "timeout_s", 0.2)
     at = {"start": lambda simulation: simulation.stand_ins["serial"].garble(10_000)}
@@ -142,9 +215,10 @@ def test_a_serial_sensor_that_sends_nothing_usable_is_found_before_anybody_is_cu
 
 
 @pytest.mark.parametrize(
-    ("on", "name"), [("chen", "serial"), (bench(scope=scope("radar", timeout_s=2)), "scope")]
+    ("on", "name"), [("chen", "serial"), (bench(scope=scope("radar", timeout_s=1)), "scope")]
 )
-def test_other_instruments_unplugged(tmp_path, on, name):
+def test_other_instruments_unplugged(tmp_path, monkeypatch, on, name):
+    monkeypatch.setitem(SerialSensor.__init__.__kwdefaults__, "timeout_s", 2)
     outcome = rehearse(two_phases, on, tmp_path, at={"during second": call(name, "unplug")}, fails=RunError)
     assert name in str(outcome.error).lower()
     assert_first_phase_kept(outcome, "failed", name)
@@ -183,10 +257,8 @@ def test_a_range_that_the_scope_lacks_is_bad_input(tmp_path):
 
 
 @pytest.fixture
-def ctrl_c():
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield lambda *_: signal.raise_signal(signal.SIGINT)
-    signal.signal(signal.SIGINT, before)
+def ctrl_c(usual_signals):
+    return lambda *_: signal.raise_signal(signal.SIGINT)
 
 
 def short_then_long(run):
@@ -211,7 +283,7 @@ def test_ctrl_c_or_a_plain_kill_during_a_sweep(tmp_path, ctrl_c, number):
 
 
 def test_a_plain_kill_of_a_monitor_that_stores_nothing_switches_rf_off(ctrl_c):
-    with PnaStandIn() as pna:
+    with VNAS["pna"]() as pna:
         on = bench(simulated=False, vna={"address": pna.address})
         with pytest.raises(KeyboardInterrupt), open_live(on):
             while not pna.rf_on:

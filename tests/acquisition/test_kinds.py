@@ -14,7 +14,7 @@ from instruments import SettingError
 from labctl.acquisition import Listener
 from labctl.acquisition.bench.doctor import examine
 from labctl.acquisition.bench.file import load_bench
-from labctl.acquisition.bench.tables import Signal
+from labctl.acquisition.bench.tables import Channels
 from labctl.acquisition.capture.streams import Stream
 from labctl.acquisition.kinds import KINDS, Kind
 from tests.acquisition.rehearsal import rehearse
@@ -46,7 +46,7 @@ class ToyStream(Stream):
 class ToyKind(Kind):
     address: str
     rate_hz: float
-    channels: dict[Signal, int]
+    channels: Channels[int]
 
     @property
     def inputs(self):
@@ -104,7 +104,7 @@ def test_a_toy_kind_is_checked_and_examined_like_any_other(toy_bench):
 
 def test_no_other_file_knows_a_kind_by_name():
     package = Path(labctl.__file__).parent
-    folders = ("acquisition", "screens")
+    folders = ("acquisition", "campaign", "cli", "screens")
     files = [path for name in folders for path in (package / name).rglob("*.py") if "kinds" not in path.parts]
     assert len(files) > 30
     found = [

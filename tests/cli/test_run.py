@@ -42,6 +42,52 @@ def test_a_dry_run_shows_timeline_and_exposure_and_stores_nothing(typed, tmp_pat
     assert list(tmp_path.iterdir()) == []
 
 
+def test_a_dry_run_of_a_band_gives_its_ranges_its_exposure_and_the_licence(typed):
+    shown = typed("run normal_breathing --bench through_wall --dry-run").stdout
+    # c / 2B for 1 GHz, and 50 times that.
+    for words in (
+        "resolution 0.15 m",
+        "unambiguous range 7.49 m",
+        "over the band",
+        "shielded room or a licence",
+    ):
+        assert words in shown
+
+
+def test_notes_and_factors_are_stored_and_a_carrier_among_them_is_really_set(typed, tmp_path):
+    (tmp_path / "short.py").write_text("def protocol(run):\n    run.breathe(1)", "utf-8")
+    line = "run short.py --subject S01 --yes --fast --bench own_software --note M\udcfcde --note cold"
+    factors = "posture=supine age=31 chair=007 wall=true carrier_hz=62e9"
+    said = typed(line + "".join(f" --factor {each}" for each in factors.split())).stderr
+    session = labctl.open_session(next((tmp_path / "results").iterdir()))
+    assert (session.notes, session.roles) == (("Müde", "cold"), ("ecg",))
+    assert session.factors == {
+        "posture": "supine",
+        "age": 31,
+        "chair": "007",
+        "wall": True,
+        "carrier_hz": 62e9,
+    }
+    assert "--radar-file FILE --attach" in said
+    assert "5.8 GHz" in typed("run short.py --bench sim --dry-run --factor carrier_hz=5.8e9").stdout
+
+
+@pytest.mark.parametrize(
+    ("factor", "words"),
+    [
+        ("posture", "NAME=VALUE"),
+        ("a=1 --factor a=2", "given twice"),
+        ("distance_cm=50", "call it distance_m"),
+        ("distance_m=1,5", "numbers alone"),
+        ("power_dbm=20", "above the bench's cap"),
+        ("phase=1", "a factor's name"),
+    ],
+)
+def test_a_bad_factor_is_refused(typed, factor, words):
+    with pytest.raises(labctl.LabctlError, match=words):
+        typed(f"run breath_hold --bench sim --dry-run --factor {factor}")
+
+
 def test_nothing_starts_without_a_yes_or_a_subject_code(typed, tmp_path):
     assert typed("run breath_hold --bench sim --subject S01", "n\n").exit_code == 1
     for rest, words in [("--subject S01", "--yes"), ("--yes", "--subject S01"), ("--subject ../x", "code")]:

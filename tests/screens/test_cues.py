@@ -7,7 +7,7 @@ from rich.console import Console
 
 from labctl.acquisition import Cue
 from labctl.screens.big_letters import _GLYPHS, large
-from labctl.screens.cues import CueScreen
+from labctl.screens.cues import CueScreen, ask
 
 
 def shown(text, *, terminal, width=80, height=24, time_s=None):
@@ -54,6 +54,12 @@ def test_what_has_no_large_letters_stays_as_typed():
     drawn = shown("[bold]Atme aus, schön", terminal=True)
     assert "[bold]Atme aus, schön" in drawn
     assert "Next: [red]Relax" in drawn
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_a_typed_line_may_be_in_another_code_page_than_the_terminal_declares(monkeypatch, encoding):
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO("müde\r\n".encode(encoding)), "utf-8"))
+    assert ask("Note:") == "müde"
 
 
 def test_without_a_terminal_each_cue_is_one_line():

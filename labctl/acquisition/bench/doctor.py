@@ -11,14 +11,15 @@ from typing import Any, Literal
 import numpy as np
 
 from labctl._errors import RunError
+from labctl._notice import Notice, as_notice
 from labctl.acquisition._listener import Listener
 from labctl.acquisition._record_session import assemble, recording, simulate
 from labctl.acquisition.bench.dry_run import check_instruments
 from labctl.acquisition.bench.file import Bench
 from labctl.acquisition.bench.safety import exposure_notices, safety_problems
-from labctl.acquisition.bench.tables import REFERENCES
+from labctl.acquisition.bench.tables import REFERENCES, unnumbered
 from labctl.acquisition.capture.connected_bench import RF_WARNING, Rig
-from labctl.acquisition.capture.threads import Capture
+from labctl.acquisition.capture.threads import OPERATOR, Capture
 from labctl.acquisition.protocol.schedule import CHECK_S, Schedule, Window
 from labctl.acquisition.protocol.waiting import advance
 from labctl.processing._reference_check import check_reference
@@ -27,7 +28,7 @@ from labctl.sessions.privacy import Scrubber
 
 WINDOW = Window(1.0, CHECK_S)
 CLIPPED_SHARE = 0.001
-MILD = ("stand_in",)
+MILD = ("stand_in", "not_claimed")
 Level = Literal["ok", "warning", "problem"]
 
 
@@ -51,9 +52,16 @@ class _Panels(Listener):
 
     def __init__(self, listener: Listener) -> None:
         self._listener = listener
+        self.notices: list[Notice] = []
+
+    def notice(self, text: str) -> None:
+        self.notices.append(as_notice(text))
 
     def front_panel(self, channel: str, settings: Mapping[str, Any]) -> Mapping[str, Any]:
         return self._listener.front_panel(channel, settings)
+
+    def confirm(self, question: str) -> bool:
+        return self._listener.confirm(question)
 
 
 def examine(bench: Bench, listener: Listener) -> Examination:
@@ -69,15 +77,16 @@ def examine(bench: Bench, listener: Listener) -> Examination:
     schedule = Schedule(protocol="doctor", bench=usable, steps=(), windows=windows, factors={}, notices=())
     exchange: list[str] = []
     with TemporaryDirectory() as folder:
-        rig = _try(schedule, listener, folder, exchange)
-        findings += _findings(rig)
+        panels = _Panels(listener)
+        rig = _try(schedule, panels, folder, exchange)
+        findings += _findings(rig, panels.notices)
     lines = [*exchange, *(f"# {found.level}: {found.part}: {found.text}" for found in findings)]
     return Examination(findings, list(map(Scrubber(bench.addresses).message, lines)), rig.simulated)
 
 
 def _try(schedule: Schedule, listener: Listener, folder: str, exchange: list[str]) -> Rig:
     with simulate(schedule, subject="test", fast=schedule.bench.simulated) as simulation:
-        rig = assemble(schedule, simulation, _Panels(listener))
+        rig = assemble(schedule, simulation, listener)
         clock, began_s = rig.capture.clock, rig.capture.clock.now()
         rig.transcript = lambda name, line: exchange.append(f"{clock.now() - began_s:8.3f} {name} {line}")
         try:
@@ -90,15 +99,16 @@ def _try(schedule: Schedule, listener: Listener, folder: str, exchange: list[str
     return rig
 
 
-def _findings(rig: Rig) -> Iterator[Finding]:
+def _findings(rig: Rig, notices: list[Notice]) -> Iterator[Finding]:
     assert rig.capture.writer is not None
     session = open_session(rig.capture.writer.path)
     yield from _instruments(session, rig)
     for segment in {segment.stream: segment for segment in session.segments}.values():
         yield from _signals(session, segment)
-    for notice in session.warnings:
+    for notice in dict.fromkeys(notices):
         if notice.code != RF_WARNING.code:
-            yield Finding("warning" if notice.code in MILD else "problem", "capture", notice)
+            mild = notice.code in MILD or notice.about == OPERATOR
+            yield Finding("warning" if mild else "problem", "capture", notice)
 
 
 def _wait(capture: Capture) -> None:
@@ -106,6 +116,8 @@ def _wait(capture: Capture) -> None:
     while any(
         worker.is_alive() and worker.stored_until_s < WINDOW.end_s + 0.75 for worker in capture.workers
     ):
+        if capture.stop_asked_s is not None:
+            raise KeyboardInterrupt
         advance(capture, capture.now() + 1.0, 0.1)
 
 
@@ -119,22 +131,25 @@ def _instruments(session: Session, rig: Rig) -> Iterator[Finding]:
     yield from (Finding("problem", name, str(error)) for name, error in rig.problems.items())
     yield from (Finding("problem", "capture", str(error)) for error in capture.failures)
     for name, each in rig.transmitters.items():
-        yield (
-            Finding("ok", name, "RF is off.")
-            if each.rf_confirmed_off
-            else Finding("problem", name, RF_WARNING)
-        )
+        if each.rf_confirmed_off:
+            yield Finding("ok", name, "RF is off.")
+        elif not each.stopped:
+            yield Finding("problem", name, RF_WARNING)
 
 
 def _signals(session: Session, segment: Segment) -> Iterator[Finding]:
     sync, table = segment.sync, session.raw(segment)
     bound_ms = math.nan if sync.uncertainty_s is None else 1000 * sync.uncertainty_s
-    text = f"{segment.rows} samples at {segment.rate_hz:.6g} Hz; sync: {sync.kind}, within {bound_ms:.2g} ms"
+    rows = "samples" if segment.frequencies_hz is None else "frames"
+    text = f"{segment.rows} {rows} at {segment.rate_hz:.6g} Hz; sync: {sync.kind}, within {bound_ms:.2g} ms"
     yield Finding("ok", segment.stream, text)
+    if segment.frequencies_hz is not None:
+        yield _level(replace(segment.columns[0], name="radar"), table.ravel())
+        return
     for column, samples in zip(segment.columns, table.T, strict=True):
         found = _level(column, samples[np.isfinite(samples)])
-        if column.name in REFERENCES:
-            problems = check_reference(samples, segment.rate_hz, column.name)
+        if (sensor := unnumbered(column.name)[0]) in REFERENCES:
+            problems = check_reference(samples, segment.rate_hz, sensor)
             if problems:
                 found = replace(found, level="warning", text=" ".join(each.message for each in problems))
         yield found

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from labctl._notice import Notice
 from labctl.acquisition.bench.file import Bench
+from labctl.acquisition.bench.tables import unnumbered
 
 if TYPE_CHECKING:
     from labctl.acquisition.kinds import Kind
@@ -44,6 +45,6 @@ def _too_slow(bench: Bench, kind: Kind, records_s: Sequence[float]) -> Iterator[
     from labctl.processing._reference import SENSORS
 
     for signal in signals:
-        if rate_hz < (least_hz := SENSORS[signal].lowest_rate_hz):
+        if rate_hz < (least_hz := SENSORS[unnumbered(signal)[0]].lowest_rate_hz):
             words = f"rate_hz is {rate_hz:g}, too slow for the {signal}. Raise it to {least_hz:g} or more."
             yield Notice("slow_reference", "reference", words)

@@ -14,7 +14,7 @@ from labctl import _toml
 from labctl._errors import LabctlError
 from labctl.acquisition._examples import shipped
 from labctl.acquisition._name_clash import require_drivers
-from labctl.acquisition.bench.tables import REFERENCES, LimitsTable, RadarTable, Signal, Table
+from labctl.acquisition.bench.tables import REFERENCES, LimitsTable, RadarTable, Signal, Table, unnumbered
 
 if TYPE_CHECKING:
     from labctl.acquisition.kinds._kind import Kind, TriggerInput
@@ -67,7 +67,7 @@ class Bench(Table):
 
     @property
     def radar_source(self) -> str | None:
-        return self.sources.get("radar") or self.sources.get("i")
+        return next((self.sources[name] for name in ("radar", "i", "i1") if name in self.sources), None)
 
     @property
     def addresses(self) -> list[str]:
@@ -84,7 +84,9 @@ class Bench(Table):
 
     @property
     def references(self) -> list[str]:
-        return [signal for signal in REFERENCES if signal in self.sources]
+        """The signals that show a heart, nearest subject first."""
+        found = sorted(signal for signal in self.sources if unnumbered(signal)[0] in REFERENCES)
+        return sorted(found, key=lambda signal: unnumbered(signal)[1])
 
     @property
     def shares_converter(self) -> bool:
@@ -109,7 +111,12 @@ class Bench(Table):
                 self._instruments[key] = given
         for name, each in self._instruments.items():
             each._name = name
-        problems = [*_repeats(self._radar_first()), *_radar_problems(self), *_trigger_problems(self)]
+        problems = [
+            *_repeats(self._radar_first()),
+            *_radar_problems(self),
+            *_subject_problems(self),
+            *_trigger_problems(self),
+        ]
         problems += [problem for each in self._instruments.values() for problem in each.wiring_problems(self)]
         if problems := [*problems, *_shared_links(self)]:
             raise ValueError("\n  ".join(problems))
@@ -143,12 +150,38 @@ def _repeats(instruments: list[Kind]) -> Iterator[str]:
 
 def _radar_problems(bench: Bench) -> Iterator[str]:
     sources, whole = bench.sources, transmitter_tables()
-    if "radar" in sources and ("i" in sources or "q" in sources):
+    halves = {signal for signal in sources if unnumbered(signal)[0] in ("i", "q")}
+    pairs = {f"{half}{number + 1}" for half in "iq" for number in range(len(halves) // 2)}
+    if bench.radar.recorded_elsewhere:
+        if halves or "radar" in sources:
+            yield "radar.recorded_elsewhere: this bench records a radar itself. Keep one of the two."
+        elif not sources:
+            yield "channels: with recorded_elsewhere, labctl records the reference. Add a channel named ecg."
+    elif "radar" in sources and halves:
         yield f"channels: there are two radars. Keep one of {whole}, a radar channel, or i and q."
-    elif sources.get("i") != sources.get("q"):
-        yield "channels: i and q must both be given, on one instrument. Call a single channel radar."
-    elif "radar" not in sources and "i" not in sources:
-        yield f"channels: nothing records the radar. Add {whole}, or a channel named radar, or i and q."
+    elif halves and (halves not in ({"i", "q"}, pairs) or len({sources[half] for half in halves}) > 1):
+        yield (
+            "channels: i and q must both be given, on one instrument. Call a single channel radar, "
+            "and several pairs i1, q1, i2, q2 and so on."
+        )
+    elif "radar" not in sources and not halves:
+        yield (
+            f"channels: nothing records the radar. Add {whole}, or a channel named radar, or i and q. "
+            "If its maker's software does, set recorded_elsewhere = true under [radar]."
+        )
+    elif bench.radar.band_hz and not bench.sets_rf:
+        yield f"radar.band_hz: only a {whole} can step through a band. Give carrier_hz instead."
+
+
+def _subject_problems(bench: Bench) -> Iterator[str]:
+    worn = [signal for signal in bench.sources if unnumbered(signal)[0] in (*REFERENCES, "belt")]
+    plain = [signal for signal in worn if unnumbered(signal)[0] == signal]
+    count = len(bench.radar.distances_m)
+    if plain and (count > 1 or len(plain) < len(worn)):
+        yield f"channels: with several subjects, say whose {plain[0]} it is: {plain[0]}1 is the nearest's."
+    for signal in worn:
+        if (number := unnumbered(signal)[1]) > count:
+            yield f"channels: {signal} is worn by subject {number}. Add their distance to radar.others_m."
 
 
 def _trigger_problems(bench: Bench) -> Iterator[str]:

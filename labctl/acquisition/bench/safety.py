@@ -24,8 +24,13 @@ def public_level_w_m2(carrier_hz: float) -> float:
     return min(10.0, max(2.0, carrier_hz / 200e6))
 
 
+def strictest_level_w_m2(radar: RadarTable) -> float:
+    """A band is sent one frequency at a time at the full power, so its lowest level counts."""
+    return min(map(public_level_w_m2, radar.band_hz or [radar.carrier_hz]))
+
+
 def exposure_notices(radar: RadarTable) -> list[Notice]:
-    density, level = power_density_w_m2(radar), public_level_w_m2(radar.carrier_hz)
+    density, level = power_density_w_m2(radar), strictest_level_w_m2(radar)
     if density <= level:
         return []
     words = (

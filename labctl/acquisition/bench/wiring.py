@@ -5,7 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from labctl._arrays import Floats
 from labctl.acquisition.bench.file import Bench
+from labctl.acquisition.bench.tables import unnumbered
 from labctl.sessions import Column, Sync
 
 
@@ -15,6 +17,7 @@ class Wiring:
     def __init__(self, bench: Bench) -> None:
         self.bench = bench
         self.carrier_hz, self.power_dbm = bench.radar.carrier_hz, bench.radar.power_dbm
+        self.frequencies_hz: Floats | None = None
         self.amplifiers: dict[str, tuple[float, float]] = {}
         """The gain and the largest output of the amplifier in front of each signal that has one."""
 
@@ -31,11 +34,12 @@ class Wiring:
         gain, largest_v = self.amplifiers.get(signal, (1.0, math.inf))
         if limits_v:
             limits_v = max(limits_v[0], -largest_v), min(limits_v[1], largest_v)
+        what, _ = unnumbered(signal)
         return Column(
             signal,
-            "radar" if signal in ("i", "q") else signal,
+            "radar" if what in ("i", "q") else signal,
             unit="V" if limits_v else "",
-            part="i" if signal == "i" else "q" if signal == "q" else None,
+            part="i" if what == "i" else "q" if what == "q" else None,
             gain=gain,
             skew_s=skew_s,
             limits=limits_v,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
@@ -13,10 +13,13 @@ from instruments import InstrumentError, RfWarning, SettingError, held_interrupt
 from labctl._errors import LabctlError, RunError
 from labctl._notice import Notice
 from labctl.acquisition._listener import Listener
+from labctl.acquisition.bench.claims import claim
 from labctl.acquisition.bench.wiring import Wiring
 from labctl.acquisition.capture.exit_requests import ending_like_ctrl_c
+from labctl.acquisition.capture.keep_awake import kept_awake
+from labctl.acquisition.capture.screen import Screen
 from labctl.acquisition.capture.streams import Stream
-from labctl.acquisition.capture.threads import Capture, coded
+from labctl.acquisition.capture.threads import OPERATOR, OVERDUE_S, Capture, coded
 from labctl.acquisition.protocol.schedule import Schedule
 from labctl.acquisition.protocol.waiting import advance, pause
 
@@ -25,7 +28,8 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
-OVERDUE_S = 2.0
+RF_OFF_S = 1.5
+EARLIEST_SLEEP_S = 120.0
 RF_WARNING = Notice(
     "rf_may_be_on",
     "radar",
@@ -35,6 +39,10 @@ RF_WARNING = Notice(
 
 
 class Transmitter(Protocol):
+    @property
+    def stopped(self) -> bool:
+        """It said so itself, when it was last asked."""
+
     @property
     def rf_confirmed_off(self) -> bool: ...
 
@@ -53,6 +61,7 @@ class Rig:
         """Gets the table's name and each line to or from an instrument."""
         self.schedule, self._bench, self.capture = schedule, schedule.bench, capture
         self.listener, self.stand_in_addresses = listener, addresses
+        self.screen = Screen(listener, capture)
         self.wiring = Wiring(schedule.bench)
         self.transmitters: dict[str, Transmitter] = {}
         """Entered before they are opened, since one that cannot be reached may have RF on."""
@@ -86,17 +95,43 @@ class Rig:
         ]
 
     @contextmanager
-    def connected(self) -> Iterator[None]:
-        """Try every instrument. After the block, a thread's failure or doubt about RF is a RunError."""
-        with ending_like_ctrl_c(), warnings.catch_warnings():
+    def connected(self, purpose: str | None) -> Iterator[ExitStack]:
+        """Try every instrument. After the block, a thread's failure or doubt about RF is a RunError.
+
+        They are claimed for ``purpose`` first; None if the caller holds them. What is entered on the
+        yielded stack is left only when the bench is safe.
+        """
+        with ExitStack() as afterwards:
+            afterwards.callback(self.screen.show_notices)
+            afterwards.enter_context(ending_like_ctrl_c(self.capture.ask_to_stop))
+            for caution in afterwards.enter_context(claim(self._bench, purpose)) if purpose else ():
+                self.capture.notice(caution)
+            if not self._bench.simulated and not afterwards.enter_context(kept_awake()):
+                self._warn_of_sleep()
+            afterwards.enter_context(warnings.catch_warnings())
             warnings.simplefilter("ignore", RfWarning)  # said once, below, where the operator will see it
             try:
                 self._connect_all()
-                yield
+                yield afterwards
             except BaseException as error:
                 self._shut_down(error)
                 raise
             self._shut_down(None)
+
+    def _warn_of_sleep(self) -> None:
+        if not self.schedule.steps or self.schedule.duration_s > EARLIEST_SLEEP_S:
+            words = "This PC could not be kept awake. See that it does not sleep, which would leave RF on."
+            self.capture.notice(Notice("may_sleep", OPERATOR, words))
+
+    def prove(self) -> None:
+        """So that nobody is recorded by an instrument that then cannot be read."""
+        self.require_all()
+        for worker in self.capture.workers:
+            try:
+                worker.prove()
+            except InstrumentError as error:
+                self.problems[worker.stream] = error
+        self.require_all()
 
     def require_all(self) -> None:
         """Raise one error for all the instruments that could not be set up."""
@@ -111,13 +146,15 @@ class Rig:
         wait_s = self.settled_at_s - self.capture.clock.now() - ahead_s
         if wait_s > 1:
             words = f"Waiting {wait_s:.0f} s for the amplifier's filters to settle."
-            self.capture.notices.append(Notice("settling", "bench", words))
-        self.capture.show_notices(self.listener)
+            self.capture.notice(Notice("settling", OPERATOR, words))
+        self.screen.show_notices()
         pause(self.capture, max(0.0, wait_s))
         return self.settled_at_s - self.capture.clock.now()
 
     def start(self) -> None:
         """The session's clock starts here."""
+        if self.capture.stop_asked_s is not None:
+            raise KeyboardInterrupt
         self.capture.origin_s = self.capture.clock.now()
         for worker in self.capture.workers:
             worker.start()
@@ -136,38 +173,41 @@ class Rig:
     def _shut_down(self, error: BaseException | None) -> None:
         """An impatient second Ctrl-C must not leave RF on, or samples unwritten."""
         capture = self.capture
+        capture.ask_to_stop()
         with held_interrupt() as impatient:
             with self._drivers:
                 try:
+                    self._await_rf_off()
+                    self.screen.release()
                     self._finish_records(impatient)
                 finally:
                     self._stop_threads()
-            try:
-                self._report(error)
-                if error is None:  # every thread has stored all that it had
-                    capture.close_phases(math.inf)
-            finally:
-                with suppress(OSError):
-                    capture.show_notices(self.listener)
+            self._report(error)
+            if error is None:  # every thread has stored all that it had
+                capture.close_phases(math.inf)
+
+    def _await_rf_off(self) -> None:
+        """RF comes before the screen, but a subject is not left holding their breath for a dead link."""
+        capture = self.capture
+        until_s = capture.now() + RF_OFF_S
+        for worker in capture.workers:
+            while worker.stream in self.transmitters and worker.is_alive() and capture.now() < until_s:
+                advance(capture, until_s, 0.01)
 
     def _finish_records(self, impatient: Callable[[], bool]) -> None:
         """A record exists only inside its instrument until it ends, so wait for one that soon will."""
-        capture, now_s = self.capture, self.capture.now()
-        capture.winding_down = True
-        awaited = {}
-        for worker in capture.workers:
-            if (due_s := worker.due_s) is not None and due_s <= now_s + worker.patience_s:
-                awaited[worker] = due_s
-            else:
-                worker.abandon.set()
-        if (wait_s := max(awaited.values(), default=now_s) - now_s) > OVERDUE_S:
-            with suppress(OSError):  # the terminal may be gone
-                words = f"Waiting {wait_s:.0f} s for the record under way. Ctrl-C gives it up."
-                self.listener.notice(Notice("finishing_record", "bench", words))
-        for worker, due_s in sorted(awaited.items(), key=lambda item: item[1]):
-            while worker.due_s == due_s and capture.now() < due_s + OVERDUE_S and not impatient():
-                advance(capture, due_s + OVERDUE_S, 0.01)
-            worker.abandon.set()
+        capture = self.capture
+
+        def last_due_s() -> float | None:
+            awaited = [worker.due_s for worker in capture.workers if not worker.abandon.is_set()]
+            return max((due_s for due_s in awaited if due_s is not None), default=None)
+
+        if (wait_s := (last_due_s() or 0.0) - capture.now()) > OVERDUE_S:
+            words = f"Waiting {wait_s:.0f} s for the record under way. Ctrl-C gives it up."
+            capture.notice(Notice("finishing_record", OPERATOR, words))
+            self.screen.show_notices()
+        while (due_s := last_due_s()) is not None and not impatient():
+            advance(capture, due_s + OVERDUE_S, 0.01)
 
     def _stop_threads(self) -> None:
         self.capture.stopping.set()
@@ -180,7 +220,7 @@ class Rig:
     def _report(self, error: BaseException | None) -> None:
         """Say all that went wrong in one error. Ctrl-C stays Ctrl-C, and a bug keeps its traceback."""
         errors = [*([error] if error else []), *self.capture.failures]
-        warning = [] if all(each.rf_confirmed_off for each in self.transmitters.values()) else [RF_WARNING]
+        warning = [] if all(each.stopped for each in self.transmitters.values()) else [RF_WARNING]
         unusual = next((each for each in errors if not isinstance(each, LabctlError | InstrumentError)), None)
         if unusual:
             if warning:

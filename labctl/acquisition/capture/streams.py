@@ -54,6 +54,11 @@ class Stream(Worker):
         """The placing of the radar's record, if that started this stream."""
         return None
 
+    def prove(self) -> None:
+        self._source.start()
+        while not self._source.read().size:  # the driver gives up on one that stays silent
+            self.capture.clock.sleep(READ_EVERY_S / 10)
+
     def _record(self) -> None:
         with self._lock:
             if self._track is None:
@@ -66,7 +71,10 @@ class Stream(Worker):
             until_s = next_s if prompt else self.capture.now() + READ_EVERY_S / 10
             self.capture.wait_until(until_s, self.capture.stopping)
         with self._lock:
-            self._read()
+            self._finish_reading()
+
+    def _finish_reading(self) -> None:
+        self._read()
 
     def _start(self) -> None:
         earliest_s, latest_s = (time_s - self.capture.origin_s for time_s in self._source.start())
@@ -81,10 +89,10 @@ class Stream(Worker):
     def _read(self) -> bool:
         """Store what has come. False if more seems to be on its way."""
         asked_s = self.capture.now()
-        samples = self._source.read()
+        samples = self._fetch()
         if not samples.size or self._track is None:
             return False
-        self._track.append(self._chosen(samples))
+        self._track.append(samples)
         # By the sample count, unless the instrument's clock has strayed from the computer's.
         self._stored_until(min(asked_s, max(self._track.end_s, asked_s - 1.0)) - USUAL_LATENCY_S)
         prompt = self._caught_up(self._track)
@@ -92,8 +100,8 @@ class Stream(Worker):
             self._idle_until(asked_s + SKIP_S)
         return prompt
 
-    def _chosen(self, samples: Samples) -> Samples:
-        return samples
+    def _fetch(self) -> Samples:
+        return self._source.read()
 
     def _caught_up(self, track: Track) -> bool:
         return True

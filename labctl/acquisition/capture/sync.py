@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+import re
 from collections import deque
+from itertools import takewhile
 
 import numpy as np
 
@@ -13,7 +15,9 @@ from labctl.sessions import Sync
 CLOCK_TOLERANCE = 100e-6
 """How far an instrument's crystal may be from the computer's."""
 USUAL_LATENCY_S = 0.05
-TTL_THRESHOLD_V = 1.4
+TTL_LOW_V, TTL_HIGH_V = 0.8, 2.0  # an open input floats between the two
+QUIET_SAMPLES = 3
+_PULSE = re.compile(rb"(?<=L{%d})(-?)(H{2,})-?(?=L{%d})" % (QUIET_SAMPLES, QUIET_SAMPLES))
 
 
 def bracketed(earliest_s: float, latest_s: float) -> Sync:
@@ -29,32 +33,66 @@ def against(sync: Sync, end_s: float, stream: str, other: Sync) -> Sync:
     return Sync(sync.kind, sync.offset_s, bound_s, stream)
 
 
-class Edges:
-    """A tap that times the rising edges on the trigger channel."""
+class Pulses:
+    """A tap that times the pulses on the trigger channel.
+
+    A pulse is a steady TTL low, one step to a steady high, and one step back. Noise and hum are not.
+    """
+
+    KEPT_S = 1.0
 
     def __init__(self) -> None:
+        self.width_s: float | None = None
+        """Of the pulses that are sent, where the radar says."""
         self.seen_until_s = -math.inf
-        self._times_s: deque[float] = deque(maxlen=64)
-        self._high = True
+        """A pulse that began before this has been found."""
+        self._found: deque[tuple[float, float]] = deque(maxlen=4096)
+        self._levels = b""
         self._spacing_s = 0.0
 
     def __call__(self, block: Block) -> None:
         if block.signal != "trigger" or not len(block.samples):
             return
-        threshold_v = min(TTL_THRESHOLD_V, 0.7 * block.limits[1]) if block.limits else TTL_THRESHOLD_V
-        high = np.concatenate([[self._high or not block.follows], block.samples > threshold_v])
-        self._spacing_s = 1 / block.rate_hz
-        # The edge lies somewhere between the last low sample and the first high one.
-        self._times_s.extend(block.start_s + (np.flatnonzero(high[1:] & ~high[:-1]) - 0.5) / block.rate_hz)
-        self._high, self.seen_until_s = bool(high[-1]), block.end_s
+        volts, top_v = block.samples, block.limits[1] if block.limits else math.inf
+        low, high = np.abs(volts) < min(TTL_LOW_V, 0.3 * top_v), volts > min(TTL_HIGH_V, 0.9 * top_v)
+        levels = np.select([low, high, volts > 0], list(b"LH-"), ord("?")).astype(np.uint8).tobytes()
+        before = self._levels if block.follows else b""
+        self._levels, self._spacing_s = before + levels, 1 / block.rate_hz
+        for pulse in _PULSE.finditer(self._levels):
+            if pulse.end() + QUIET_SAMPLES > len(before):
+                # The edge is at a sample caught half-way, or else between the last low and the first high.
+                edge = pulse.start() - (0 if pulse[1] else 0.5) - len(before)
+                self._found.append((block.start_s + edge / block.rate_hz, len(pulse[2]) / block.rate_hz))
+        self._levels = self._levels[-round(self.KEPT_S * block.rate_hz) :]
+        self.seen_until_s = block.end_s - (self.width_s or 0.05) - (QUIET_SAMPLES + 2) / block.rate_hz
 
     def find(self, guess: Sync) -> Sync | None:
-        """The start by the one edge that fits a software guess. None if there is none, or several."""
+        """The start by the one pulse that fits a software guess. None if there is none, or several."""
         reach_s = (guess.uncertainty_s or 0.0) + self._spacing_s
-        near = [time_s for time_s in self._times_s.copy() if abs(time_s - guess.offset_s) <= reach_s]
+        recent = takewhile(lambda pulse: pulse[0] >= guess.offset_s - reach_s, reversed(self._found.copy()))
+        near = [pulse for pulse in recent if pulse[0] <= guess.offset_s + reach_s]
         if len(near) != 1:
             return None
-        return Sync("recorded-trigger", float(near[0]), self._spacing_s / 2, guess.reference)
+        return (
+            Sync("recorded-trigger", near[0][0], self.bound_s, guess.reference)
+            if self._ours(near[0])
+            else None
+        )
+
+    def take_first(self, earliest_s: float, latest_s: float) -> float | None:
+        """For a train of pulses: the first in a stretch. It is not given again, nor is any before it."""
+        while self._found and self._found[0][0] <= latest_s + self._spacing_s:
+            pulse = self._found.popleft()
+            if pulse[0] >= earliest_s - self._spacing_s and self._ours(pulse):
+                return pulse[0]
+        return None
+
+    @property
+    def bound_s(self) -> float:
+        return self._spacing_s / 2
+
+    def _ours(self, pulse: tuple[float, float]) -> bool:
+        return not self.width_s or abs(pulse[1] - self.width_s) <= self.width_s / 4 + 2 * self._spacing_s
 
 
 class Drift:

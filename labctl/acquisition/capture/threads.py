@@ -14,7 +14,6 @@ from typing import TYPE_CHECKING, Any
 from labctl._arrays import Samples
 from labctl._errors import RunError
 from labctl._notice import Notice
-from labctl.acquisition._listener import Listener
 from labctl.sessions import Column, Instrument, SessionWriter, Sync
 
 if TYPE_CHECKING:
@@ -22,6 +21,9 @@ if TYPE_CHECKING:
     from labctl.acquisition.capture.connected_bench import Rig
 
 NAP_S = 0.05
+OVERDUE_S = 2.0
+OPERATOR = "operator"
+"""What a notice is about that says nothing of the recording, and so is shown but not stored."""
 
 
 def coded(said: object, about: str) -> Notice:
@@ -63,6 +65,8 @@ class Capture:
         self.stopping = threading.Event()
         self.winding_down = False
         """What is under way may finish, but no new record is to begin."""
+        self.stop_asked_s: float | None = None
+        self.patience_s = math.inf
         self.progress = threading.Event()
         """Set whenever a worker's horizon moves."""
         self.failures: list[Exception] = []
@@ -75,7 +79,8 @@ class Capture:
     def store_in(self, writer: SessionWriter, warnings: Sequence[Notice]) -> None:
         """Before the threads start. What setting up has shown so far is stored first."""
         for text in dict.fromkeys([*warnings, *self._noticed]):
-            writer.warning(text)
+            if text.about != OPERATOR:
+                writer.warning(text)
         for instrument in self.instruments.values():
             writer.instrument(**vars(instrument))
         self.writer = writer
@@ -83,6 +88,12 @@ class Capture:
     def now(self) -> float:
         """Seconds on the session's clock."""
         return self.clock.now() - self.origin_s
+
+    def ask_to_stop(self, patience_s: float = math.inf) -> None:
+        """Each thread then switches its own RF off. This takes no lock, so a signal handler may call it."""
+        self.winding_down, self.patience_s = True, min(patience_s, self.patience_s)
+        if self.stop_asked_s is None:
+            self.stop_asked_s = self.now()
 
     def wait_until(self, time_s: float, cancel: threading.Event) -> bool:
         """False if it was cancelled first."""
@@ -95,13 +106,9 @@ class Capture:
         if text not in self._noticed:
             self._noticed[text] = None
             self.notices.append(text)
-            if self.writer:
+            if self.writer and text.about != OPERATOR:
                 with suppress(RunError):
                     self.writer.warning(text)
-
-    def show_notices(self, listener: Listener) -> None:
-        while self.notices:
-            listener.notice(self.notices.popleft())
 
     def gap(self, stream: str, start_s: float, end_s: float | None, reason: Notice) -> None:
         if self.writer:
@@ -113,6 +120,8 @@ class Capture:
     ) -> None:
         time_s = self.now() if any(worker.is_alive() for worker in self.workers) else 0.0
         state = Instrument(name, ",".join(identity.values()), dict(settings), confirmed, time_s)
+        if self.instruments.get(name) == state:
+            return
         self.instruments[name] = state
         if self.writer:
             self.writer.instrument(**vars(state))
@@ -194,6 +203,21 @@ class Track:
             )
 
 
+class _Abandon(threading.Event):
+    """Also set once the run is asked to stop, unless the worker's record is about to end."""
+
+    def __init__(self, worker: Worker) -> None:
+        super().__init__()
+        self._worker = worker
+
+    def is_set(self) -> bool:
+        capture, due_s = self._worker.capture, self._worker.due_s
+        if super().is_set() or capture.stop_asked_s is None:
+            return super().is_set()
+        latest_s = capture.stop_asked_s + min(capture.patience_s, self._worker.patience_s)
+        return due_s is None or due_s > latest_s or capture.now() > due_s + OVERDUE_S
+
+
 class Worker(threading.Thread, ABC):
     """One instrument's thread, so that no instrument, screen or disk holds up another."""
 
@@ -213,7 +237,7 @@ class Worker(threading.Thread, ABC):
         """All that it owes from before this time is in the store."""
         self.due_s: float | None = None
         """When the record that is still inside the instrument will be complete."""
-        self.abandon = threading.Event()
+        self.abandon = _Abandon(self)
         """Give that record up."""
 
     def run(self) -> None:
@@ -253,6 +277,10 @@ class Worker(threading.Thread, ABC):
     def _stored_until(self, time_s: float) -> None:
         self.stored_until_s = time_s
         self.capture.close_phases(self.capture.stored_until_s)
+
+    @abstractmethod
+    def prove(self) -> None:
+        """Before the thread starts: take a moment's samples all the way to this computer, and drop them."""
 
     @abstractmethod
     def _record(self) -> None:

@@ -7,14 +7,18 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from labctl._errors import RunError
+from labctl._errors import LabctlError, RunError
 from labctl._names import check_subject
 from labctl.acquisition._listener import Listener
-from labctl.acquisition.bench.file import Bench, BenchSource, load_bench
-from labctl.acquisition.capture.threads import Block, Capture
+from labctl.acquisition.bench.file import BenchSource, load_bench
+from labctl.acquisition.capture.threads import Block
 from labctl.acquisition.protocol.phases import Script
 from labctl.acquisition.protocol.schedule import Window, plan_script
+
+if TYPE_CHECKING:
+    from labctl.acquisition.capture.connected_bench import Rig
 
 RECORD_S = 1.0
 STREAMS_FIRST_S = 0.25  # so that a DAQ sees the first sweep's trigger
@@ -24,14 +28,15 @@ KEPT_BLOCKS = 4096
 class Live:
     """A running capture. Whoever reads it may be as slow as they like: the store comes first."""
 
-    def __init__(
-        self, bench: Bench, capture: Capture, listener: Listener, *, simulated: bool, settled_s: float
-    ) -> None:
-        self.bench, self.simulated = bench, simulated
+    def __init__(self, rig: Rig, settled_s: float) -> None:
+        capture = rig.capture
+        self.bench, self.simulated = rig.schedule.bench, rig.simulated
+        self.frequencies_hz = rig.wiring.frequencies_hz
+        """Of each frame, where the radar steps through a band."""
         self.settled_s = settled_s
-        """When the SR560s will have settled."""
+        """When the amplifiers will have settled."""
         self.folder = capture.writer.path if capture.writer else None
-        self._capture, self._listener = capture, listener
+        self._capture, self._screen = capture, rig.screen
         self._blocks: deque[Block] = deque(maxlen=KEPT_BLOCKS)
         capture.taps.append(self._blocks.append)
 
@@ -41,7 +46,9 @@ class Live:
 
     def take(self) -> list[Block]:
         """The blocks since the last call, less the oldest if it was long ago. RunError after a fault."""
-        self._capture.show_notices(self._listener)
+        if self._capture.stop_asked_s is not None and not self._blocks:
+            raise KeyboardInterrupt
+        self._screen.show_notices()
         if self._capture.failures and not self._blocks:
             raise RunError(str(self._capture.failures[0]))
         return [self._blocks.popleft() for _ in range(len(self._blocks))]
@@ -65,7 +72,13 @@ def open_live(
 ) -> Iterator[Live]:
     """Capture until the block ends. With a subject, it is stored as a session of one phase."""
     windows = [Window(STREAMS_FIRST_S, math.inf, RECORD_S)]
-    schedule = plan_script(Script("monitor"), load_bench(bench), windows=windows)
+    loaded = load_bench(bench)
+    if loaded.radar.recorded_elsewhere:
+        raise LabctlError(
+            f"The radar of the bench {loaded.name} is recorded by its own software, so watch it there. "
+            "`labctl doctor` checks the reference."
+        )
+    schedule = plan_script(Script("monitor"), loaded, windows=windows)
 
     from labctl.acquisition._record_session import assemble, recording, simulate
 
@@ -75,11 +88,12 @@ def open_live(
         rig = assemble(schedule, simulation, listener)
         capture = rig.capture
         capture.notices.extend(schedule.notices)
-        with rig.connected() if subject is None else recording(rig, simulation, subject=code, out=out):
+        watching = rig.connected(f"labctl monitor on the bench {schedule.bench.name}")
+        with watching if subject is None else recording(rig, simulation, subject=code, out=out):
             rig.require_all()
             # Aiming an antenna need not wait for a filter, but a recording does.
             settling_s = rig.settle(0.0 if capture.writer else math.inf)
-            live = Live(schedule.bench, capture, listener, simulated=rig.simulated, settled_s=settling_s)
+            live = Live(rig, settling_s)
             phase = capture.writer.begin_phase("monitor", "breathe", 0.0) if capture.writer else 0
             rig.start()
             yield live

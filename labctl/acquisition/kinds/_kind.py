@@ -13,6 +13,7 @@ from pydantic import PrivateAttr
 
 from labctl._notice import Notice
 from labctl.acquisition.bench.tables import Table
+from labctl.acquisition.kinds._addresses import link_keys
 
 if TYPE_CHECKING:
     from labctl.acquisition.bench.file import Bench
@@ -94,11 +95,19 @@ class Kind(Table):
         """Raise SettingError for what it cannot do. ``records_s`` are the lengths that it must record."""
         return ()
 
+    def facts(self, bench: Bench) -> dict[str, str]:
+        """Lines for the dry run, by label, once ``check`` has passed."""
+        return {}
+
     def slowest_rate_hz(self, bench: Bench, records_s: Sequence[float]) -> float:
         """The sample rate that it will really have, if that is known."""
         return getattr(self, "rate_hz", math.inf)
 
     # Running.
+
+    def claim_keys(self) -> list[str]:
+        """Equal for every spelling of its address, so that only one labctl uses it at a time."""
+        return link_keys(self.link) if self.link else []
 
     @abstractmethod
     def connect(self, rig: Rig) -> Worker | None:

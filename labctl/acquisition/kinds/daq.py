@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
@@ -10,11 +11,13 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
-from instruments import NiDaq, OverrunError, sim
+from instruments import InstrumentError, LinkError, NiDaq, OverrunError, sim
 from labctl._notice import Notice
-from labctl.acquisition.bench.tables import Positive, Signal, Text
-from labctl.acquisition.capture.streams import Stream
+from labctl.acquisition.bench.tables import Channels, Positive, Text
+from labctl.acquisition.capture.streams import READ_EVERY_S, Stream
+from labctl.acquisition.capture.sync import CLOCK_TOLERANCE, USUAL_LATENCY_S
 from labctl.acquisition.capture.threads import coded
+from labctl.acquisition.kinds._addresses import THIS_PC, hosts
 from labctl.acquisition.kinds._kind import Kind, TriggerInput
 from labctl.sessions import Sync
 
@@ -23,8 +26,11 @@ if TYPE_CHECKING:
     from labctl.acquisition.capture.connected_bench import Rig
     from labctl.acquisition.simulation.bench import Simulation
 
+USUAL_GRPC_PORT = 31763
 TRIGGER_TIMEOUT_S = 1.0
-MOST_OVERFLOWS, OVERFLOW_SPAN_S = 2, 60.0  # one more within that time ends the run
+SLOWEST_DELIVERY_S = 0.25
+REPLUG_S, LAST_WAIT_S = 10.0, 3.0  # in real time, which a cable follows even in a fast run
+MOST_RESTARTS, RESTART_SPAN_S = 2, 60.0  # one more within that time ends the run
 
 
 class DaqKind(Kind):
@@ -38,7 +44,7 @@ class DaqKind(Kind):
     terminal: Literal["rse", "nrse", "diff"] = "rse"
     range_v: Positive = 10.0
     start_trigger: Text | None = None
-    channels: Annotated[dict[Signal, Text], Field(min_length=1)]
+    channels: Channels[Text]
 
     @property
     def inputs(self) -> Mapping[str, str]:
@@ -72,6 +78,10 @@ class DaqKind(Kind):
         NiDaq.check(self.model, **self.settings(self.start_trigger))
         return []
 
+    def claim_keys(self) -> list[str]:
+        host, _, port = (self.grpc or f"{THIS_PC}:{USUAL_GRPC_PORT}").rpartition(":")
+        return [f"{name} {port.lstrip('0')} {self.device.lower()}" for name in hosts(host)]
+
     def connect(self, rig: Rig) -> DaqStream:
         server = rig.stand_in_addresses.get(self.name, self.grpc)
         daq = NiDaq(self.device, grpc=server, model=self.model, **rig.driver_options(self))
@@ -96,14 +106,16 @@ class DaqStream(Stream):
         # A start trigger would cut the reference into pieces as short as an open-ended capture's sweeps.
         self._line = None if rig.schedule.open_ended else table.start_trigger
         self._armed_for_s: float | None = None
-        self._overflows_s = deque([-math.inf] * MOST_OVERFLOWS, maxlen=MOST_OVERFLOWS)
+        self._armed_at_s, self._began_by_s = 0.0, math.inf
+        """A triggered record began between these: once armed, and before its samples were counted."""
+        self._down: tuple[InstrumentError, float] | None = None
+        """Why it stopped, and until when it will be tried again."""
+        self._restarts_s = deque([-math.inf] * MOST_RESTARTS, maxlen=MOST_RESTARTS)
         self._configure(None)
 
     @property
     def restarted_s(self) -> float:
-        """When it was last started again after an overflow."""
-        with self._lock:
-            return self._overflows_s[-1]
+        return math.inf if self._down else self._restarts_s[-1]
 
     def _configure(self, trigger: str | None) -> None:
         settings = self._daq.configure(**self._table.settings(trigger))
@@ -113,79 +125,132 @@ class DaqStream(Stream):
         self._unread_skew_s = 0.0 if settings.skew_read_back else self._columns[-1].skew_s
         self.capture.instrument(self.stream, self._daq.identity, asdict(settings))
 
+    def prove(self) -> None:
+        super().prove()
+        self._daq.stop()
+
     def arm(self, start_s: float) -> None:
         """Make the VNA's next trigger pulse, due at ``start_s``, take this DAQ's next first sample."""
+        if not self._line or self.capture.failures:
+            return
         with self._lock:
-            if not self._line or self.capture.failures:
-                return
             if self._track is not None:
                 self._read()
-            self._configure(self._line)
-            self._daq.start()
+            if self._down or self._daq.reconnecting:  # what its buffer still holds matters more
+                return
+            try:
+                self._configure(self._line)
+                self._armed_at_s, self._began_by_s = self.capture.now(), math.inf
+                self._daq.start()
+            except LinkError as error:
+                self._went_down(error)
+                return
             self._track, self._armed_for_s = None, start_s
             self._idle_until(start_s)
 
     def fired(self, start_s: float) -> None:
-        """The VNA has just been told to start."""
-        with self._lock:
-            if self._armed_for_s is not None:
+        if self._armed_for_s is not None:
+            with self._lock:
                 self.start_sync, self._armed_for_s = None, start_s
                 self._new_track(start_s)
 
     def tie(self, sweep: Sync, stream: str) -> Sync | None:
-        """Give the triggered record the sweep's start. Returns the sweep's placing, if it did trigger."""
+        """Noise on an open line triggers too, so the count of samples must agree with the sweep's start."""
+        if self._armed_for_s is None:
+            return None
         with self._lock:
             if self._armed_for_s is None or self._track is None or not self._track.rows:
                 return None
-            self._armed_for_s, self.start_sync = None, sweep
-            tied = Sync("hardware-trigger", sweep.offset_s, 1 / self._rate_hz, stream)
-            self._track.place(tied)
-            return replace(tied, reference=self.stream)
+            self._armed_for_s, reach_s = None, sweep.uncertainty_s or 0.0
+            slack_s = 2 / self._rate_hz + 2 * CLOCK_TOLERANCE * (self._track.end_s - self._track.start_s)
+            earliest_s = sweep.offset_s - min(reach_s, USUAL_LATENCY_S) - slack_s
+            if earliest_s <= self._began_by_s <= sweep.offset_s + reach_s + SLOWEST_DELIVERY_S:
+                self.start_sync, tied = (
+                    sweep,
+                    Sync("hardware-trigger", sweep.offset_s, 1 / self._rate_hz, stream),
+                )
+                self._track.place(tied)
+                return replace(tied, reference=self.stream)
+            bound_s = abs(self._began_by_s - self._armed_at_s) + slack_s
+            self.start_sync = Sync("software", self._began_by_s, bound_s)
+            self._track.place(self.start_sync)
+            self._give_up_trigger("was not triggered at the start of the sweep")
+            return None
 
     def _read(self) -> bool:
         asked_s = self.capture.now()
+        if self._down:
+            self._start_again(*self._down)
+            return False
         if self._armed_for_s is not None and self._track is None:
             return False
         try:
             prompt = super()._read()
-        except OverrunError as error:
-            if asked_s - self._overflows_s[0] < OVERFLOW_SPAN_S:
+        except (OverrunError, LinkError) as error:
+            if asked_s - self._restarts_s[0] < RESTART_SPAN_S:
                 raise
-            self._go_on_after(error)
+            self._went_down(error)
             return False
-        silent = self._track is not None and not self._track.rows
-        if silent and self._armed_for_s is not None and asked_s > self._armed_for_s + TRIGGER_TIMEOUT_S:
-            self._do_without_trigger(self._armed_for_s)
+        if self._armed_for_s is not None and self._track is not None:
+            if self._track.rows:
+                self._began_by_s = min(
+                    self._began_by_s, self.capture.now() - self._track.rows / self._rate_hz
+                )
+            elif asked_s > self._armed_for_s + TRIGGER_TIMEOUT_S and not self._daq.reconnecting:
+                self._do_without_trigger(self._armed_for_s)
         return prompt
 
-    def _go_on_after(self, error: OverrunError) -> None:
-        """A moment's overflow is no reason to lose the rest of the recording."""
-        lost_from_s, before = self._lost_from_s(), self.start_sync
+    def _finish_reading(self) -> None:
+        """After a break in the link, the rest is still in its buffer."""
+        self._read()
+        deadline = time.monotonic() + LAST_WAIT_S
+        while self._daq.reconnecting and not self._down and time.monotonic() < deadline:
+            time.sleep(READ_EVERY_S)
+            self._read()
+        if self._down or self._daq.reconnecting:
+            self._gap(
+                self._lost_from_s(), None, "link_lost", f"{self._daq.name} was not answering at the end."
+            )
+
+    def _went_down(self, error: InstrumentError) -> None:
+        """An overflow, a stall or a plug pulled for a moment is no reason to lose the rest."""
+        self._down, self._armed_for_s = (error, time.monotonic() + REPLUG_S), None
         self._idle_until(self.capture.now())
-        self._armed_for_s = None
-        self._configure(None)
-        self._start()
+
+    def _start_again(self, error: InstrumentError, deadline: float) -> None:
+        lost_from_s, before = self._lost_from_s(), self.start_sync
+        try:
+            self._configure(None)
+            self._start()
+        except InstrumentError:
+            if time.monotonic() > deadline:
+                raise error from None
+            return
         assert self.start_sync is not None
         resumed = self.start_sync
         if before:  # so that a bound against it holds on both sides of the gap
             bound_s = max(before.uncertainty_s or 0.0, resumed.uncertainty_s or 0.0)
             self.start_sync = replace(before, uncertainty_s=bound_s)
-        self._overflows_s.append(self.capture.now())
+        self._restarts_s.append(self.capture.now())
+        self._down = None
         self.capture.gap(self.stream, lost_from_s, resumed.offset_s, coded(error, self.stream))
         span = f"{lost_from_s:.1f} to {resumed.offset_s:.1f} s"
         self._notice("samples_lost", f"{error} The recording goes on, with a gap from {span}.")
 
     def _do_without_trigger(self, due_s: float) -> None:
         """A loose trigger cable is no reason to lose the rest of the recording."""
-        reason = self._notice(
-            "no_trigger",
-            f"{self._daq.name} was never triggered on {self._line}, so it was started by software. "
-            "Check the cable from the VNA's trigger output.",
-        )
-        self._line = self._armed_for_s = None
+        reason = self._give_up_trigger("was never triggered")
         self._configure(None)
         self._start()
         self.capture.gap(self.stream, due_s, self.capture.now(), reason)
+
+    def _give_up_trigger(self, what: str) -> Notice:
+        line, self._line, self._armed_for_s = self._line, None, None
+        return self._notice(
+            "no_trigger",
+            f"{self._daq.name} {what} on {line}, so it is timed by software. "
+            "Check the cable from the VNA's trigger output.",
+        )
 
     def _lost_from_s(self) -> float:
         return self._track.end_s if self._track else max(0.0, self.stored_until_s)

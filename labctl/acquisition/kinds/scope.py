@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 
 from instruments import Identity, Scope, ScopeChannel, ScopeSettings, SettingError, sim
 from labctl._notice import Notice
-from labctl.acquisition.bench.tables import Positive, Signal
+from labctl.acquisition.bench.tables import Channels, Positive, Signal
 from labctl.acquisition.capture.records import Record, Recorder
 from labctl.acquisition.kinds._visa import VisaKind
 
@@ -30,7 +30,7 @@ class ScopeKind(VisaKind):
     takes_preamp: ClassVar[bool] = True
 
     rate_hz: Annotated[float, Field(ge=10, le=1e5)]
-    channels: Annotated[dict[Signal, Annotated[int, Field(ge=1, le=8)]], Field(min_length=1)]
+    channels: Channels[Annotated[int, Field(ge=1, le=8)]]
     range_v: dict[Signal, Annotated[float, Field(ge=0.001, le=5000)]] = Field(default_factory=dict)
     offset_v: dict[Signal, float] = Field(default_factory=dict)
     probe: dict[Signal, Positive] = Field(default_factory=dict)

@@ -12,7 +12,7 @@ from pydantic import Field
 from instruments import SerialSensor, sim
 from labctl._arrays import Samples
 from labctl._notice import Notice
-from labctl.acquisition.bench.tables import Signal, Text
+from labctl.acquisition.bench.tables import Channels, Text
 from labctl.acquisition.capture.streams import Stream
 from labctl.acquisition.capture.sync import USUAL_LATENCY_S, Drift, against
 from labctl.acquisition.capture.threads import Track
@@ -28,7 +28,7 @@ class SerialKind(Kind):
     port: Text
     baud: Annotated[int, Field(gt=0)] = 115200
     rate_hz: Annotated[float, Field(ge=10, le=1e4)]
-    channels: Annotated[dict[Signal, Annotated[int, Field(ge=1, le=32)]], Field(min_length=1)]
+    channels: Channels[Annotated[int, Field(ge=1, le=32)]]
     columns: Annotated[int, Field(ge=1, le=32)] = 1
 
     @property
@@ -72,14 +72,26 @@ class SerialStream(Stream):
         super().__init__(rig, table.name, driver)
         self._table, self._sensor = table, driver
         self._columns, self._rate_hz = rig.wiring.columns(table.name, None), table.rate_hz
-        self._drift = Drift()
+        self._drift, self._dropouts = Drift(), 0
         self._describe()
 
     def _describe(self) -> None:
         settings = self._table.model_dump() | {"garbled_lines": self._sensor.garbled_lines}
         self.capture.instrument(self.stream, self._sensor.identity, settings, confirmed=False)
 
-    def _chosen(self, samples: Samples) -> Samples:
+    def _fetch(self) -> Samples:
+        """Lost lines come as NaN, so that the later ones keep their times."""
+        samples = self._sensor.read(final=self.capture.stopping.is_set())
+        start_s = self._track.start_s if self._track else 0.0
+        for dropout in self._sensor.dropouts[self._dropouts :]:
+            self._dropouts += 1
+            first_s, last_s = (
+                start_s + n / self._rate_hz for n in (dropout.first, dropout.first + dropout.count)
+            )
+            words = f"{self._sensor.name} lost its lines from {first_s:.1f} to {last_s:.1f} s."
+            self.capture.gap(
+                self.stream, first_s, last_s, self._notice("samples_lost", f"{words} Check its cable.")
+            )
         return samples[[column - 1 for column in self._table.channels.values()]]
 
     def _caught_up(self, track: Track) -> bool:
@@ -111,7 +123,8 @@ class SerialStream(Stream):
                 "rate is stored. Correct serial.rate_hz, or look for lost lines.",
             )
             lag_s = resolution_s * (self._track.end_s - self._track.start_s) / span_s
-        sync = replace(self.start_sync, uncertainty_s=(self.start_sync.uncertainty_s or 0.0) + abs(lag_s))
+        bound_s = abs(lag_s) + sum(dropout.uncertainty_s for dropout in self._sensor.dropouts)
+        sync = replace(self.start_sync, uncertainty_s=(self.start_sync.uncertainty_s or 0.0) + bound_s)
         if self._partner and self._partner.start_sync:
             sync = against(sync, self._track.end_s, self._partner.stream, self._partner.start_sync)
         self._track.place(self._wiring.sync(self.stream, sync), rate_hz=rate_hz)

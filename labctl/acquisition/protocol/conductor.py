@@ -8,7 +8,9 @@ from contextlib import suppress
 
 from labctl._errors import RunError
 from labctl._notice import Notice
-from labctl.acquisition._listener import Cue, Listener
+from labctl.acquisition._listener import Cue
+from labctl.acquisition.bench.tables import unnumbered
+from labctl.acquisition.capture.screen import Screen
 from labctl.acquisition.capture.threads import Capture
 from labctl.acquisition.protocol.phases import Step
 from labctl.acquisition.protocol.reference_check import ReferenceWatch
@@ -34,11 +36,11 @@ class Conductor:
         schedule: Schedule,
         capture: Capture,
         writer: SessionWriter,
-        listener: Listener,
+        screen: Screen,
         hear: Callable[[Step], None] | None,
     ) -> None:
         self._schedule, self._capture, self._writer = schedule, capture, writer
-        self._listener, self._hear = listener, hear
+        self._screen, self._hear = screen, hear
         self._watch = ReferenceWatch(schedule.bench.references)
         self._phase: int | None = None
         self._ticked_s = -math.inf
@@ -47,13 +49,11 @@ class Conductor:
 
     def run(self) -> None:
         """Returns when all is stored, or early if a capture thread has failed."""
+        self._screen.expect_release()
         with suppress(_Stopped):
-            try:
-                end_s = self._walk()
-            finally:
-                self._capture.winding_down = self._refusal is not None
-                with suppress(OSError):  # a closed terminal must not hide why the run ended
-                    self._listener.stopped()
+            end_s = self._walk()
+            self._capture.winding_down |= self._refusal is not None
+            self._screen.release()
             self._wait(end_s)
             self._end_phase(end_s)
             while self._capture.stored_until_s < end_s:
@@ -81,7 +81,7 @@ class Conductor:
 
     def _show(self, cue: Cue, step: Step) -> None:
         """The screen comes first, because a write may have to wait for the disk."""
-        self._listener.cue(cue)
+        self._screen.cue(cue)
         shown_s = self._capture.now()
         if cue.start_s == step.start_s:
             if self._hear:
@@ -102,12 +102,14 @@ class Conductor:
         """Nobody holds their breath for a take that cannot be validated. Other phases get a warning."""
         self._wait(step.start_s - CHECK_AHEAD_S)
         judged = self._watch.judge()
-        problems = [problem for found in judged.values() for problem in found or ()]
         messages = [
-            Notice(problem.kind.replace("-", "_"), "reference", problem.message) for problem in problems
+            Notice(problem.kind.replace("-", "_"), "reference", _whose(signal) + problem.message)
+            for signal, found in judged.items()
+            for problem in found or ()
         ]
         if step.kind == "hold":
-            useless = judged and all(any(p.fatal for p in found or ()) for found in judged.values())
+            usable = [signal for signal, found in judged.items() if not any(p.fatal for p in found or ())]
+            useless = {unnumbered(signal)[1] for signal in judged} - {unnumbered(s)[1] for s in usable}
             if useless and self._schedule.bench.limits.bad_reference == "stop":
                 self._refusal = RunError(
                     f"Stopped before phase {step.name!r}. {' '.join(messages)} To record all the same, "
@@ -128,15 +130,21 @@ class Conductor:
 
     def _step_towards(self, until_s: float) -> None:
         capture, now_s = self._capture, self._capture.now()
+        if capture.stop_asked_s is not None:  # Qt, for one, swallows the exception from the signal itself
+            raise KeyboardInterrupt
         if capture.failures and not any(
             (due_s := worker.due_s) is not None and due_s < now_s + GRACE_S for worker in capture.workers
         ):
             raise _Stopped
         if until_s - now_s > QUIET_S and now_s - self._ticked_s >= TICK_S * 0.9:
             self._ticked_s = now_s
-            capture.show_notices(self._listener)
-            self._listener.tick(now_s)
+            self._screen.tick(now_s)
         advance(capture, min(until_s, now_s + 1.0), TICK_S)
+
+
+def _whose(signal: str) -> str:
+    what, number = unnumbered(signal)
+    return "" if what == signal else f"Subject {number}: "
 
 
 def cues(step: Step, following: Step | None) -> Iterator[Cue]:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from labctl.acquisition.bench.tables import unnumbered
 from labctl.acquisition.capture.threads import Block
 from labctl.acquisition.protocol.schedule import CHECK_S
 from labctl.processing._reference_check import ReferenceProblem, check_reference
@@ -33,4 +34,4 @@ def _judge(signal: str, blocks: Sequence[Block]) -> Sequence[ReferenceProblem] |
         return None
     rate_hz = blocks[-1].rate_hz
     samples = np.concatenate([block.samples for block in blocks])[-round(CHECK_S * rate_hz) :]
-    return check_reference(samples, rate_hz, signal)
+    return check_reference(samples, rate_hz, unnumbered(signal)[0])

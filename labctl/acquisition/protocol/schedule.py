@@ -14,7 +14,7 @@ from labctl._notice import Notice
 from labctl.acquisition.bench.dry_run import check_instruments
 from labctl.acquisition.bench.file import Bench, BenchSource, load_bench, transmitter_tables
 from labctl.acquisition.bench.safety import exposure_notices, power_density_w_m2, safety_problems
-from labctl.acquisition.bench.tables import RadarTable
+from labctl.acquisition.bench.tables import RadarTable, unnumbered
 from labctl.acquisition.protocol.phases import Script, Step
 from labctl.acquisition.protocol.script import ProtocolSource, load_script
 from labctl.sessions import Factor
@@ -140,8 +140,11 @@ def _tuned(bench: Bench, changes: Mapping[str, Any]) -> Bench:
 
 
 def _unmet(script: Script, bench: Bench) -> Iterator[str]:
-    offered = {*bench.sources, *(["reference"] if bench.references else [])}
-    if bench.sets_rf or "i" in bench.sources:
+    offered = {
+        *(unnumbered(signal)[0] for signal in bench.sources),
+        *(["reference"] if bench.references else []),
+    }
+    if bench.sets_rf or "i" in offered or bench.radar.recorded_elsewhere:
         offered.add("iq")
     remedies = {
         "reference": "an ecg or pulse channel",

@@ -15,7 +15,10 @@ def before_start(capture: Capture, stream: str) -> None:
 def pause(capture: Capture, duration_s: float) -> None:
     """Let time pass before any capture thread has started."""
     if isinstance(capture.clock, SkippingClock):
-        capture.clock.skip_to(capture.clock.now() + duration_s)
+        until_s = capture.clock.now() + duration_s
+        while not capture.clock.may_skip and capture.clock.now() < until_s:
+            capture.clock.sleep(START_POLL_S)
+        capture.clock.skip_to(until_s)
     else:
         capture.clock.sleep(duration_s)
 

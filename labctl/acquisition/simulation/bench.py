@@ -1,23 +1,25 @@
-"""Stand-ins wired as a bench file says, around one simulated subject who hears the cues."""
+"""Stand-ins wired as a bench file says, around simulated subjects who hear the cues."""
 
 from __future__ import annotations
 
 import zlib
 from collections.abc import Mapping
 from contextlib import ExitStack
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
 from instruments import Clock
 from instruments.sim import Radar, Signal, Subject, Wire
 from labctl._errors import LabctlError
+from labctl.acquisition.bench.tables import REFERENCES, unnumbered
 from labctl.acquisition.protocol.phases import Step
 from labctl.acquisition.protocol.schedule import Schedule
 from labctl.acquisition.simulation.fast_clock import SkippingClock
 from labctl.sessions import Factor
 
 _TRAITS = ("heart_rate_bpm", "respiration_rate_bpm", "breathing_mm", "heartbeat_mm")
+_BEARINGS_DEG = (-20.0, 25.0, 0.0, -45.0, 50.0)
 _NO_WALL = (False, "no", "none", "false", "off", "absent")
 
 
@@ -28,17 +30,25 @@ class Simulation:
         if seed is not None and (not isinstance(seed, int | np.integer) or seed < 0):
             raise LabctlError(f"seed must be a whole number from 0 up; got {seed!r}.")
         self.clock = SkippingClock() if fast else Clock()
-        self.subject = _person(self.clock, subject, seed)
         self.details = {"seed": seed, "fast": fast}
         self.stand_ins: dict[str, Any] = {}
-        self.bench = schedule.bench
+        self.bench, table = schedule.bench, schedule.bench.radar
         self._present = _presence(schedule)
         self._pace: tuple[bool, float | None] = (False, None)
         self._stack = ExitStack()
-        self.subject.place(distance_m=self.bench.radar.distance_m, **_placing(schedule.factors))
-        self.radar = Radar(self.subject, **self.bench.radar.model_dump(exclude={"distance_m"}))
+        self.people = []
+        """Nearest first."""
+        for index, distance_m in enumerate(table.distances_m):
+            person = _person(self.clock, f"{subject}/{index}" if index else subject, seed)
+            angle_deg = _BEARINGS_DEG[index % len(_BEARINGS_DEG)] if table.others_m else 0.0
+            placing = _placing({"wall": table.wall_m is not None, **schedule.factors})
+            person.place(distance_m=distance_m, angle_deg=angle_deg, **placing)
+            self.people.append(person)
+        self.subject = self.people[0]
+        chosen = table.model_dump(include={"carrier_hz", "power_dbm", "antenna_gain_dbi", "wall_m"})
+        self.radar = Radar(self.subject, others=self.people[1:], **chosen)
         self.trigger = Wire()
-        self.signals = self._signals()
+        self.signals = {name: self._signal(name) for name in self.bench.sources}
         """What reaches each input. An amplifier's stand-in replaces its signal."""
 
     @property
@@ -57,12 +67,13 @@ class Simulation:
 
     def hear(self, step: Step) -> None:
         """Do as the phase's cue says."""
-        self.subject.place(present=self._present[step.name])
         pace = step.kind == "hold", step.rate_bpm
-        if step.kind == "hold" and pace != self._pace:
-            self.subject.hold_breath()
-        elif step.rate_bpm or pace != self._pace:
-            self.subject.breathe(step.rate_bpm)
+        for person in self.people:
+            person.place(present=self._present[step.name])
+            if step.kind == "hold" and pace != self._pace:
+                person.hold_breath()
+            elif step.rate_bpm or pace != self._pace:
+                person.breathe(step.rate_bpm)
         self._pace = pace
 
     def serve(self, name: str, stand_in: Any) -> None:
@@ -70,11 +81,14 @@ class Simulation:
         if isinstance(self.clock, SkippingClock) and self.bench.instruments[name].in_records:
             self.clock.records[name] = stand_in.first_sample_times_s
 
-    def _signals(self) -> dict[str, Signal]:
-        person, radar = self.subject, self.radar
-        signals: dict[str, Signal] = dict.fromkeys(self.bench.sources, np.zeros_like)
-        signals |= {"radar": radar.single, "i": radar.i, "q": radar.q, "trigger": self.trigger}
-        return signals | {"ecg": person.ecg, "pulse": person.pulse, "belt": person.belt}
+    def _signal(self, name: str) -> Signal:
+        what, number = unnumbered(name)
+        if what in ("i", "q"):
+            return cast(Signal, getattr(self.radar.antenna(number - 1), what))
+        if what in (*REFERENCES, "belt"):
+            return cast(Signal, getattr(self.people[number - 1], what))
+        others: dict[str, Signal] = {"radar": self.radar.single, "trigger": self.trigger}
+        return others.get(name, np.zeros_like)
 
 
 def _person(clock: Clock, code: str, seed: int | None) -> Subject:
