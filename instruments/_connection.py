@@ -149,6 +149,7 @@ class Connection(ABC, Generic[D]):
     def _prepare(self) -> None:
         self._prepared = False
         self._dialect.prepare()
+        self._read_back.forget()
         self._remember()
         self._prepared = True
 
@@ -174,7 +175,10 @@ class Connection(ABC, Generic[D]):
             return result
 
         self._stage = "unconfigured"
-        return self._recovery.persist(attempt)
+        try:
+            return self._recovery.persist(attempt)
+        except (SettingError, SettingsChangedError):  # a change just then looks like a refusal, but only once
+            return self._recovery.persist(attempt)
 
     def _check(self) -> None:
         self._read_back.check()

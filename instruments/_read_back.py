@@ -9,6 +9,8 @@ from instruments._link import Link
 
 _NO_ANSWER = "nothing"
 _MOST_NAMED = 6
+# Set before any record is configured, so a change that comes during the configuring shows too.
+_SET_ONCE = ("measurement", "averaging", "data format", "data width", "byte order")
 _TIME_TOLERANCE = 1e-3  # an instrument works its times out, and may refine them once it has swept
 
 
@@ -34,19 +36,30 @@ class ReadBack:
         self._replies: dict[str, str] = {}
         self._refused: set[str] = set()
 
+    def forget(self) -> None:
+        self._replies = {}
+
     def remember(self, queries: Mapping[str, str], *, joined: bool) -> None:
         """``queries`` are by the setting's name. ``joined`` sends them as one message."""
         self._queries = {name: query for name, query in queries.items() if query not in self._refused}
         self._joined = joined
-        self._replies = self._ask()
+        before, self._replies = self._replies, self._ask()
         for name, reply in self._replies.items():
             if reply == _NO_ANSWER:  # this model can only be told, and each refusal costs a timeout
                 self._refused.add(self._queries.pop(name))
+        self._compare(
+            before,
+            {name: self._replies[name] for name in _SET_ONCE if name in before and name in self._queries},
+        )
 
     def check(self) -> None:
         """Raise if a setting is no longer what it was."""
-        before = self._replies
-        changes = {n: (before[n], now) for n, now in self._ask().items() if not _same(n, before[n], now)}
+        self._compare(self._replies, self._ask())
+
+    def _compare(self, before: Mapping[str, str], found: Mapping[str, str]) -> None:
+        changes = {
+            name: (before[name], now) for name, now in found.items() if not _same(name, before[name], now)
+        }
         if changes:
             raise self.changed(changes)
 

@@ -88,6 +88,19 @@ def test_the_error_says_what_changed(model, command, change):
     assert caught.value.changes == change
 
 
+@pytest.mark.parametrize("command", ["SOUR:POW 5", "CALC:PAR:DEF S11"])
+def test_a_change_in_the_middle_of_configuring_is_not_taken_for_the_set_up(command):
+    commands = [command]
+
+    def meddle(line):
+        if line == "> SENS1:SWE:TIME 1" and commands:
+            sim.send(commands.pop())
+
+    with bench("ena", driver={"transcript": meddle}) as (vna, sim):
+        assert_true_record(vna.capture(SWEEP), sim)
+    assert not commands
+
+
 def test_a_raised_power_does_not_wait_for_the_end_of_the_sweep(monkeypatch):
     monkeypatch.setattr("instruments._driver._CHECK_EVERY_S", 0.01)
     with bench("pna", clock=Clock()) as (vna, sim):
