@@ -63,19 +63,25 @@ def load_signals(source: Path | Recording, options: Options, progress: Progress 
     reference = options.reference
     other = own if reference is None or _is_same(reference, source) else _open(reference, progress, notices)
     named = None if options.ref_column is None else other.named(options.ref_column, "--ref-column")
+    guesses: list[str] = []  # said only if the radar stands
     if options.radar is not None:
         parts = own.radar(options.radar)
     elif other is own and _asked_alone(own, named, kind):
         parts = []
     else:
-        parts = own.found_radar(named, notices)
+        parts = own.found_radar(named, guesses)
     if not parts:
         return _alone(own, other, named, kind, options, notices)
     if named in parts:
         raise own.unclear(
             f"{options.ref_column!r} cannot be both radar and reference", "Change --ref-column."
         )
-    radar = _radar(own, parts, options, notices)
+    radar = _radar(own, parts, options, guesses)
+    if ecg := next((part for part in parts if looks_like_ecg(part.samples, radar.rate_hz)), None):
+        if options.radar is None and other is own and (named or kind):
+            return _alone(own, other, named, kind, options, notices)
+        guesses.append(_named_ecg(own, ecg, options))
+    notices += guesses
     anchor = Anchor(
         len(radar.samples) / radar.rate_hz, options.ref_rate_hz, notices, own, parts, radar.rate_hz
     )
@@ -138,21 +144,22 @@ def _radar(file: File, parts: list[Channel], options: Options, notices: list[str
         )
     samples, unit = radar_samples(parts, notices)
     rate_hz = channel_rate_hz(file, parts[0], options.rate_hz, "--rate", notices)
-    if ecg := next((part for part in parts if looks_like_ecg(part.samples, rate_hz)), None):
-        if options.radar is None:
-            raise file.unclear(
-                f"{ecg.name!r} has the shape of an ECG, so it is not taken as the radar",
-                "To analyse it as an ECG, pass --ref-kind ecg and, among several channels, --ref-column. "
-                "If it is a radar, name it with --radar.",
-            )
-        text = (
-            f"{ecg.name!r} has the shape of an ECG. It is taken as the radar only because --radar names it."
-        )
-        notices.append(Notice("radar_like_ecg", "radar", text))
     if missing := np.count_nonzero(np.isnan(samples).reshape(len(samples), -1).all(axis=1)):
         text = f"Missing radar samples: {missing} of {len(samples)}. No value is filled in."
         notices.append(Notice("missing_samples", "radar", text))
     return Signal(samples, rate_hz, label, unit, 0.0, parts[0].ranges_m, parts[0].frequencies_hz)
+
+
+def _named_ecg(file: File, channel: Channel, options: Options) -> Notice:
+    """A radar with the shape of an ECG is refused, unless --radar names it."""
+    if options.radar is None:
+        raise file.unclear(
+            f"{channel.name!r} has the shape of an ECG, so it is not taken as the radar",
+            "To analyse it alone, pass --ref-kind ecg and, among several channels, --ref-column. "
+            "If it is a radar, name it with --radar.",
+        )
+    text = f"{channel.name!r} has the shape of an ECG. It is the radar only because --radar names it."
+    return Notice("radar_like_ecg", "radar", text)
 
 
 def _asked_alone(file: File, named: Channel | None, kind: str | None) -> bool:

@@ -10,7 +10,7 @@ from labctl._notice import Notice
 from labctl.formats._axis import BEAT_INTERVALS_S, log_unit_s
 from labctl.formats._labels import seconds_in
 from labctl.formats._recording import Channel
-from labctl.formats._roles import HEART_RATES_BPM, are_heart_rates
+from labctl.formats._roles import HEART_RATES_BPM, are_heart_rates, without_strays
 
 MOST_BEATS_PER_S = 5
 _LONGEST_INTERVAL_S = 3.0
@@ -56,7 +56,7 @@ def logged_rates(
             f"the heart rates in {channel.name!r} have no times. Pass --ref-rate in readings a second."
         )
     else:
-        rates_bpm, stamps = _same_length(rates_bpm, times.samples)
+        rates_bpm, stamps = _same_length(rates_bpm, without_strays(times.samples))
         rates_bpm, stamps = rates_bpm[np.isfinite(stamps)], stamps[np.isfinite(stamps)]
         if not (unit_s := seconds_in(times.unit)):
             unit_s = log_unit_s(float(np.diff(stamps).mean()))
@@ -122,34 +122,36 @@ def beats_from_intervals(channel: Channel, ends: Channel | None, notices: list[s
     values = _values(channel)
     known = np.isfinite(values) & (values > 0)
     intervals_s = values * _unit_s(channel, values[known], seconds_in(channel.unit), notices)
+    gaps_s = np.zeros(len(values))
     if ends is not None:
         times_s = _filled(_stamps_s(ends), intervals_s, ends.name, notices)
         if found := _placed(intervals_s, times_s):
             return found
-        if not _spans_them(times_s, intervals_s):
+        # Where the stamps leap ahead of the intervals, the strap lost contact.
+        leaps_s = np.append(0, np.diff(times_s - np.nancumsum(intervals_s)))
+        gaps_s = np.where(leaps_s > _COARSEST_STAMP_S, leaps_s, 0)
+        if np.mean(gaps_s > 0) > 0.1 or not _spans_them(times_s - np.cumsum(gaps_s), intervals_s):
             raise LabctlError(
                 f"{channel.name!r} does not list the intervals between the times in {ends.name!r}. "
                 "If those are beats, pass --ref-kind beats; otherwise save the intervals alone, one per beat."
             )
-        notices.append(
-            Notice(
-                "coarse_times",
-                "reference",
-                f"The times in {ends.name!r} are too coarse, so the intervals were laid end to end.",
-            )
-        )
+        text = f"The times in {ends.name!r} are too coarse, so the intervals were laid end to end."
+        text += " The length of each gap is known only to a second or so." * bool(gaps_s.any())
+        notices.append(Notice("coarse_times", "reference", text))
     if not known[1:].all():
         raise LabctlError(
             f"interval {np.argmin(known[1:]) + 2} in {channel.name!r} is missing or not positive, "
             "so the later beats have no time. Give beat times instead."
         )
-    intervals_s = intervals_s[known]
-    return BeatList(np.append(0.0, np.cumsum(intervals_s)), intervals_s <= _LONGEST_INTERVAL_S)
+    gaps = np.flatnonzero(gaps_s[known])
+    steps_s = np.insert(intervals_s[known], gaps, gaps_s[known][gaps])
+    adjacent = np.insert(intervals_s[known] <= _LONGEST_INTERVAL_S, gaps, False)
+    return BeatList(np.append(0.0, np.cumsum(steps_s)), adjacent)
 
 
 def _stamps_s(ends: Channel) -> Floats:
     in_seconds = _plausible(float(np.nanmedian(np.diff(ends.samples))))
-    return ends.samples * (seconds_in(ends.unit) or (1.0 if in_seconds else 1e-3))
+    return without_strays(ends.samples) * (seconds_in(ends.unit) or (1.0 if in_seconds else 1e-3))
 
 
 def _filled(times_s: Floats, intervals_s: Floats, name: str, notices: list[str]) -> Floats:
@@ -165,7 +167,7 @@ def _filled(times_s: Floats, intervals_s: Floats, name: str, notices: list[str])
     spans_s = np.nan_to_num(intervals_s[:-1] if as_starts > as_ends else intervals_s[1:])
     elapsed_s = np.append(0.0, np.cumsum(spans_s))
     nearest = np.maximum.accumulate(np.where(empty, np.argmin(empty), np.arange(len(empty))))
-    text = f"Empty times in {name!r} were worked out from the intervals: {empty.sum()}."
+    text = f"Empty or garbled times in {name!r} were worked out from the intervals: {empty.sum()}."
     notices.append(Notice("times_filled", "reference", text))
     return np.asarray(times_s[nearest] + elapsed_s - elapsed_s[nearest])
 

@@ -149,6 +149,8 @@ class File:
         if choices:
             raise self.unclear("several channels could be the radar", PASS_RADAR)
         free = self.unclaimed(taken)
+        if any(self.role(c) is None and (is_other(c.name) or is_other(c.sensor)) for c in channels):
+            return []  # among other sensors, a spare input is no radar
         if len(free) == 2 and all(map(is_unnamed, free)):
             # An ENA fills its second column with zeros unless the format is a complex one.
             free = free if np.any(free[1].samples) else free[:1]

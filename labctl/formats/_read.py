@@ -87,7 +87,7 @@ def read(
     `config` names its settings file, and `layout` gives what neither file states.
     Raises LabctlError, naming the cause, for a file that cannot be read as it stands.
     """
-    for name, value in (("path", path), ("config", config or "")):
+    for name, value in (("path", path), ("config", "" if config is None else config)):
         if not isinstance(value, str | os.PathLike):
             raise LabctlError(f"{name} must be the name of a file, not {type(value).__name__}.")
     if not (progress is None or callable(progress)):

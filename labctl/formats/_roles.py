@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from labctl._arrays import Samples
+from labctl._arrays import Floats, Samples
 from labctl.formats._labels import fold, named_axis, seconds_in, split_unit, words
 from labctl.formats._phase import is_phase
 from labctl.formats._recording import Channel
@@ -59,7 +59,7 @@ _MAYBE_LEAD = re.compile(r"i|v( [1-9]( ?r)?| ?[xyz])?|(cm|cc|cs|d) \d|m ?v \d")
 _OTHER = re.compile(
     r"\b(eeg|emg|eog|egg|eda|gsr|scg|bcg|pcg|icg|abp|art|nibp|cvp|pap|icp|spo|sao|etco|co|acc[xyz]?|accel\w*"
     r"|gyro?\w*|temp|temperature|pressure|humidity|flow|airflow|force|lux|light|battery"
-    r"|speed|cadence|altitude|steps)\b|^bp$"
+    r"|speed|cadence|altitude|steps)\b|^(bp|fp \d|[fcpo]z)$"
 )
 _SLOWEST_WAVEFORM_HZ = 5
 HEART_RATES_BPM = (25, 240)
@@ -158,8 +158,18 @@ def are_times(channel: Channel) -> bool:
         return False
     steps = np.diff(channel.samples.real[np.isfinite(channel.samples)])
     if seconds_in(channel.unit) or named_axis(channel.name, channel.unit) == "time":
-        return bool(np.all(steps >= 0) and steps.any())
+        times = without_strays(channel.samples.real)
+        return bool(np.all(np.diff(times[np.isfinite(times)]) >= 0) and steps.any())
     return bool(np.all(steps > 0) and np.any(steps != 1))
+
+
+def without_strays(times: Floats) -> Floats:
+    """NaN for a garbled time that lies outside its two neighbours, if there are few such."""
+    before, own, after = times[:-2], times[1:-1], times[2:]
+    stray = (before <= after) & ((own < before) | (own > after))
+    if not 0 < stray.sum() <= 1 + len(times) // 50:
+        return times
+    return np.where(np.concatenate([[False], stray, [False]]), np.nan, times)
 
 
 def are_heart_rates(values: Samples) -> bool:

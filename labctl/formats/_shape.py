@@ -12,8 +12,8 @@ _QRS_SHARE = 0.08  # of the power, above 8 Hz: an ECG has more, a pulse wave far
 _BEATS_ALIKE = 0.92  # each beat's correlation with the usual one
 _IN_THE_QRS = 0.88  # of the usual beat's fast energy; a chest has a second sound
 _STANDS_OUT = 2.5  # the spike's height against the spread of all above 0.5 Hz
-_SECOND_LOBE = 0.3  # against the spike; a chest rings on
-_BEATS_THE_SAME = 0.97  # then a second lobe is a notched QRS
+_LOBE, _MOST_LOBES = 0.3, 2  # of the spike's height; a QRS may be notched, but a chest rings on
+_BEATS_THE_SAME, _IN_A_WIDE_QRS = 0.97, 0.8  # as with a pacemaker
 
 
 def looks_like_ecg(samples: Samples, rate_hz: float) -> bool:
@@ -51,8 +51,8 @@ def _is_ecg(piece: Floats, rate_hz: float) -> bool:
     share = np.sum(usual[spike] ** 2) / np.sum(usual**2)
     before, top, after = np.median(wide[around], axis=0)[[half - qrs, half, half + qrs]]
     height = max(min(top - before, top - after), min(before - top, after - top)) / wide.std()
-    lobes = np.count_nonzero(usual[signal.find_peaks(usual)[0]] > _SECOND_LOBE * usual[half])
-    one_spike = share > _IN_THE_QRS and (lobes == 1 or alike > _BEATS_THE_SAME)
+    lobes = np.count_nonzero(usual[signal.find_peaks(usual)[0]] > _LOBE * usual[half])
+    one_spike = lobes <= _MOST_LOBES and share > (_IN_A_WIDE_QRS if alike > _BEATS_THE_SAME else _IN_THE_QRS)
     return bool(alike > _BEATS_ALIKE and height > _STANDS_OUT and one_spike)
 
 

@@ -133,6 +133,14 @@ def test_rows_of_several_signals_are_told_apart(read):
         assert found == [("I", 250, list(A)), ("Q", 250, list(B))]
 
 
+def test_rows_of_several_signals_without_times(read):
+    recording = read("type,value\n" + rows("I,{a}\nQ,{b}"))
+    assert ([list(c.samples) for c in recording.channels], codes(recording)) == (
+        [list(A), list(B)],
+        ["rows_split"],
+    )
+
+
 def test_a_rare_signal_late_in_a_long_file_is_found(read):
     lines = [
         f"{n / 100},{n % 9},ECG\n" + f"{n / 100 + 0.004},72,HR\n" * (n > 9000 and n % 100 == 0)
@@ -146,6 +154,10 @@ def test_a_rare_signal_late_in_a_long_file_is_found(read):
 def test_phases_and_kinds_of_beat_are_no_signals(read):
     text = "time,value,label\n" + rows("{t},{a},rest", 0, 30) + rows("{t},{a},breathing", 30)
     assert [len(channel.samples) for channel in read(text).channels] == [60]
+    marked = "".join(
+        f"{t},{a},{'none' if n % 5 else 'beat'}\n" for n, (t, a) in enumerate(zip(T, A, strict=True))
+    )
+    assert len(read("time,value,event\n" + marked).channels[0].samples) == 60
     assert len(read("RR,source\n" + "800,N\n500,V\n1100,N\n" * 20).channels[0].samples) == 60
 
 

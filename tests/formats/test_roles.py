@@ -54,14 +54,13 @@ def test_an_ecg_named_in_any_way_stands_alone(write, text, label):
     np.testing.assert_allclose(found.reference.samples, ECG, atol=1e-6)
 
 
-@pytest.mark.parametrize("titles", ["time,CH1", "time,radar", "time,V", ""])
+@pytest.mark.parametrize("titles", ["time,CH1", "time,radar", "time,V", "time,I", ""])
 def test_a_radar_that_is_an_ecg_is_refused_unless_named(write, titles):
     path = write(csv(titles, T, -ECG))
     with pytest.raises(LabctlError, match=r"shape of an ECG.*--ref-kind ecg.*--radar"):
         load_signals(path)
     assert "radar_like_ecg" in codes(load_signals(path, radar="2"))
-    if "radar" not in titles:
-        assert load_signals(path, ref_kind="ecg").radar is None
+    assert load_signals(path, ref_kind="ecg").radar is None
 
 
 def test_a_guess_is_announced_and_another_sensor_is_no_guess(write):
@@ -70,6 +69,8 @@ def test_a_guess_is_announced_and_another_sensor_is_no_guess(write):
     assert (belt.radar, belt.reference, belt.belt.label) == (None, None, "Resp")
     with pytest.raises(LabctlError, match="--radar"):
         load_signals(write(csv("time,EMG", T, CHEST)))
+    with pytest.raises(LabctlError, match="--radar"):
+        load_signals(write(csv("time,ECG,EMG,CH4", T, ECG, CHEST, CHEST)))
 
 
 def test_i_with_its_q_is_no_lead(write):
@@ -106,6 +107,19 @@ def test_an_empty_time_cell_closes_no_gap(write, empty):
     beats = load_signals(write(text)).reference
     assert (beats.times_s[0], beats.times_s[-1]) == pytest.approx((0, times_s[-1]), abs=1e-6)
     assert list(np.flatnonzero(~beats.adjacent)) == [25]
+
+
+def test_coarse_or_garbled_times_keep_a_gap(write):
+    times_s = np.cumsum(INTERVALS_MS) / 1000 + 15 * (np.arange(40) >= 25)
+    for stamps_s in (np.ceil(times_s), np.where(np.arange(40) == 9, 0, times_s)):
+        beats = load_signals(write(csv("time (s),RR (ms)", stamps_s, INTERVALS_MS))).reference
+        assert beats.times_s[-1] == pytest.approx(times_s[-1], abs=1)
+        np.testing.assert_allclose(np.diff(beats.times_s)[beats.adjacent], INTERVALS_MS / 1000)
+
+
+def test_one_of_two_unnamed_leads_can_be_analysed(write):
+    found = load_signals(write(csv("time,CH1,CH2", T, ECG, -ECG)), ref_column="CH1")
+    assert (found.radar, found.reference.label) == (None, "CH1")
 
 
 def test_shape_tells_real_ecgs_from_real_radars(data):

@@ -48,22 +48,27 @@ def _names_signals(labels: Labels, table: Table) -> bool:
         role_of(c.name) in ("intervals", "beats") for c in signals
     ):
         return False
+    if not len(switches := np.flatnonzero(np.abs(np.diff(labels.codes)) > 0)):
+        return False
     titled = bool(_TITLES.intersection(words(labels.title)))
     sensors = {role_of(name) or (is_other(name) and name) for name in labels.names} - {None, False}
-    switches = np.flatnonzero(np.abs(np.diff(labels.codes)) > 0)
-    if not len(switches):
-        return False
-    times = next((column.values for column in table.columns if column.kind == "time"), None)
-    if times is not None:
+    one_clock = False
+    if times := next((column for column in table.columns if column.kind == "time"), None):
+        steps = np.diff(times.values)
         # One signal's clock does not start again, or stand still, just where the text changes.
-        stands = np.diff(times) <= 0
-        if stands[switches].mean() >= 0.4 and np.delete(stands, switches).sum() < 0.1 * len(stands):
+        if np.mean(steps[switches] <= 0) >= 0.4 and np.sum(np.delete(steps, switches) <= 0) < 0.1 * len(
+            steps
+        ):
             return True
+        one_clock = np.allclose(steps[switches], np.nanmedian(steps), rtol=0.1)
     # Phases, such as rest and breathing, come in a few long runs, and the signal goes on through them.
-    nameless = not any(role_of(column.name) for column in signals)
-    if len(switches) > max(4 * len(labels.names), len(codes) / 2000):
-        return titled or (nameless and (bool(sensors - {"belt"}) or _leaps(signals[0].values, switches)))
-    return nameless and bool(sensors - {"belt"}) and (titled or len(sensors) > 1 or times is None)
+    mixed = len(switches) > max(4 * len(labels.names), len(codes) / 2000) or 1 in np.diff(switches)
+    if mixed and (titled or len(sensors) > 1):
+        return True
+    if any(role_of(column.name) for column in signals) or (one_clock and not titled):
+        return False
+    named = bool(sensors - {"belt", "beats"})
+    return (named or _leaps(signals[0].values, switches)) if mixed else named and (titled or len(sensors) > 1)
 
 
 def _leaps(values: Floats, switches: Ints) -> bool:

@@ -346,6 +346,13 @@ VENDORS = (
         lambda rows: 2,
         has_titles=False,
     ),
+    Vendor(
+        "Empatica CSV",
+        r"\A1\d{9}[.0]*[,;\t] *IBI",
+        wearables.empatica_intervals,
+        lambda rows: 1,
+        has_titles=False,
+    ),
     Vendor("R&S VNA CSV", r"(re|db|mag|ang):Trc\d"),
     Vendor("Infiniium CSV", r'^"?XOrg\b', _infiniium, has_titles=False),
     Vendor("InfiniiVision CSV", r'^"?x-axis\b'),

@@ -14,7 +14,7 @@ from labctl.formats._table import Table, rate_of
 from labctl.formats._text.cells import number_or_none
 from labctl.formats._text.header import Header
 
-_NAMES = r"labels?|(?:channel|signal|column)(?:s|[ _]?(?:names?|labels?|type))?|leads?|sensors?|data[ _]?type"
+_NAMES = r"labels?|(?:channel|signal|column)(?:s|[ _]?(?:names?|labels?|type))?|leads?|sensors?"
 _LEADING_COLUMNS = 5  # of a BITalino: a counter and four digital lines
 
 
@@ -59,6 +59,11 @@ def empatica(header: Header, table: Table) -> None:
     start_s, table.rate_hz = (number_or_none(row[0]) for row in header.rows[:2])
     for column in table.columns:
         column.start_s = start_s or 0.0
+
+
+def empatica_intervals(header: Header, table: Table) -> None:
+    for column, name in zip(table.columns, ("time", "IBI"), strict=False):
+        column.name, column.unit = name, "s"
 
 
 def opensignals(header: Header, table: Table) -> None:
