@@ -1,6 +1,6 @@
 """labctl's own HDF5 file of one recording's signals, as a shared study holds them.
 
-Every role, rate and start is stated, so nothing is guessed on reading. See docs/guides/export.md.
+Every role, rate and start is stated, so nothing is guessed on reading. The study's README has the layout.
 """
 
 import io

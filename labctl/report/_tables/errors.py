@@ -19,7 +19,7 @@ _PASSED = Column("passed", "Passed", decimals=0)
 _ERRORS = {"mean_error": "Bias", "sd_error": "SD", "median_error": "Median", "mae": "MAE", "rmse": "RMSE"}
 _RATES = (
     *(_N, _PASSED, _REFUSED),
-    Column("excluded", "Excl.", decimals=0),
+    Column("excluded", "Unscored", decimals=0),
     Column("coverage_percent", "Coverage", "%", 0),
     *(Column(f"{key}_bpm", title, "bpm", 2) for key, title in _ERRORS.items()),
     Column("relative_error_percent", "Relative", "%", 2),
@@ -37,7 +37,7 @@ _BEATS = (
     Column("success_ratio_percent", "Success", "%", 1),
 )
 _RATE_NOTE = (
-    "n: phases with a good reference, refusals included. Excl.: phases not scored. Passed: "
+    "n: phases with a good reference, refusals included. Unscored: other phases. Passed: "
     f"{PASSING}. Coverage: the share of time on which the radar's rates rest. Errors are radar minus "
     "reference, in the phases answered. MAE, Relative: mean absolute error, in bpm and in %."
 )
