@@ -177,7 +177,7 @@ class Connection(ABC, Generic[D]):
         self._stage = "unconfigured"
         try:
             return self._recovery.persist(attempt)
-        except (SettingError, SettingsChangedError):  # a change just then looks like a refusal, but only once
+        except (SettingError, RecordLostError):  # a change just then looks like a refusal, but only once
             return self._recovery.persist(attempt)
 
     def _check(self) -> None:

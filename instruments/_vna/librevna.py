@@ -123,7 +123,7 @@ class LibreVna(VnaDialect):
         deadline = time.monotonic() + self.link.timeout_s
         while not self.finished(self.link.query(self.status_query)):
             if time.monotonic() > deadline:
-                raise InstrumentError(f"{self.link.name} does not sweep. Check the device's USB cable.")
+                raise RecordLostError(f"{self.link.name} does not sweep. Check the device's USB cable.")
             time.sleep(0.01)
         times_s = self.read(_TRIAL_POINTS).times_s
         assert times_s is not None

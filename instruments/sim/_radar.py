@@ -79,7 +79,8 @@ class Radar:
         self._behind = behind
         self._keys = noise_key(rng), noise_key(rng)
         self._leakage_path_m = rng.uniform(0.2, 0.6)
-        self._tuned_m = subject.scenes.at(subject.clock.now()).distance_m
+        tuned_m = subject.scenes.at(subject.clock.now()).distance_m
+        self._tuned_phase = np.pi / 2 - 4 * np.pi * tuned_m * carrier_hz / LIGHT_M_S
         self._aside_m = 0.0
 
     def antenna(self, number: int) -> Self:
@@ -160,7 +161,6 @@ class Radar:
 
     def single(self, times_s: Floats) -> Floats:
         """Volts from a lone mixer. With two sidebands, each has half the amplitude, and their outputs add."""
-        optimum = np.pi / 2 - 4 * np.pi * self._tuned_m * self.carrier_hz / LIGHT_M_S
         asides_hz = (-self.sideband_hz, self.sideband_hz) if self.sideband_hz else (0.0,)
-        volts: Floats = np.mean([self._baseband(times_s, optimum, hz) for hz in asides_hz], axis=0)
+        volts: Floats = np.mean([self._baseband(times_s, self._tuned_phase, hz) for hz in asides_hz], axis=0)
         return volts + OFFSETS_V[0]

@@ -60,6 +60,13 @@ def test_two_sidebands_add_or_cancel_with_their_spacing(eighths):
     assert np.polyfit(lone, both, 1)[0] == pytest.approx(np.cos(eighths * np.pi / 2), abs=0.02)
 
 
+def test_a_change_of_carrier_moves_a_lone_mixer_into_a_null():
+    radar = Radar(seated(1, 2, distance_m=1), power_dbm=30)
+    best_v = radar.single(TIMES_S).std()
+    radar.carrier_hz += LIGHT_M_S / 8
+    assert radar.single(TIMES_S).std() < 0.1 * best_v
+
+
 @pytest.mark.parametrize("bad", [{"clutter": [(0, 1)]}, {"wall_m": -1}, {"sideband_hz": 3e9}])
 def test_a_room_that_cannot_be(bad):
     with pytest.raises(SettingError, match=next(iter(bad))):
