@@ -13,6 +13,7 @@ from instruments._dialect import Dialect, Identity, check_number
 from instruments._errors import (
     InstrumentError,
     Notice,
+    RecordLostError,
     SettingError,
     SettingsChangedError,
 )

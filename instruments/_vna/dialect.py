@@ -24,7 +24,6 @@ class StateFiles(NamedTuple):
 
     store: str
     load: str
-    delete: str
     mark_query: str
     """Its answer holds "labctl" if the present state is one that ``set_up`` made."""
     before: tuple[str, ...] = ()

@@ -29,7 +29,6 @@ class Ena(VnaDialect):
     state_files = StateFiles(
         'MMEM:STOR "{}.sta"',
         'MMEM:LOAD "{}.sta"',
-        'MMEM:DEL "{}.sta"',
         "DISP:WIND1:TITL:DATA?",
         before=("MMEM:STOR:STYP CST",),
     )

@@ -4,6 +4,7 @@ from instruments._dialect import SLOW_COMMAND_S
 from instruments._vna.dialect import VnaDialect
 
 # The second is whatever was found, which after a killed run is labctl's own set-up.
+# Both stay on the disk: a run from another PC may still need them.
 OWNERS, FOUND = "labctl_owner", "labctl_found"
 
 
@@ -26,8 +27,6 @@ def restore(dialect: VnaDialect) -> bool:
     assert files is not None
     link.write("*CLS")
     with link.patient(SLOW_COMMAND_S):
-        for name in (OWNERS, FOUND):
-            if link.accepts(f"{files.load.format(name)};:{dialect.output} OFF"):
-                link.accepts(files.delete.format(OWNERS))  # or a later run might take it for a killed one's
-                return True
-    return False
+        return any(
+            link.accepts(f"{files.load.format(name)};:{dialect.output} OFF") for name in (OWNERS, FOUND)
+        )

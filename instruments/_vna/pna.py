@@ -31,9 +31,7 @@ class Pna(VnaDialect):
         "CALC1:PAR:SEL 'labctl'",
         "SENS1:SWE:MODE HOLD",
     )
-    state_files = StateFiles(
-        "MMEM:STOR '{}.csa'", "MMEM:LOAD '{}.csa'", "MMEM:DEL '{}.csa'", "SYST:ACT:MEAS?"
-    )
+    state_files = StateFiles("MMEM:STOR '{}.csa'", "MMEM:LOAD '{}.csa'", "SYST:ACT:MEAS?")
     queries: ClassVar = {"trigger source": "TRIG:SOUR?", "measurement": "CALC1:PAR:CAT:EXT?"}
     trigger = "INIT1:IMM"  # the documented overlapped command, so *OPC waits for it
     trigger_out = _AUX

@@ -11,9 +11,7 @@ _AUX = "TRIG:CHAN1:AUX1"
 
 def _state_files(ending: str) -> StateFiles:
     name = f"'{{}}.{ending}'"
-    return StateFiles(
-        f"MMEM:STOR:STAT 1,{name}", f"MMEM:LOAD:STAT 1,{name}", f"MMEM:DEL {name}", "CALC1:PAR:CAT?"
-    )
+    return StateFiles(f"MMEM:STOR:STAT 1,{name}", f"MMEM:LOAD:STAT 1,{name}", "CALC1:PAR:CAT?")
 
 
 class Znb(VnaDialect):

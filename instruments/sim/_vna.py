@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from instruments.sim._instrument import ScpiStandIn
-from instruments.sim._scpi import ScpiError, block, boolean, choice, number, quoted, stepped
+from instruments.sim._scpi import ScpiError, block, boolean, choice, number, stepped
 from instruments.sim._signal import Floats
 from instruments.sim._wire import Wire
 
@@ -105,7 +105,6 @@ class VnaStandIn(ScpiStandIn):
         self.command("[SENSe#:]SWEep:TIME[:DATA]?", self._duration_s)
         self.setting("[SENSe#:]AVERage[:STATe]", "averaging", boolean, False)
         self.setting("[SENSe#:]CORRection[:STATe]", "calibrated", boolean, False)
-        self.command("MMEMory:DELete", self._delete, quoted)
         self.setting("FORMat:BORDer", "order", choice("NORMal", "SWAPped"), "NORM")
         self.command("ABORt", self._abort)
         self._defaults |= {"bits": 0, "parameter": "S11", "pulsing": False, "pulse": 1e-6, "position": "AFT"}
@@ -130,18 +129,10 @@ class VnaStandIn(ScpiStandIn):
         self.files[name] = dict(self.state)
 
     def _load(self, name: str) -> None:
-        state = self._file(name)
-        self._reset()
-        self.state = dict(state)
-
-    def _delete(self, name: str) -> None:
-        self._file(name)
-        del self.files[name]
-
-    def _file(self, name: str) -> dict[str, Any]:
         if name not in self.files:
             raise ScpiError(-256, "File name not found")
-        return self.files[name]
+        self._reset()
+        self.state = dict(self.files[name])
 
     def _time_set(self) -> None:
         self.state["auto"] = False

@@ -9,7 +9,7 @@ from instruments._scope.decimate import decimated
 from instruments._scope.dialect import Trace
 from instruments.sim._models import SCOPES
 from instruments.sim._wire import Wire
-from tests.instruments.scpi_bench import TWO_CHANNELS, bench, eventually
+from tests.instruments.scpi_bench import TWO_CHANNELS, bench, eventually, terminal
 
 every_scope = pytest.mark.parametrize("model", SCOPES)
 every_dialect = pytest.mark.parametrize("model", ["infiniium", "infiniivision", "rigol", "tektronix", "tds"])
@@ -256,3 +256,19 @@ def test_a_probe_ratio_that_the_scope_ignores_is_refused():
     settings = ScopeSettings(channels=[ScopeChannel(1, probe=10)], rate_hz=50, duration_s=10)
     with bench("mso") as (scope, _), pytest.raises(SettingError, match="probe is 10 on channel 1"):
         scope.configure(settings)
+
+
+@pytest.mark.parametrize(
+    ("model", "lapse", "query", "reply"),
+    [
+        ("tektronix", "DAT:WID 2", "DAT:WID?;:WFMO:YMU?", "2;4.000000E-02"),  # the step of one byte
+        ("tbs1000c", "WFMO:PT_OFF?", "*ESR?;ALLEV?", "Undefined header"),
+        ("mso2", "CH2:PRO:GAIN?", "*ESR?;ALLEV?", "Undefined header"),
+        ("dpo2000", "DAT:RESO REDU", "WFMO:NR_P?", "1250"),
+    ],
+)
+def test_the_tektronix_stand_ins_have_their_models_traps(model, lapse, query, reply):
+    with bench(model) as (scope, sim), terminal(sim) as ask:
+        scope.capture(TWO_CHANNELS)
+        assert reply not in ask(query)
+        assert reply in ask(lapse, query)

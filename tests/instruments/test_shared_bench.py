@@ -195,6 +195,14 @@ def test_the_owners_state_comes_back_with_rf_off_even_after_a_killed_run(model):
     assert not any(saved["rf"] for saved in sim.files.values())
 
 
+def test_the_owners_state_outlives_two_runs_that_overlap():
+    sim, state = owned("pna")
+    with sim, Vna(sim.address, clock=sim.clock) as first:
+        Vna(sim.address).open().close()
+        first.capture(SWEEP)
+    assert sim.state == state
+
+
 @pytest.mark.parametrize("model", ["pna", "librevna"])
 def test_an_analyser_that_cannot_save_is_left_alone_unless_allowed(model):
     with VNAS[model]() as sim:
