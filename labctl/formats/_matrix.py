@@ -16,7 +16,7 @@ from labctl.formats._roles import is_other, role_of
 from labctl.formats._table import Column, Table, as_samples, rises
 
 LAYOUT = ("frames", "frame_rate_hz", "carrier_hz", "range_start_m", "range_step_m")
-_FEW_CHANNELS = 16
+_FEW_CHANNELS, _LOGGED_CHANNELS = 16, 40
 _MOST_CHANNELS = 16384
 _RF_STEP_M = 0.00643
 _FEW_FRAMES = 64
@@ -125,7 +125,10 @@ class Matrices:
         if array.ndim > 2:
             return bool(ranged or self.layout or np.iscomplexobj(array))
         if min(array.shape) > _FEW_CHANNELS:
-            return True
+            # A logger's table begins with its time, and users name its columns by number.
+            first = (array[:, 0] if len(array) >= array.shape[1] else array[0]).real.astype(float)
+            logged = min(array.shape) <= _LOGGED_CHANNELS and not np.iscomplexobj(array) and rises(first)
+            return bool(ranged or self.layout or not logged)
         wide = any(other.ndim > 1 and min(other.shape) > _FEW_CHANNELS for other in self.arrays.values())
         axes = [*self._vectors(_RANGES), *(pair for pair in self._vectors(_FREQUENCIES) if pair[1][0] >= 1e8)]
         ranged = any(len(axis) == min(array.shape) < max(array.shape) for _, axis in axes)

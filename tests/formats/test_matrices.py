@@ -67,6 +67,11 @@ def test_a_few_columns_stay_channels_and_complex_ones_are_antennas(mat):
     np.testing.assert_array_equal(load_signals(path).radar.samples, FRAMES[:, 1:9])
 
 
+def test_a_loggers_table_keeps_its_column_numbers(mat):
+    path = mat(data=np.column_stack([np.arange(100) / 20, FRAMES.real[:, :20]]))
+    np.testing.assert_array_equal(load_signals(path, radar="data[3]").radar.samples, FRAMES.real[:, 1])
+
+
 def test_a_few_columns_with_an_axis_are_frames(mat):
     radar = load_signals(mat(s21=FRAMES[:, :5], frequencies_hz=np.linspace(2e9, 3e9, 5), fs=20)).radar
     assert (radar.samples.shape, radar.frequencies_hz[0]) == ((100, 5), 2e9)
