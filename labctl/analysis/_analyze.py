@@ -139,6 +139,3 @@ def _title(phase: PhaseSignals, source: Source) -> str:
     if not source.several_people or phase.person is None:
         return phase.name
     return f"person {phase.person}" if phase.kind == "recording" else f"{phase.name} (person {phase.person})"
-
-
-run_recipe, FileOptions = run_analysis, Options

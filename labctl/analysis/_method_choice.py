@@ -168,10 +168,3 @@ def _changes(
             changes[name][setting] = value
     checked = {name: method.settings(changes[name]) for name, method in methods.items()}
     return {name: {key: checked[name][key] for key in changes[name]} for name in methods}
-
-
-Recipe = MethodChoice
-
-
-def choose_methods(method: Methods, settings: Mapping[str, object] | None) -> dict[str, dict[str, object]]:
-    return MethodChoice.of(method, settings).methods

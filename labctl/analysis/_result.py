@@ -40,10 +40,6 @@ class Result:
     """The chest's, in mm."""
 
     @property
-    def _scene(self) -> PhaseSignals:
-        return self._signals
-
-    @property
     def person(self) -> int | None:
         """1 for the nearest. None where the radar does not tell people apart."""
         return self._signals.person

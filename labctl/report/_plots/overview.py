@@ -55,9 +55,8 @@ def overview(analysis: Analysis) -> Figure:
 
 
 @styled()
-def detail(results: Sequence[Result] | Result, *, simulated: bool) -> Figure:
+def detail(results: Sequence[Result], *, simulated: bool) -> Figure:
     """One phase for the report: beats, intervals, rate history, I/Q plane and spectrum."""
-    results = [results] if isinstance(results, Result) else results
     rows: list[tuple[float, Sequence[float]]] = [
         (panels.waveform_height_in(results), [1]),
         (1.0, [1, 1]),

@@ -16,7 +16,7 @@ from labctl.analysis._result import Result
 from labctl.processing._trend import Trend
 from labctl.processing._vitals import Span, Vitals
 from labctl.report._format import REFERENCE_NAMES, plain
-from labctl.report._plots.style import GREY, PALE, PALETTE, RADAR, REFERENCE, say
+from labctl.report._plots.style import GREY, PALE, PALETTE, REFERENCE, say
 from labctl.validation._pair import reference_trend
 
 Results = Sequence[Result]
@@ -225,12 +225,6 @@ def widen(axes: Axes) -> None:
     low, high = axes.get_ylim()
     spare = max(0, _LEAST_RANGE_BPM - (high - low)) / 2
     axes.set_ylim(low - spare, high + spare)
-
-
-def draw_history(axes: Axes, radar: Floats, reference: Floats) -> None:
-    for line, colour in ((radar, RADAR), (reference, REFERENCE)):
-        if line.size:
-            axes.plot(*line, color=colour)
 
 
 def history(axes: Axes, results: Results) -> None:
