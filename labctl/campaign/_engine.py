@@ -3,9 +3,11 @@
 import math
 import os
 import time
+from contextlib import nullcontext
 from pathlib import Path
 
 from labctl._errors import RunError
+from labctl.acquisition.bench.claims import claim
 from labctl.acquisition.bench.file import BenchSource
 from labctl.campaign._design import Design, load_design
 from labctl.campaign._folder import Folder, locked
@@ -67,10 +69,18 @@ class _Engine:
 
     def run(self) -> None:
         campaign = self._campaign
-        self._operator.begin(campaign)
-        for take in campaign.pending:
-            if not self._finish(take):
-                return
+        # Between takes too, or another labctl could take the instruments while the subject rests.
+        held = (
+            claim(self._design.bench, f"the campaign {campaign.name}")
+            if campaign.pending
+            else nullcontext([])
+        )
+        with held as cautions:
+            campaign.notices += cautions
+            self._operator.begin(campaign)
+            for take in campaign.pending:
+                if not self._finish(take):
+                    return
         for number in campaign.accepted.keys() - campaign.quality.keys():
             campaign.quality[number] = self._quality(campaign.accepted[number])
         if campaign.accepted and (search := campaign.lowest_power) is not None:
@@ -150,6 +160,7 @@ class _Engine:
                 listener=self._operator.listener(),
                 take=Take(campaign.name, take.number, take.repeat),
                 notes=notes,
+                claimed=True,
                 simulated=campaign.simulated if campaign.accepted else None,
             )
         finally:

@@ -15,6 +15,7 @@ from labctl.campaign import Campaign, Decision, Operator, PlannedTake, Quality
 from labctl.campaign._operator import Action
 from labctl.report._format import plain
 from labctl.screens.cues import CueScreen, ask, plain_console
+from labctl.screens.unblocked_output import unblock_output
 from labctl.sessions import Factor, Session
 
 _BAR_WIDTH = 20
@@ -26,6 +27,7 @@ class Terminal(Operator):
     """With ``yes`` it asks nothing, and accepts every take. ``also`` is a second screen for the cues."""
 
     def __init__(self, *, yes: bool, also: Listener | None = None) -> None:
+        unblock_output()  # a frozen terminal or a closed pipe must not stop the takes
         self._yes, self._also, self._console = yes, also, plain_console(stderr=True)
         self._countdown: Live | None = None
         self._shown: object = None

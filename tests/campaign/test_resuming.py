@@ -2,11 +2,14 @@
 
 import os
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
 
+from instruments.sim import DaqStandIn, Radar, Subject
 from labctl import LabctlError, run_campaign
 from labctl.cli._app import app
 from tests.campaign.test_running import Scripted, edit, sessions
@@ -86,3 +89,48 @@ def test_the_window_shows_the_cues_of_every_take(plan, monkeypatch):
     edit(plan, ', "S02"', "")
     result = CliRunner().invoke(app, ["campaign", str(plan), "--out", "out", "--yes", "--fast", "--window"])
     assert result.exit_code == 0 and shown.count("breathe") == 2
+
+
+def test_a_closed_pipe_costs_no_take(plan):
+    edit(plan, ', "S02"', "")
+    command = [sys.executable, "-m", "labctl", "campaign", str(plan), "--out", "out", "--yes", "--fast"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
+        process.stdout.readline()
+        process.stdout.close()
+    assert [(s.status, s.verdict) for s in sessions()] == [("complete", "accepted")] * 2
+
+
+def test_a_note_in_another_code_page_is_kept(plan):
+    command = [sys.executable, "-m", "labctl", "campaign", str(plan), "--out", "out", "--fast"]
+    typed = "s\nzu müde\nq\n".encode("cp1252")
+    subprocess.run(
+        command, input=typed, env=os.environ | {"PYTHONUTF8": "1"}, capture_output=True, check=True
+    )
+    assert run_campaign(plan, out="out", dry_run=True).skipped == {1: "zu müde"}
+
+
+def test_after_a_kill_the_resume_gets_its_daq_back(plan):
+    edit(plan, ', "S02"', "")
+    edit(plan, ", 1.0]", "]")
+    radar = Radar(Subject())
+    with DaqStandIn({"ai0": radar.i, "ai1": radar.q}) as daq:
+        real = Path(__file__).with_name("version-1").joinpath("bench.toml").read_text("utf-8")
+        Path("real.toml").write_text(
+            real.replace("simulated = true", "") + f'grpc = "{daq.address}"\n', "utf-8"
+        )
+        command = [
+            sys.executable,
+            "-m",
+            "labctl",
+            "campaign",
+            str(plan),
+            "--bench",
+            "real.toml",
+            "--out",
+            "out",
+            "--yes",
+        ]
+        with subprocess.Popen(command, stderr=subprocess.PIPE) as process:
+            next(line for line in process.stderr if b"GET READY" in line)
+            process.kill()
+        assert len(run_campaign(plan, bench="real.toml", out="out").accepted) == 1

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from labctl._notice import Notice
@@ -86,21 +86,21 @@ def notice(summary: Summary) -> Notice:
     return Notice(code, "reference", words)
 
 
-def methods_text(summaries: Iterable[Summary], recordings: int) -> str:
-    """``summaries`` has one for each reviewed recording, of ``recordings`` in all."""
-    summaries = list(summaries)
-    if not summaries:
+def methods_text(reviewed: Iterable[Sequence[Summary] | Summary], recordings: int) -> str:
+    """``reviewed`` has the summaries of each reviewed recording, of ``recordings`` in all."""
+    each = [[own] if isinstance(own, Mapping) else own for own in reviewed]
+    if not each:
         return "The reference's beats were not corrected by hand."
-    seen = [summary for summary in summaries if summary["in_window"]]
-    approved = sum(summary["approved"] for summary in summaries)
+    seen = sum(all(summary["in_window"] for summary in own) for own in each)
+    approved = sum(all(summary["approved"] for summary in own) for own in each)
     groups = {
-        "inspected on screen and approved": len(seen),
-        "approved through a script": approved - len(seen),
-        "edited, but not yet approved,": len(summaries) - approved,
-        "not reviewed": recordings - len(summaries),
+        "inspected on screen and approved": seen,
+        "approved through a script": approved - seen,
+        "edited, but not yet approved,": len(each) - approved,
+        "not reviewed": recordings - len(each),
     }
     first, *others = (f"{words} in {count}" for words, count in groups.items() if count > 0)
-    total = totals(summaries)
+    total = totals(summary for own in each for summary in own)
     text = [", and ".join([f"The reference was {first} of {_some(recordings, 'recording')}", *others]) + "."]
     text += [f"Corrections: {changes(total)}." if changes(total) else "Nothing was changed."]
     if total["excluded_count"]:
@@ -109,7 +109,7 @@ def methods_text(summaries: Iterable[Summary], recordings: int) -> str:
         text += [
             "The intervals beside an ectopic beat were left out of the HRV of reference and radar alike."
         ]
-    if shown := sum(summary["radar_shown_first"] for summary in summaries):
+    if shown := sum(any(summary["radar_shown_first"] for summary in own) for own in each):
         text += [
             f"In {_some(shown, 'recording')} the radar was shown before the review ended, "
             f"and {_some(total['edits_after_radar'], 'edit')} came after that."

@@ -140,10 +140,10 @@ def _radar(feed: Feed, rolling: Rolling, now_s: float, meter: Meter, lately: lis
             )
         stretch, target = aimed
     seen = any(past.radar.heart_bpm or past.radar.respiration_bpm for past in lately)
-    breathing = heart = Estimate(meter.estimate(stretch, feed.carrier_hz), stretch)
+    breathing = heart = Estimate(meter.estimate(stretch, feed.carrier_hz, target), stretch)
     if stretch.duration_s > HEART_WINDOW_S:
         short = stretch.last(HEART_WINDOW_S)
-        heart = Estimate(meter.estimate(short, feed.carrier_hz), short)
+        heart = Estimate(meter.estimate(short, feed.carrier_hz, target), short)
     rates = replace(_heart(heart.vitals), respiration_bpm=_respiration_bpm(breathing.vitals))
     beating, breaths = rates.heart_bpm is not None, rates.respiration_bpm is not None
     warnings = radar_warnings(

@@ -68,6 +68,6 @@ def bench_feed(live: Live, person: int | None) -> Feed:
         reference=next((kind for kind in kinds if kind != "belt"), None),
         belt="belt" in kinds,
         person=person,
-        frequencies_hz=getattr(live, "frequencies_hz", None),
+        frequencies_hz=live.frequencies_hz,
         settled_s=live.settled_s,
     )

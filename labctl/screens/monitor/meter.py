@@ -10,6 +10,7 @@ from labctl._notice import Notice
 
 if TYPE_CHECKING:
     from labctl.analysis._method_choice import MethodChoice
+    from labctl.processing._people import Person
     from labctl.processing._vitals import Vitals
     from labctl.screens.monitor.feed import Feed
     from labctl.screens.monitor.rolling import Stretch
@@ -22,10 +23,10 @@ class Target:
     number: int
     """1 is the nearest."""
     count: int
-    range_m: float | None
+    person: Person
 
     def __str__(self) -> str:
-        where = "" if self.range_m is None else f", at {self.range_m:.2f} m"
+        where = "" if self.person.range_m is None else f", at {self.person.range_m:.2f} m"
         return f"Person {self.number} of {self.count}{where}"
 
 
@@ -50,12 +51,23 @@ class Meter:
             )
         return choice
 
-    def estimate(self, stretch: Stretch, carrier_hz: float | None) -> Vitals:
+    def warm_up(self) -> None:
+        """So that the first reading does not wait for ``auto`` to load."""
+        from labctl.processing._auto import warm_up
+
+        if self.choice is None or "auto" in self.choice.methods:
+            warm_up()
+
+    def estimate(self, stretch: Stretch, carrier_hz: float | None, target: Target | None) -> Vitals:
+        """``stretch`` is the end of the target's signal, if there is a target."""
         from labctl.analysis._method_choice import MethodChoice
 
         choice = self.choice or MethodChoice.of("auto")
         (name,) = choice.methods
-        return choice.estimate(name, stretch.samples, stretch.rate_hz, carrier_hz, phantom=self.phantom)
+        person = target and replace(target.person, frames=target.person.frames[-len(stretch.samples) :])
+        return choice.estimate(
+            name, person or stretch.samples, stretch.rate_hz, carrier_hz, phantom=self.phantom
+        )
 
     def aim(self, feed: Feed, frames: Stretch, before: Target | None) -> tuple[Stretch, Target] | Notice:
         """One person's signal out of frames x channels, or why there is none."""
@@ -65,7 +77,7 @@ class Meter:
         samples, ranges_m = frames.samples, feed.ranges_m
         if feed.frequencies_hz is not None:
             samples, ranges_m = range_profiles(samples, feed.frequencies_hz)
-        people = find_people(samples, frames.rate_hz, ranges_m)
+        people = find_people(samples, frames.rate_hz, ranges_m, phantom=self.phantom)
         number = self.person or (feed.person if self.range_m is None else None)
         if number is None and self.range_m is None and before and before.count == len(people):
             number = before.number  # or two equally clear people would take turns
@@ -76,5 +88,5 @@ class Meter:
             chosen = choose_person(people, number, wanted_m)
         if isinstance(chosen, Notice):
             return chosen
-        target = Target(people.index(chosen) + 1, len(people), chosen.range_m)
+        target = Target(people.index(chosen) + 1, len(people), chosen)
         return replace(frames, samples=chosen.signal, limits=None), target

@@ -1,6 +1,5 @@
 """The monitor in a terminal, or as one plain line a second in a pipe or file."""
 
-import os
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Self
@@ -82,9 +81,6 @@ class Terminal:
             print(line, file=self._console.file, flush=True)
         except OSError:
             self._closed = True
-            # Or Python would fail again on the unwritten text as it exits.
-            with suppress(OSError), open(os.devnull, "wb") as null:  # noqa: PTH123
-                os.dup2(null.fileno(), self._console.file.fileno())
 
     def _line(self, reading: Reading) -> str:
         parts = [f"{minutes(reading.time_s):>6}"]

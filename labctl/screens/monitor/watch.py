@@ -49,11 +49,11 @@ class Row:
 
 
 def rows(feed: Feed) -> list[Row]:
-    found = [Row("radar", "Radar", "heart")]
+    found, whose = [Row("radar", "Radar", "heart")], f" {feed.person}" if feed.person else ""
     if feed.reference:
-        found.append(Row("reference", REFERENCE_NAMES[feed.reference], "heart"))
+        found.append(Row("reference", REFERENCE_NAMES[feed.reference] + whose, "heart"))
     found.append(Row("radar", "Radar", "respiration"))
-    return [*found, Row("reference", "Belt", "respiration")] if feed.belt else found
+    return [*found, Row("reference", f"Belt{whose}", "respiration")] if feed.belt else found
 
 
 def quality_text(quality: float | None) -> str:
@@ -89,10 +89,13 @@ def watch(feed: Feed, display: Display, *, end_s: float, meter: Meter, fast: boo
         now_s = tap.now()
         rolling.add(tap.take())
         if now_s >= due_s:
+            reading = assess(feed, rolling, now_s, meter, history)
             if history:
-                history[-1] = replace(history[-1], heart=None, breathing=None)
-            history.append(assess(feed, rolling, now_s, meter, history))
+                history[-1] = replace(history[-1], heart=None, breathing=None, target=None)
+            history.append(reading)
             display.show(history)
+            if len(history) == 1 and not fast:
+                meter.warm_up()  # while the first seconds come in
             # A slow display skips readings; it never falls behind.
             due_s = math.floor(now_s) + 1
         if now_s >= end_s:
