@@ -15,6 +15,7 @@ from labctl.analysis._phase_signals import PhaseSignals, Track
 from labctl.processing._people import NOBODY, Person, choose_person, find_people
 from labctl.processing._range_profiles import range_profiles
 
+_SEAT_M = 0.3  # how far a chest may be from the bench's distance
 _ONE_CHANNEL = Notice("person_not_found", "heart_rate", "A radar with one channel shows one person.")
 
 
@@ -22,6 +23,11 @@ _CLEAREST = Notice(
     "clearest_scored",
     "person",
     "Several people are in view, and the clearest is scored. Choose another with --person or --range.",
+)
+_IN_SEAT = Notice(
+    "found_by_distance",
+    "person",
+    "A subject moved much like another, and was told from an echo only by the bench's distance.",
 )
 _NO_ORDER = Notice(
     "people_unordered",
@@ -72,7 +78,10 @@ def by_person(
         number = _number(picked, people) if isinstance(picked, Person) else options.person
         rows = [replace(phase, target=picked, person=number)]
     else:
-        targets = _seated(people, subjects, distances_m)
+        targets = _looked_again(_seated(people, subjects, distances_m), track, distances_m)
+        if sought := [one for one in targets if isinstance(one, Person) and one not in people]:
+            everybody = sorted([*people, *sought], key=lambda person: person.range_m or 0.0)
+            phase = replace(phase, people=tuple(everybody), by_distance=True)
         rows = [replace(phase, target=one, person=n + 1, subject=n) for n, one in enumerate(targets)]
         if options.person or options.range_m is not None:
             wanted = options.person or _nearest_subject(picked, targets, options.range_m, distances_m)
@@ -88,7 +97,8 @@ def people_notices(phases: Sequence[PhaseSignals], options: Options) -> list[Not
     """What was assumed about who is who."""
     several = [phase for phase in phases if len(phase.people) > 1 and phase.reference]
     if any(phase.subject for phase in phases):
-        return [_NO_ORDER] * any(phase.people[0].range_m is None for phase in several)
+        sought = any(phase.by_distance for phase in phases)
+        return [_NO_ORDER] * any(one.people[0].range_m is None for one in several) + [_IN_SEAT] * sought
     return [_CLEAREST] if several and options.person is None and options.range_m is None else []
 
 
@@ -136,6 +146,26 @@ def _seated(people: Sequence[Person], subjects: int, distances_m: Sequence[float
     words = f"This subject was not found: the radar shows {len(people)} of {subjects} people."
     missing = Notice("person_not_found", "heart_rate", words) if people else NOBODY
     return [seats.get(n, missing) for n in range(subjects)]
+
+
+def _looked_again(
+    targets: list[Person | Notice], track: Track, distances_m: Sequence[float]
+) -> list[Person | Notice]:
+    """Subjects who follow the same cues can pass for echoes, so a missing one is sought in their seat."""
+    if track.ranges_m is None or len(distances_m) != len(targets):
+        return targets
+    taken = {
+        n: one.range_m for n, one in enumerate(targets) if isinstance(one, Person) and one.range_m is not None
+    }
+    if not taken or any(abs(range_m - distances_m[n]) > _SEAT_M for n, range_m in taken.items()):
+        return targets  # cables have shifted the ranges, so the seats are not known
+    found = list(targets)
+    for n, distance_m in enumerate(distances_m):
+        bins = abs(track.ranges_m - distance_m) <= _SEAT_M
+        if bins.any() and all(abs(other_m - distance_m) > 2 * _SEAT_M for other_m in taken.values()):
+            there = find_people(track.samples[:, bins], track.rate_hz, track.ranges_m[bins])
+            found[n] = max(there, key=lambda person: person.clarity) if there else found[n]
+    return found
 
 
 def _nearest_subject(

@@ -92,6 +92,8 @@ class PhaseSignals:
     """Why a radar that should have recorded has no samples. That counts against it."""
     people: tuple[Person, ...] = ()
     """Everybody in view of a radar with several channels, nearest first."""
+    by_distance: bool = False
+    """Whether one of them was found only where the bench says that they sit."""
     target: Person | Notice | None = None
     """Whom the methods measure, or why there is nobody. None leaves it to them, as with one channel."""
     person: int | None = None

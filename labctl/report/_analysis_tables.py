@@ -111,12 +111,17 @@ def _bar(table: pd.DataFrame, quantity: str, title: str, unit: str) -> list[Colu
 def _heart(table: pd.DataFrame, reference: str | None, radar: bool) -> list[Column]:
     columns = [Column("range_m", "Range", "m", 2)] * bool(table["range_m"].notna().any())
     if radar or not reference:
-        columns += [Column("radar_hr_bpm", "Radar", "bpm", 1), *_bar(table, "hr_bpm", "", "bpm")]
+        columns += [Column("radar_hr_bpm", "Radar", "bpm", 1)]
     if reference:
         columns.append(Column("reference_hr_bpm", reference, "bpm", 1))
         columns += [Column("relative_error_percent", "Error", "%", 2)] * bool(radar)
     cover = "coverage_percent" if radar else "reference_coverage_percent"
-    return [*columns, Column(cover, "Cover", "%", 0), Column("verdict", "Verdict")]
+    return [
+        *columns,
+        *_bar(table, "hr_bpm", "Radar\n", "bpm"),
+        Column(cover, "Cover", "%", 0),
+        Column("verdict", "Verdict"),
+    ]
 
 
 def _variability(table: pd.DataFrame, reference: str | None, radar: bool) -> list[Column]:

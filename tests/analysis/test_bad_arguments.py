@@ -30,6 +30,7 @@ GOOD = {
     **dict.fromkeys(("rate_hz", "new_rate_hz", "stop_db", "radar_bpm", "reference_bpm"), 50),
     **dict.fromkeys(("radar", "reference", "intervals_s"), (0.8, 0.9, 0.7, 1.0)),
     "carrier_hz": 2.4e9,
+    "distance_m": 1.0,
     "frames": np.c_[IQ, 2 * IQ],
     "frequencies_hz": (2e9, 3e9),
     "respiration": Trend(TIMES, np.full(len(TIMES), 15.0), 10),

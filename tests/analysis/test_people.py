@@ -69,3 +69,12 @@ def test_each_subject_of_a_session_is_scored_against_their_own_ecg(tmp_path):
 def test_a_subject_whom_the_radar_misses_keeps_their_row(tmp_path):
     table = labctl.analyze(as_session(tmp_path, Radar(FAR).frames(FRAMES_S, BAND_HZ))).table
     assert (list(table["person"]), list(table["verdict"])) == ([1, 2], ["refused", "pass"])
+
+
+def test_subjects_who_move_alike_are_told_apart_by_the_benchs_distances(tmp_path):
+    twin = Subject(seed=1, heart_rate_bpm=62, respiration_rate_bpm=12)
+    twin.place(distance_m=2.0, at_s=0)
+    found = labctl.analyze(
+        as_session(tmp_path, Radar(NEAR, others=[twin]).frames(FRAMES_S, BAND_HZ)), method="complex-fft"
+    )
+    assert list(found.table["range_m"]) == pytest.approx([1, 2], abs=0.15)

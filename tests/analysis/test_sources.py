@@ -127,3 +127,13 @@ def test_a_radars_own_file_is_attached_to_a_session(tmp_path):
     assert given["delay_ms"].between(0, 300).all() and given["f1_percent"].min() > 90
     with pytest.raises(LabctlError, match="attached already"):
         command(path, "--radar-offset", 3, "--method", "complex-fft", "--attach")
+
+
+def test_a_machine_gets_a_rate_only_as_a_phantom():
+    times_s = np.arange(1500) / 50
+    noise = np.random.default_rng(0).normal(0, 1e-3, (1500, 2)) @ [1, 1j]
+    shaker = np.exp(0.05j * np.sin(2 * np.pi * 1.2 * times_s)) + noise
+    plain, phantom = (labctl.analyze(shaker, rate_hz=50, phantom=on).table for on in (False, True))
+    assert "machine" in plain["reason_codes"][0].split()
+    assert phantom["radar_hr_bpm"][0] == pytest.approx(72, abs=0.5)
+    assert phantom["radar_hr_low_bpm"][0] <= 72 <= phantom["radar_hr_high_bpm"][0]

@@ -24,9 +24,9 @@ def _has_channels(results: Sequence[Result]) -> bool:
 def overview(analysis: Analysis) -> Figure:
     """For each phase and person: the signal, the beats over the reference, the intervals and the rates."""
     shown = analysis._by_phase[:_MOST_PHASES]
-    across, widest = min(_ACROSS, len(shown)), max(shown, key=len)
+    down, widest = -(-len(shown) // _ACROSS), max(shown, key=len)
     heights_in = [*[1.5] * any(map(_has_channels, shown)), 1.0, panels.waveform_height_in(widest), 1.2, 1.0]
-    down = -(-len(shown) // across)
+    across = -(-len(shown) // down)
     title = (
         plain(analysis._source.name)
         + (f", the first {len(shown)} phases" if len(analysis._by_phase) > len(shown) else "")
