@@ -51,6 +51,8 @@ class Terminal(Operator):
         return self._choose({"record": "accept", "skip": "skip", "note": "note", "quit": "stop"})
 
     def rest(self, remaining_s: float) -> None:
+        if self._also:
+            self._also.tick(0.0)  # or the system would grey its window out
         text = f"Rest: {_length(remaining_s)} to go"
         if self._countdown is None:
             self._countdown = Live(console=self._console, auto_refresh=False, transient=True)
