@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 
 from labctl.analysis._method_choice import MethodChoice
@@ -14,19 +15,23 @@ from labctl.report._text.verdict import verdict
 from labctl.report._write import Report
 
 
-def build(
-    name: str,
-    entries: list[Entry],
-    notices: list[str],
-    out: Path,
-    choice: MethodChoice,
-    jobs: int | None,
-    progress: Callable[[int, int], None],
-) -> Report:
+@dataclass(frozen=True)
+class Request:
+    name: str
+    out: Path
+    choice: MethodChoice
+    first: str | None
+    """A result computed elsewhere that is to stand before the chosen methods."""
+    jobs: int | None
+    progress: Callable[[int, int], None]
+
+
+def build(request: Request, entries: list[Entry], notices: list[str]) -> Report:
+    out, choice, jobs = request.out, request.choice, request.jobs
     # An unwritable folder shows now, and not after the analysis.
     replace_file(out / CACHE / ".gitignore", b"*\n")
-    findings = findings_of(entries, choice, out / CACHE, jobs, progress)
-    study = gather(name, choice, entries, findings.each)
+    findings = findings_of(entries, choice, out / CACHE, jobs, request.progress)
+    study = gather(request.name, choice, entries, [one.led_by(request.first) for one in findings.each])
     notices += study_notices(study)
     stamp = _stamp(study, notices, findings.key)
     if not (folder := current(out, stamp) if findings.key else None):

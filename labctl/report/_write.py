@@ -54,9 +54,8 @@ def write_report(
     from labctl.analysis._options import Options
     from labctl.analysis._paths import as_path
     from labctl.analysis._study import find_entries
-    from labctl.report._build import build
+    from labctl.report._build import Request, build
 
-    choice = MethodChoice.of(method, settings, normal_to_normal)
     if not (progress is None or callable(progress)):
         raise LabctlError(f"progress must be a function of two counts; got {progress!r}.")
     if jobs is not None and (not isinstance(jobs, int) or jobs < 1):
@@ -65,4 +64,19 @@ def write_report(
     home = source if source.is_dir() else source.parent
     folder = home / "report" if out is None else as_path("out", out)
     entries, notices = find_entries(source, Options.from_keywords(review=review, reviews=reviews))
-    return build(home.resolve().name, entries, notices, folder, choice, jobs, progress or (lambda *_: None))
+    computed = {name for entry in entries for name in entry.options.computed or ()}
+    first, others = _leader(method, computed)
+    choice = MethodChoice.of(others, settings, normal_to_normal)
+    request = Request(home.resolve().name, folder, choice, first, jobs, progress or (lambda *_: None))
+    return build(request, entries, notices)
+
+
+def _leader(method: Methods, computed: set[str]) -> tuple[str | None, Methods]:
+    """A result from the manifest is always scored. Named first, it gives the verdict."""
+    asked = [part.strip() for part in method.split(",")] if isinstance(method, str) else method
+    if not isinstance(asked, list | tuple):
+        return None, method
+    named = [one.casefold() if isinstance(one, str) and one.casefold() in computed else None for one in asked]
+    if not any(named):
+        return None, method
+    return named[0], [one for one, name in zip(asked, named, strict=True) if not name] or "auto"

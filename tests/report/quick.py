@@ -1,5 +1,6 @@
 """A study's results without its drawings, which take most of a report's time."""
 
+from functools import cache
 from unittest.mock import patch
 
 import numpy as np
@@ -18,17 +19,20 @@ from tests.analysis.made import observe
 def examined(source, method="auto", settings=None, normal_to_normal=False, **options):
     choice = MethodChoice.of(method, settings, normal_to_normal)
     entries, notices = find_entries(source, Options(**options))
-    cache = (source if source.is_dir() else source.parent) / ".cache"
+    folder = (source if source.is_dir() else source.parent) / ".cache"
     with patch("labctl.report._plots.overview.detail"), patch("labctl.report._plots.style.rendered") as drawn:
         drawn.return_value = b""
-        findings = findings_of(entries, choice, cache, 1, lambda done, total: None)
+        findings = findings_of(entries, choice, folder, 1, lambda done, total: None)
     study = gather("study", choice, entries, findings.each)
     vars(study).update(reused=findings.reused, told=notices)
     return study
 
 
+tables_of = cache(all_tables)
+
+
 def table_of(study, name):
-    return next(table for table in all_tables(study) if table.name == name)
+    return next(table for table in tables_of(study) if table.name == name)
 
 
 def methods_of(study):

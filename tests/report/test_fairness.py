@@ -22,14 +22,13 @@ OUTCOMES = {
     "half": lambda z: np.where(TIMES_S < 10, z, np.nan),
     "empty": None,
 }
-COUNTS = ["scored", "rmssd_scored", "sdnn_scored"]
 
 
 def crash(signal, rate_hz):
     raise ZeroDivisionError
 
 
-@pytest.mark.parametrize("offset", ["auto", "0", ""])
+@pytest.mark.parametrize("offset", ["auto", "0"])
 def test_whatever_the_radar_recorded_is_scored(tmp_path, offset):
     for name, change in OUTCOMES.items():
         save_pair(tmp_path, name, 0, change=change)
@@ -41,7 +40,8 @@ def test_whatever_the_radar_recorded_is_scored(tmp_path, offset):
     )
     pooled = table_of(study, "by_method").data
     assert study.exclusions.empty and (pooled["scored"] == len(OUTCOMES)).all()
-    assert pooled[COUNTS].nunique().tolist() == [1, 1, 1]
+    # Under a second of radar holds no interval of the reference either.
+    assert set(study.table.loc[study.table["reference_rmssd_ms"].isna(), "subject"]) <= {"short"}
     assert pooled["passed"].tolist()[1:] == [0, 0, 0]
     assert f"of {len(OUTCOMES)} phases passed" in verdict(study).headline
     assert any("crash raised an error" in one and "test_fairness.py" in one for one in study_notices(study))

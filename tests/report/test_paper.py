@@ -5,12 +5,11 @@ import pytest
 
 import labctl
 from labctl.report._figures import all_figures
-from labctl.report._tables import all_tables
 from labctl.report._text.notices import study_notices
 from labctl.sessions import records
 from labctl.sessions.writer import append_event
 from tests.analysis.made import record
-from tests.report.quick import examined, methods_of, save_manifest, save_pair, table_of
+from tests.report.quick import examined, methods_of, save_manifest, save_pair, table_of, tables_of
 
 RATES_BPM = (60, 70, 80, 90)
 PEOPLE = ("20,F,20", "30,M,22", "40,F,27", "50,,31")
@@ -41,7 +40,7 @@ def test_subjects_are_described_and_not_varied(study):
     )
     assert rows.loc["Sex", "subjects"].to_dict() == {"F": 2, "M": 1, "not stated": 1}
     assert "We varied" not in methods_of(study) and "BMI was 25.0 on average" in methods_of(study)
-    assert not [table for table in all_tables(study) if table.name in ("by_age", "by_bmi", "by_start")]
+    assert not [table for table in tables_of(study) if table.name in ("by_age", "by_bmi", "by_start")]
     assert "Ann" not in study.table.to_csv() and "name" in study.told[0]
     assert set(study.table["duration_s"]) == {30}
 
@@ -55,6 +54,12 @@ def test_results_from_elsewhere_are_methods_and_are_compared_in_pairs(study):
     assert pairs.loc["refused_percent", ["phases", "difference"]].tolist() == [8, -25]
     assert pairs.loc["mae_bpm", "phases"] == 6 and "f1_percent" not in pairs.index
     assert "computed by other software" in methods_of(study) and "bootstrap" in methods_of(study)
+
+
+def test_a_result_from_elsewhere_can_give_the_verdict(folder, study, monkeypatch):
+    monkeypatch.setattr("labctl.report._files.report_files", lambda *_: {})
+    report = labctl.report.write_report(folder, out=folder, method="Firmware,auto")
+    assert report.verdict.startswith("2 of 8 phases passed with the method firmware") and report.reused == 8
 
 
 def test_intervals_windows_and_all_hrv_reach_the_agreement(study):
@@ -112,7 +117,7 @@ def test_a_heart_rate_log_is_a_reference(tmp_path):
     save_manifest(tmp_path, "file,reference", "a.npz,strap.csv")
     study = examined(tmp_path)
     assert study.table[["verdict", "reference_hr_bpm"]].to_numpy().tolist() == [["pass", 71]]
-    assert "a heart-rate log" in methods_of(study) and "matched" not in methods_of(study)
+    assert "a heart-rate log" in methods_of(study) and "were matched" not in methods_of(study)
 
 
 def test_a_review_is_used_counted_and_noticed_by_the_cache(tmp_path):

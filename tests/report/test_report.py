@@ -215,7 +215,8 @@ def test_simulated_sessions_are_not_pooled_with_measured_ones(tmp_path):
     assert (list(found.table["subject"]), list(found.exclusions["subject"])) == (["S02"], ["S01"])
 
 
-def test_a_manifest(tmp_path):
+def test_a_manifest(tmp_path, monkeypatch):
+    monkeypatch.setattr("labctl.report._files.all_figures", lambda study: [])
     (folder := tmp_path / "lab").mkdir()
     person = write_pair(folder)
     rows = [

@@ -70,7 +70,7 @@ def export(
     entries = None
     if is_study(source):
         entries, told = find_entries(source, options)
-        notices += told
+        notices += told if name == _SHARE else []
     if name == _SHARE:
         paths = [share(source, entries or [one_entry(source, options)], folder, notices)]
     else:

@@ -24,6 +24,8 @@ _REFERENCES = (
     re.compile(r"ppg|pulse|pleth|bvp|beats|rpeaks|peaks|rri?|ibi|intervals"),
     re.compile(r"hr|heartrate|bpm|polar|garmin|strap|oximeter|oxi|spo|labels?"),
 )
+_FIRST_LIST = 2
+_S21 = ("subject", 21)
 _SUFFIXES: dict[str, Role] = {".acq": "reference", ".hrm": "reference", ".atr": "reference", ".s2p": "radar"}
 _FILLER = re.compile(r"data|raw|signals?|files?|logs?|exports?|csv|mat|txt|edf|npy")
 _SUBJECT = re.compile(r"s|sub|subj|subjects?|p|pp|pt|participant|patient|person|proband|volunteer|vol|vp|id")
@@ -54,6 +56,12 @@ class Name:
     terms: dict[Term, str]
     """All that does not name the sensor, in order and once each, with its spelling."""
     time: datetime | None
+    derived: bool
+    """Whether it names both the radar and its beats or rate, as the radar's own estimate would."""
+
+    @property
+    def names_truth(self) -> bool:
+        return self.rank < _FIRST_LIST
 
     @property
     def take(self) -> set[Term]:
@@ -90,7 +98,11 @@ def parse(path: PurePath) -> Name:
                 terms[_bare(terms, term[1])] = re.sub(r"\D", "", spelling)
         # The file's own name overrules its folders'. One that names both sensors says nothing.
         role = role if not said else said.pop() if len(said) == 1 else None
-    return Name(role or _SUFFIXES.get(path.suffix.lower()), rank, terms, time)
+    if terms.get(_S21) in ("S21", "s21") and sum(word == "subject" for word, _ in terms) > 1:
+        del terms[_S21]
+        role = role or "radar"
+    derived = len(said) == 2 and rank >= _FIRST_LIST
+    return Name(role or _SUFFIXES.get(path.suffix.lower()), rank, terms, time, derived)
 
 
 def _bare(terms: dict[Term, str], number: float) -> Term:

@@ -102,6 +102,9 @@ def _examined(folder: Path, path: Path, found: Pairing) -> File | None:
         found.unpaired[relative] = contents.problem.removeprefix(f"Cannot read {path}: ").rstrip(".")
         return None
     held: Role | None = "radar" if contents.radar else "reference" if contents.reference else None
+    if name.derived and held == "reference":
+        found.unpaired[relative] = "it may be the radar's own estimate, which belongs in a computed column"
+        return None
     role = name.role or held
     return File(relative, name, role, complete=role == "radar" and contents.radar and contents.reference)
 
@@ -169,7 +172,7 @@ def _settle(group: list[File], found: Pairing) -> Iterator[File]:
         return
     for radar, offered in _takes(radars, references):
         best, *others = sorted(offered, key=lambda file: file.name.rank)
-        if radar.complete and best.role is None:
+        if radar.complete and not best.name.names_truth:
             continue
         if others and others[0].name.rank == best.name.rank and others[0].path.stem != best.path.stem:
             continue

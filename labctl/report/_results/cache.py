@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -10,6 +11,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import labctl
+from labctl._errors import LabctlError
 from labctl.analysis._attached_radar import attached_files
 from labctl.analysis._method_choice import MethodChoice
 from labctl.analysis._review.stored import review_fingerprint
@@ -20,7 +22,8 @@ from labctl.report._results.findings import Finding, examine_all
 from labctl.sessions import records
 
 _GENERATIONS = 4
-_COMPANIONS = (".cfg", ".json", ".xml")  # of a raw radar file, which hold its settings
+_SEVERAL_FILES = (".hea", ".dat", ".atr", ".qrs", ".bin", ".npy")
+_SETTINGS = (".cfg", ".json", ".xml")  # of a raw radar file in the same folder
 
 
 @dataclass(frozen=True)
@@ -40,8 +43,12 @@ def findings_of(
 ) -> Findings:
     progress(0, len(entries))
     found = {entry: Finding(exclusion=entry.exclusion) for entry in entries if entry.exclusion}
-    method, digest = choice.fingerprint, cache(_digest)
-    keys = {entry: _key(entry, method, digest) for entry in entries if method and entry not in found}
+    method, inputs = choice.fingerprint, _Inputs()
+    keys: dict[Entry, str] = {}
+    for entry in (entry for entry in entries if entry not in found):
+        # The analysis will meet the same error, and exclude the recording for it.
+        with suppress(LabctlError):
+            keys |= {entry: _key(entry, method, inputs)} if method else {}
     files = {entry: folder / f"{key}.json" for entry, key in keys.items()}
     kept = {entry: finding for entry, file in files.items() if (finding := _recall(file))}
     found |= kept
@@ -74,11 +81,32 @@ def _forget_oldest(folder: Path, in_use: set[Path], most: int) -> None:
             file.unlink()
 
 
-def _key(entry: Entry, method: str, digest: Callable[[Path], str]) -> str:
+class _Inputs:
+    """The files behind each recording. Each is read once, and each folder listed once."""
+
+    def __init__(self) -> None:
+        self._digest, self._families = cache(_digest), cache(_families)
+
+    def of(self, entry: Entry) -> list[tuple[str, str]]:
+        return [(path.name, self._digest(path)) for path in self._paths(entry)]
+
+    def _paths(self, entry: Entry) -> Iterator[Path]:
+        named = entry.options.files
+        if session := entry.session:
+            yield from (entry.path / name for name in (records.HEADER_FILE, records.JOURNAL_FILE))
+            yield from (entry.path / segment.file for segment in session.segments)
+            named += attached_files(session)
+        for path in named if session else [entry.path, *named]:
+            yield from sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else [path]
+            if path.suffix.lower() in _SEVERAL_FILES and path.parent.is_dir():
+                families = self._families(path.parent)
+                yield from (*families.get(_family(path), ()), *families.get("", ()))
+
+
+def _key(entry: Entry, method: str, inputs: _Inputs) -> str:
     """Of the bytes that go in, the options, the review and the code; not of where the study lies."""
     options = replace(entry.options, reviews=None).cells(entry.path.parent)
-    inputs = [(path.name, digest(path)) for path in _inputs(entry)]
-    facts = (_code(), method, options, inputs, review_fingerprint(entry.path, entry.options))
+    facts = (_code(), method, options, inputs.of(entry), review_fingerprint(entry.path, entry.options))
     return hashlib.sha256(repr(facts).encode(errors="replace")).hexdigest()[:32]
 
 
@@ -89,26 +117,18 @@ def _digest(path: Path) -> str:
         return type(error).__name__
 
 
-def _inputs(entry: Entry) -> Iterator[Path]:
-    named = entry.options.files
-    if session := entry.session:
-        yield from (entry.path / name for name in (records.HEADER_FILE, records.JOURNAL_FILE))
-        yield from (entry.path / segment.file for segment in session.segments)
-        named += attached_files(session)
-    for path in named if session else [entry.path, *named]:
-        if path.is_dir():
-            yield from sorted(inner for inner in path.rglob("*") if inner.is_file())
-            continue
-        yield path
-        if path.suffix.lower() in (".hea", ".dat", ".atr", ".qrs", ".bin", ".npy") and path.parent.is_dir():
-            yield from sorted(other for other in path.parent.iterdir() if _belongs_to(other, path))
+def _family(path: Path) -> str:
+    """What the files of a WFDB record, or the parts of a raw capture, have in common. Empty for settings."""
+    if path.suffix.lower() in _SETTINGS and not path.name.endswith(".review.json"):
+        return ""
+    return re.sub(r"_raw_\d+$", "", path.stem.lower())
 
 
-def _belongs_to(other: Path, path: Path) -> bool:
-    """A WFDB record is several files, and so is a raw capture with its numbered parts."""
-    related = other.stem.rstrip("0123456789") == path.stem.rstrip("0123456789") and other.suffix == ".bin"
-    settings = other.suffix.lower() in _COMPANIONS and not other.name.endswith(".review.json")
-    return other.is_file() and (other.stem == path.stem or settings or (related and "_Raw_" in path.name))
+def _families(folder: Path) -> dict[str, list[Path]]:
+    found: dict[str, list[Path]] = {}
+    for path in sorted(filter(Path.is_file, folder.iterdir())):
+        found.setdefault(_family(path), []).append(path)
+    return found
 
 
 @lru_cache(1)

@@ -1,12 +1,13 @@
 """Analyses the recordings in parallel, into what a report needs of each."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from concurrent.futures import BrokenExecutor
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from labctl._errors import LabctlError
+from labctl._errors import LabctlError, RunError
 from labctl._notice import Notice, as_notice
 from labctl.analysis._analyze import run_analysis
 from labctl.analysis._method_choice import MethodChoice
@@ -36,6 +37,17 @@ class Finding:
     simulated: bool = False
     exclusion: Notice | None = None
 
+    def led_by(self, method: str | None) -> "Finding":
+        """With that method's rows first."""
+        order = sorted(range(len(self.rows)), key=lambda n: self.rows[n]["method"] != method)
+        rows, pairs, seats = self.rows, self.pairs, self.seats
+        return replace(
+            self,
+            rows=[rows[n] for n in order],
+            pairs=[pairs[n] for n in order],
+            seats=[seats[n] for n in order],
+        )
+
 
 def examine_all(
     entries: Sequence[Entry], choice: MethodChoice, jobs: int | None, done: Callable[[Entry, Finding], None]
@@ -46,8 +58,16 @@ def examine_all(
     most = (jobs or joblib.cpu_count()) if choice.portable else 1
     processes = max(1, min(most, len(entries) // _PER_PROCESS))
     parallel = joblib.Parallel(processes, return_as="generator_unordered")
-    for n, finding in parallel(joblib.delayed(_numbered)(n, one, choice) for n, one in enumerate(entries)):
-        done(entries[n], finding)
+    try:
+        for n, finding in parallel(
+            joblib.delayed(_numbered)(n, one, choice) for n, one in enumerate(entries)
+        ):
+            done(entries[n], finding)
+    except BrokenExecutor:
+        raise RunError(
+            "A process ended during the analysis, through a lack of memory or a crash in a method's compiled "
+            "code. Run it again with --jobs 1."
+        ) from None
 
 
 def _numbered(n: int, entry: Entry, choice: MethodChoice) -> tuple[int, Finding]:
@@ -64,7 +84,7 @@ def _numbered(n: int, entry: Entry, choice: MethodChoice) -> tuple[int, Finding]
 
 def _finding(analysis: Analysis) -> Finding:
     notices = list(analysis.notices)
-    views = [_view(results, analysis, notices) for results in analysis._by_phase]
+    views = [_view(results, analysis, notices) for results in analysis._by_phase if results]
     # Errors quote paths, which hold users' names.
     scrubber = Scrubber()
     return Finding(

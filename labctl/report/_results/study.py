@@ -82,9 +82,9 @@ class Study:
         return pd.DataFrame(rows, columns=["recording", "subject", "phase", "reason", "notes", "code"])
 
     @property
-    def reviews(self) -> list[dict[str, Any]]:
-        """A summary for each recording that was reviewed."""
-        return [finding.reviews[0] for _, finding in self.included if finding.reviews]
+    def reviews(self) -> list[list[dict[str, Any]]]:
+        """The summaries of each recording that was reviewed."""
+        return [finding.reviews for _, finding in self.included if finding.reviews]
 
     @cached_property
     def notices(self) -> pd.DataFrame:

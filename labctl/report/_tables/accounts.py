@@ -79,8 +79,7 @@ def subjects(study: Study) -> list[Table]:
 
 
 def reviews(study: Study) -> list[Table]:
-    reviewed = [finding.reviews for _, finding in study.included if finding.reviews]
-    if not reviewed:
+    if not (reviewed := study.reviews):
         return []
     total = totals(review for own in reviewed for review in own)
     rows = [
@@ -100,7 +99,7 @@ def settings(study: Study) -> list[Table]:
     rows = [
         (name, ", ".join(f"{key} = {value}" for key, value in values.items()))
         for name, changes in study.choice.methods.items()
-        if (values := study.choice.method(name).settings(changes))
+        if (changes or name != "auto") and (values := study.choice.method(name).settings(changes))
     ]
     frame = pd.DataFrame(rows, columns=["method", "settings"])
     columns = [METHOD_COLUMN, Column("settings", "Settings", share=0.75)]

@@ -77,6 +77,8 @@ def _design(study: Study) -> Iterator[str]:
     yield described(study)
     if cut := sum(bool(entry.options.start_s or entry.options.end_s) for entry, _ in study.included):
         yield f"Of these recordings, {cut} {'was' if cut == 1 else 'were'} cut from a file by stated times."
+    if phantoms := sum(entry.options.phantom for entry, _ in study.included):
+        yield f"In {count(phantoms, 'recording')} the target was a phantom, so a machine's rate was accepted."
     if factors := [words for one in study.factors.values() if (words := _varied(study, one))]:
         yield f"We varied {listed(factors)}."
 
@@ -99,7 +101,7 @@ def _equipment(study: Study, sessions: list[Session], views: list[dict[str, Any]
         yield f"The radar ran at {' and '.join(filter(None, (carrier, power)))}{some}."
     if sampled:
         channels = spread((view["channels"] for view in sampled), "channels")
-        several = f", in {channels}" if any(view["channels"] > 1 for view in sampled) else ""
+        several = f", and analysed in {channels}" if any(view["channels"] > 1 for view in sampled) else ""
         rate = spread((view["radar_rate_hz"] for view in sampled), "Hz")
         yield f"{'It' if carrier else 'The radar'} was sampled at {rate}{several}."
     if kinds := list(study.table["reference_kind"].dropna().unique()):

@@ -57,7 +57,7 @@ def _breakdowns(study: Study) -> Iterator[str]:
 
 
 def _reviews(study: Study) -> Iterator[str]:
-    if reviewed := sum(bool(finding.reviews) for _, finding in study.included):
+    if reviewed := len(study.reviews):
         yield f"Reviewed references are used for {reviewed} of {count(len(study.included), 'recording')}."
     elif not any(entry.options.review for entry, _ in study.included):
         yield "Reviews of the references, if there are any, were ignored."

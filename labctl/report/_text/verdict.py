@@ -52,7 +52,7 @@ def verdict(study: Study) -> Verdict:
     details += study.cautions
     if (study.table["alignment"] == "data").any():
         details.append("Aligning from the data hides any steady error in the radar's heart rate.")
-    good = bool(passed == scored and not false) if scored or empty else None
+    good = not study.leading["verdict"].isin(["fail", "refused"]).any() if scored or empty else None
     return Verdict(good, f"Simulated data: {headline}" if study.simulated else headline, details)
 
 

@@ -25,7 +25,7 @@ def test_a_typeset_minus_and_a_unit(tmp_path):
 
 @pytest.mark.parametrize(
     ("rows", "limit"),
-    [(["file" + ",c" * 10**5, "x"], "limit of 200"), (["file", *["x"] * 10**5], "limit of 10000")],
+    [(["file" + ",c" * 10**5, "x"], "limit of 200"), (["file", *["x"] * 10_001], "limit of 10000")],
 )
 def test_an_oversized_manifest_is_refused_with_the_limit(tmp_path, rows, limit):
     save_manifest(tmp_path, *rows)

@@ -29,6 +29,7 @@ HABITS = [
     ("GDN{n:04}_{c}_xethru.csv", "GDN{n:04}_{c}_shimmer_ecg.csv"),
     ("2024-03-0{n}_10-{m}-05_P{n}_{c}_radar.csv", "P{n}_{c}_ecg_2024030{n}_10{m}41.csv"),
     ("S{n}_{c}_雷达.csv", "S{n}_{c}_心电.csv"),
+    ("P{n}_{c}_S21.csv", "P{n}_{c}_RR.txt"),
     ("radar{n}_{c}.csv", "ecg{n}_{c}.csv"),
 ]
 
@@ -96,6 +97,11 @@ def test_columns_settle_what_names_do_not(tmp_path):
     }
     assert {name: row["reference"] for name, row in rows.items()} == pairs
     assert unpaired == {"notes.txt", "y/rest.csv", "y/exercise.csv"}
+
+
+def test_the_radars_own_estimate_is_never_its_reference(tmp_path):
+    put(tmp_path, {"S1_radar.csv": RADAR, "S1_radar_hr.csv": "time,HR (bpm)\n0,70\n1,71\n2,70\n"})
+    assert rows_of(tmp_path)[0]["S1_radar.csv"]["reference"] == ""
 
 
 def test_times_places_and_rivals(tmp_path):
