@@ -12,17 +12,21 @@ from labctl.acquisition.bench.safety import strictest_level_w_m2
 from labctl.acquisition.protocol.schedule import Schedule
 from labctl.screens.cues import minutes
 
+MOST_ROWS = 200
+
 
 def show_schedule(schedule: Schedule, console: Console) -> None:
     bench = schedule.bench
     kind = " (simulated)" if bench.simulated else ""
     console.print(f"{schedule.protocol} on {bench.name}{kind}: {schedule.duration_s:g} s", style="bold")
     table = Table("Start", "Length", "Phase", "Kind", "Cue", box=box.SIMPLE_HEAD, show_edge=False)
-    for step in schedule.steps:
+    for step in schedule.steps[:MOST_ROWS]:
         pace = f", {step.rate_bpm:g} a minute" if step.rate_bpm else ""
         cells = minutes(step.start_s), f"{step.duration_s:g} s", step.name, step.kind, step.cue + pace
         table.add_row(*map(Text, cells))
     console.print(table, soft_wrap=False)
+    if len(schedule.steps) > MOST_ROWS:
+        console.print(f"... and {len(schedule.steps) - MOST_ROWS} more phases")
     for label, text in _facts(schedule).items():
         if text:
             console.print(f"{label + ':':<15}{text}")

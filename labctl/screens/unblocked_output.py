@@ -46,6 +46,9 @@ class Outlet(io.TextIOBase):
         since = self._busy_since
         return self._error is not None or (since is not None and time.monotonic() - since > FROZEN_S)
 
+    def writable(self) -> bool:
+        return True
+
     def fileno(self) -> int:
         return self._stream.fileno()
 
@@ -101,6 +104,22 @@ def unblock_output() -> None:
             _outlets[name] = Outlet(stream, quiet=name == "stderr")
             setattr(sys, name, _outlets[name])
             atexit.register(_outlets[name].drain)
+    _ignore_clicks()
+
+
+def _ignore_clicks() -> None:
+    """A click in a Windows console starts a selection, which freezes the cues."""
+    if sys.platform == "win32":
+        import ctypes
+        from ctypes import wintypes
+
+        standard_input, quick_edit, extended_flags = -10, 0x40, 0x80
+        kernel, mode = ctypes.WinDLL("kernel32"), wintypes.DWORD()
+        kernel.GetStdHandle.restype = wintypes.HANDLE
+        console = wintypes.HANDLE(kernel.GetStdHandle(standard_input))
+        if kernel.GetConsoleMode(console, ctypes.byref(mode)) and mode.value & quick_edit:
+            kernel.SetConsoleMode(console, mode.value & ~quick_edit | extended_flags)
+            atexit.register(kernel.SetConsoleMode, console, mode.value | extended_flags)
 
 
 def messages_stuck() -> bool:

@@ -107,6 +107,8 @@ def test_a_real_bench_is_simulated_only_on_request_and_never_runs_fast(tmp_path)
         ("run.hold(5, cue='\\x1b[2J')", "line 3: cue must be"),
         ("raise SystemExit", "line 3: SystemExit"),
         ("while True: run.rest(1)", "line 3: A protocol may have at most"),
+        ("while True: run.breathe(86400)", "line 3: A protocol may last at most 7 days"),
+        pytest.param("run.hold(5)" + "#" * 10**6, "over 1 MB", id="large"),
         ("run.rest(5)", "records nothing"),
         ("run.require('belt'); run.hold(5)", "requires 'belt', which this bench lacks"),
         ("run.require('eeg')", "line 3: require"),

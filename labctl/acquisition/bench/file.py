@@ -14,7 +14,15 @@ from labctl import _toml
 from labctl._errors import LabctlError
 from labctl.acquisition._examples import shipped
 from labctl.acquisition._name_clash import require_drivers
-from labctl.acquisition.bench.tables import REFERENCES, LimitsTable, RadarTable, Signal, Table, unnumbered
+from labctl.acquisition.bench.tables import (
+    MOST_CHANNELS,
+    REFERENCES,
+    LimitsTable,
+    RadarTable,
+    Signal,
+    Table,
+    unnumbered,
+)
 
 if TYPE_CHECKING:
     from labctl.acquisition.kinds._kind import Kind, TriggerInput
@@ -109,6 +117,8 @@ class Bench(Table):
                 self._instruments |= {f"{key}.{signal}": table for signal, table in given.items()}
             elif given:
                 self._instruments[key] = given
+        if len(self._instruments) > MOST_CHANNELS:
+            raise ValueError(f"a bench has at most {MOST_CHANNELS} instruments")
         for name, each in self._instruments.items():
             each._name = name
         problems = [

@@ -12,6 +12,7 @@ from labctl import _toml
 SIGNALS = ("radar", "i", "q", "ecg", "pulse", "belt", "trigger")
 REFERENCES = ("ecg", "pulse")
 MOST_NUMBERED = 8
+MOST_CHANNELS = 64
 _NUMBERED = re.compile(rf"(i|q|ecg|pulse|belt)([1-{MOST_NUMBERED}])")
 
 Input = TypeVar("Input")
@@ -39,7 +40,9 @@ def _pairs_in_order(channels: dict[str, Input]) -> dict[str, Input]:
 
 
 Signal: TypeAlias = Annotated[str, AfterValidator(_signal_name)]
-Channels: TypeAlias = Annotated[dict[Signal, Input], Field(min_length=1), AfterValidator(_pairs_in_order)]
+Channels: TypeAlias = Annotated[
+    dict[Signal, Input], Field(min_length=1, max_length=MOST_CHANNELS), AfterValidator(_pairs_in_order)
+]
 Hertz: TypeAlias = Annotated[float, Field(ge=1e6, le=1e12)]
 Metres: TypeAlias = Annotated[float, Field(ge=0.01, le=100)]
 Positive: TypeAlias = Annotated[float, Field(gt=0)]

@@ -14,7 +14,7 @@ from labctl.acquisition.capture.screen import Screen
 from labctl.acquisition.capture.threads import Capture
 from labctl.acquisition.protocol.phases import Step
 from labctl.acquisition.protocol.reference_check import ReferenceWatch
-from labctl.acquisition.protocol.schedule import CHECK_AHEAD_S, Schedule
+from labctl.acquisition.protocol.schedule import CHECK_AHEAD_S, CHECK_S, Schedule
 from labctl.acquisition.protocol.waiting import advance
 from labctl.sessions import SessionWriter
 
@@ -101,7 +101,12 @@ class Conductor:
     def _check_reference(self, step: Step) -> None:
         """Nobody holds their breath for a take that cannot be validated. Other phases get a warning."""
         self._wait(step.start_s - CHECK_AHEAD_S)
-        judged = self._watch.judge()
+        bench = self._schedule.bench
+        streams = {name for name, kind in bench.instruments.items() if not kind.in_records}
+        fresh_s = step.start_s - CHECK_S
+        judged = self._watch.judge(
+            {s: fresh_s if by in streams else -math.inf for s, by in bench.sources.items()}
+        )
         messages = [
             Notice(problem.kind.replace("-", "_"), "reference", _whose(signal) + problem.message)
             for signal, found in judged.items()
@@ -110,7 +115,7 @@ class Conductor:
         if step.kind == "hold":
             usable = [signal for signal, found in judged.items() if not any(p.fatal for p in found or ())]
             useless = {unnumbered(signal)[1] for signal in judged} - {unnumbered(s)[1] for s in usable}
-            if useless and self._schedule.bench.limits.bad_reference == "stop":
+            if useless and bench.limits.bad_reference == "stop":
                 self._refusal = RunError(
                     f"Stopped before phase {step.name!r}. {' '.join(messages)} To record all the same, "
                     'set bad_reference = "warn" under [limits] in the bench file.'

@@ -14,7 +14,8 @@ from labctl.sessions import PhaseKind
 Need = Literal["reference", "ecg", "pulse", "belt", "iq"]
 
 SHORTEST_RECORDED_S = 1.0
-LONGEST_PHASE_S = 7 * 24 * 3600.0
+LONGEST_DAYS = 7
+LONGEST_S = LONGEST_DAYS * 24 * 3600.0
 MOST_PHASES = 10_000
 
 
@@ -87,7 +88,7 @@ class Run:
     ) -> None:
         steps = self._script.steps
         shortest_s = 0.1 if kind == "rest" else SHORTEST_RECORDED_S
-        duration_s = _number("duration_s", duration_s, shortest_s, LONGEST_PHASE_S)
+        duration_s = _number("duration_s", duration_s, shortest_s, LONGEST_S)
         if not isinstance(name, str) or not re.fullmatch(r"\w([\w .-]{0,38}\w)?", name):
             raise LabctlError(
                 f"name must be up to 40 letters or digits, with any of ' ._-' between; got {name!r}."
@@ -97,6 +98,10 @@ class Run:
         if len(steps) >= MOST_PHASES:
             raise LabctlError(f"A protocol may have at most {MOST_PHASES} phases. Check its loops.")
         start_s = steps[-1].end_s if steps else 0.0
+        if start_s + duration_s > LONGEST_S + 3600:  # with an hour for settling
+            raise LabctlError(
+                f"A protocol may last at most {LONGEST_DAYS} days. Check its loops and its units."
+            )
         steps.append(Step(self._fresh(name), kind, start_s, duration_s, cue, rate_bpm))
 
     def _fresh(self, name: str) -> str:

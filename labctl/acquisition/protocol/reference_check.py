@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -24,13 +24,16 @@ class ReferenceWatch:
             kept = tuple(old for old in kept if old.end_s > block.end_s - CHECK_S)
             self._recent[block.signal] = (*kept, block)
 
-    def judge(self) -> dict[str, Sequence[ReferenceProblem] | None]:
-        """Each reference's problems; None for one of which too little has come."""
-        return {signal: _judge(signal, blocks) for signal, blocks in list(self._recent.items())}
+    def judge(self, fresh_from_s: Mapping[str, float]) -> dict[str, Sequence[ReferenceProblem] | None]:
+        """Each reference's problems; None for one of which too little has come lately."""
+        return {
+            signal: _judge(signal, blocks) if blocks and blocks[-1].end_s > fresh_from_s[signal] else None
+            for signal, blocks in list(self._recent.items())
+        }
 
 
 def _judge(signal: str, blocks: Sequence[Block]) -> Sequence[ReferenceProblem] | None:
-    if not blocks or blocks[-1].end_s - blocks[0].start_s < 0.9 * CHECK_S:
+    if blocks[-1].end_s - blocks[0].start_s < 0.9 * CHECK_S:
         return None
     rate_hz = blocks[-1].rate_hz
     samples = np.concatenate([block.samples for block in blocks])[-round(CHECK_S * rate_hz) :]

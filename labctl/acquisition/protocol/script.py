@@ -20,6 +20,7 @@ from labctl.acquisition.protocol.phases import Run, Script
 ProtocolSource: TypeAlias = str | os.PathLike[str] | Callable[[Run], None]
 
 _MODULE = "_labctl_protocol"
+MOST_BYTES = 1_000_000
 
 
 def find_protocol(name: str | os.PathLike[str]) -> Path:
@@ -46,6 +47,8 @@ def load_script(protocol: ProtocolSource) -> Script:
         return _collect(protocol, name, code.co_filename if code else name)
     path = find_protocol(protocol)
     try:
+        if path.stat().st_size > MOST_BYTES:
+            raise LabctlError(f"{path} is over 1 MB, too large for a protocol script. Check the name.")
         source = decode(path.read_bytes())
     except OSError as error:
         raise LabctlError(f"Cannot read the protocol {path}: {error.strerror}.") from error
