@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
@@ -12,6 +13,7 @@ from labctl.acquisition.bench.tables import unnumbered
 if TYPE_CHECKING:
     from labctl.acquisition.kinds import Kind
 
+MOST_ALIKE = 5
 AMPLE_REFERENCE_HZ = 100.0  # no detector needs more, so none has to be loaded to ask
 
 
@@ -34,7 +36,16 @@ def check_instruments(
             problems += [(name, notice) for notice in slow]
         else:
             notices += slow
-    return problems, list(dict.fromkeys(notices))
+    return problems, list(_first_few(notices))
+
+
+def _first_few(notices: Sequence[Notice]) -> Iterator[Notice]:
+    """A protocol with many lengths of phase would get a notice for each."""
+    counts = Counter[tuple[str, str]]()
+    for notice in dict.fromkeys(notices):
+        counts[notice.code, notice.about] += 1
+        if counts[notice.code, notice.about] <= MOST_ALIKE:
+            yield notice
 
 
 def _too_slow(bench: Bench, kind: Kind, records_s: Sequence[float]) -> Iterator[Notice]:
