@@ -41,8 +41,10 @@ def command(
             state = "approved" if page.approved else "not approved"
             typer.echo(plain(f"{page.label}: {state}; {changes(page.summary) or 'no changes'}."))
     if len(pages) > 1:
-        typer.echo(
-            f"{sum(page.approved for page in pages)} of {len(pages)} recordings were seen to be approved."
+        approved, unopened = (
+            sum(page.approved for page in pages),
+            sum(not (p.summary or p.problem) for p in pages),
         )
+        typer.echo(f"Approved: {approved} of {len(pages)}." + f" Not opened: {unopened}." * bool(unopened))
     if options.reviews:
         typer.echo(f'Pass --reviews "{options.reviews}" to analyze, report and export too.', err=True)

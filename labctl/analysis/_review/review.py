@@ -83,6 +83,8 @@ class Review:
             str(of): signals.detected(of) for of in signals.fingerprints if getattr(record, of) is None
         }
         self._history = History.of(record.model_copy(update=missing))
+        if restart:  # stored now, so that it also overrules an earlier review in a read-only folder
+            self._file.write(self._history.record)
 
     def __repr__(self) -> str:
         state = "approved" if self.approved else "not approved"

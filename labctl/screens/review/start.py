@@ -18,41 +18,48 @@ from labctl.sessions import Session
 _OF_A_STUDY = ("reviews", "ref_kind")
 
 
-def _opened(path: Opened, options: Options, of_methods: dict[str, object], restart: list[bool]) -> Review:
-    """Refuses now, and not at the first edit, if the review could not be saved. It restarts only once."""
-    review = Review(path, options, of_methods, by="window", restart=restart.pop() if restart else False)
+def _opened(source: Opened, options: Options, of_methods: dict[str, object]) -> Review:
+    """Refuses now, and not at the first edit, if the review could not be saved."""
+    review = Review(source, options, of_methods, by="window")
     review._file.check_writable()
     return review
 
 
 def find_pages(path: Path, options: Options, of_methods: dict[str, object], *, restart: bool) -> list[Page]:
     """One for each recording that counts, and for each person in it who has a reference."""
-    if not is_study(path):
+    if is_study(path):
+        recordings = _of_study(path, options, restart)
+    else:
         other = f", {options.reference.name}" if isinstance(options.reference, Path) else ""
         recordings = [(path.resolve().name + other, open_input(path), options)]
-    elif (
-        flags := [one.flag for name, one in options.given.items() if name not in _OF_A_STUDY]
-        + ["--restart"] * restart
-    ):
-        raise LabctlError(
-            f"{', '.join(flags)} is for one recording, and {path} is a study. Name a recording."
-        )
-    else:
-        shared = {name: getattr(options, name) for name in options.given}
-        entries = [entry for entry in find_entries(path)[0] if entry.exclusion is None]
-        recordings = [(e.label, e.session or e.path, replace(e.options, **shared)) for e in entries]
     pages = []
-    for label, source, own in recordings:
-        several = isinstance(source, Session) and own.person is None and own.reference is None
-        people = len(session_references(source, None)) if isinstance(source, Session) and several else 1
-        for person in range(1, people + 1):
-            title, theirs = (
-                (f"{label}, person {person}", replace(own, person=person)) if people > 1 else (label, own)
-            )
-            pages.append(Page(title, partial(_opened, source, theirs, of_methods, [restart])))
-    if not pages:
-        raise LabctlError(f"No recording in {path} counts, so none needs a review. labctl report says why.")
+    for label, source, given in recordings:
+        for suffix, own in _people(source, given).items():
+            if restart:
+                Review(source, own, of_methods, by="window", restart=True)
+            pages.append(Page(label + suffix, partial(_opened, source, own, of_methods)))
     return pages
+
+
+def _of_study(path: Path, options: Options, restart: bool) -> list[tuple[str, Opened, Options]]:
+    flags = [option.flag for name, option in options.given.items() if name not in _OF_A_STUDY]
+    if flag := next(iter(["--restart"] if restart else flags), None):
+        raise LabctlError(f"{flag} is for one recording, and {path} is a study. Name a recording.")
+    shared = {name: getattr(options, name) for name in options.given}
+    entries = [entry for entry in find_entries(path)[0] if entry.exclusion is None]
+    if not entries:
+        raise LabctlError(f"No recording in {path} counts, so none needs a review. labctl report says why.")
+    return [(one.label, one.session or one.path, replace(one.options, **shared)) for one in entries]
+
+
+def _people(source: Opened, options: Options) -> dict[str, Options]:
+    everybody = isinstance(source, Session) and options.person is None and options.reference is None
+    count = len(session_references(source, None)) if isinstance(source, Session) and everybody else 1
+    return (
+        {f", person {n}": replace(options, person=n) for n in range(1, count + 1)}
+        if count > 1
+        else {"": options}
+    )
 
 
 def make_window(pages: list[Page]) -> ReviewWindow:
