@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from labctl._arrays import Samples
+from labctl._arrays import Floats, Samples
 
 
 def thinned(frames: Samples, rate_hz: float, least_hz: float) -> tuple[Samples, float]:
@@ -26,3 +26,9 @@ def filled(frames: Samples) -> Samples:
         whole[:, channel] = np.interp(np.arange(len(frames)), known, frames[known, channel])
     whole -= whole[:1].copy()  # so that a constant becomes exactly zero
     return np.asarray(whole - whole.mean(axis=0))
+
+
+def jitter(frames: Samples) -> Floats:
+    """The power of each channel's white noise, from changes that are too quick for a chest."""
+    usual = np.median(abs(np.diff(frames, 3, axis=0)) ** 2, axis=0)
+    return np.asarray(usual / 20 / (np.log(2) if np.iscomplexobj(frames) else 0.455))

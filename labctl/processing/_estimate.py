@@ -149,11 +149,10 @@ class _Job:
                 )
             if self._method.defaults.get("demodulation") in ("circle", "auto"):
                 settings.setdefault("demodulation", "phase")  # A fresh fit would overrule the calibration.
+        # The search for people needs to know of a phantom, even where the method does not.
+        said = "phantom" not in self._method.defaults and switch("phantom", settings.pop("phantom", False))
         self._settings = self._method.settings(settings)
-
-    @property
-    def phantom(self) -> bool:
-        return self._settings.get("phantom") is True
+        self.phantom = said or self._settings.get("phantom") is True
 
     def on_frames(self, frames: Samples) -> Vitals:
         if frames.shape[1] == 1:
@@ -180,7 +179,10 @@ class _Job:
                 "A calibration describes one I/Q pair, but the signal has several channels. "
                 "Pass that pair alone, or leave the calibration out."
             )
-        vitals = self._on_samples(person.signal, [OVERFLOWED] * person.overflowed)
+        several = self._method is _AUTO and person.frames.shape[1] > 1
+        vitals = self._on_samples(
+            person.frames if several else person.signal, [OVERFLOWED] * person.overflowed
+        )
         return replace(vitals, range_m=person.range_m)
 
     def _on_samples(self, samples: Samples, notices: list[Notice]) -> Vitals:

@@ -1,6 +1,7 @@
 """Which carrier sees the heart best, and the way out of a null. See docs/guides/range.md."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
@@ -11,7 +12,7 @@ from scipy.signal import butter, sosfiltfilt
 from labctl._arrays import Floats, Mask, Samples
 from labctl._errors import LabctlError
 from labctl._notice import Notice, as_notice
-from labctl.processing._channels import filled, thinned
+from labctl.processing._channels import filled, jitter, thinned
 from labctl.processing._checks import carrier, frames_of, frequencies, positive
 from labctl.processing._estimate import estimate_person
 from labctl.processing._range_profiles import range_profiles
@@ -22,7 +23,7 @@ WORKING_HZ = 25.0
 LONGEST_S = 90.0  # a subject who sits longer shifts, and the echo with them
 FEWEST_BEATS = 5
 DEGREES = (1, 2, 4, 8, 14)
-NEIGHBOURS = 0.02  # of the band; a best carrier should not be one lucky point
+NEIGHBOURS = 0.04  # of the band; a best carrier should not be one lucky point
 LEAST_REACH_M = 2.0  # coarser steps fold the range over
 FLOOR_DB = -30.0
 
@@ -89,36 +90,30 @@ def _strengths(stepped: Samples, rate_hz: float, vitals: Vitals, motion: Trace) 
     """Each carrier is fitted as F(breath) + G(breath) x heartbeat. The heart's strength is that of G."""
     frames, slow_hz = thinned(stepped, rate_hz, WORKING_HZ)
     times_s = (np.arange(len(frames)) + 0.5) / slow_hz - 0.5 / rate_hz
-    sections = butter(
-        3, [HEART_BAND_HZ[0], min(HEART_BAND_HZ[1], 0.45 * slow_hz)], "band", fs=slow_hz, output="sos"
-    )
-
-    def banded(samples: Samples) -> Samples:
-        return np.asarray(sosfiltfilt(sections, samples, axis=0))
-
+    low_hz, high_hz = HEART_BAND_HZ[0], min(HEART_BAND_HZ[1], 0.45 * slow_hz)
+    banded = partial(sosfiltfilt, butter(3, [low_hz, high_hz], "band", fs=slow_hz, output="sos"), axis=0)
     chest = filled(np.interp(times_s, motion.times_s, motion.samples)[:, None])[:, 0]
-    chest /= np.ptp(chest)
     beat, timed = _usual_beats(banded(chest), times_s, vitals)
-    timed &= np.isfinite(frames).any(axis=1)
+    known = np.isfinite(frames).any(axis=1)
+    timed &= known
     breath = chest - beat
     breath = 2 * (breath - breath.min()) / np.ptp(breath) - 1
-    signals = banded(filled(frames))[timed]
-    signals /= abs(signals).max() or 1
-    count = 2 * (min(HEART_BAND_HZ[1], 0.45 * slow_hz) - HEART_BAND_HZ[0]) * timed.sum() / slow_hz
+    frames = filled(frames)
+    frames /= abs(frames).max()
+    signals, count = banded(frames)[timed], 2 * (high_hz - low_hz) * timed.sum() / slow_hz
     fits = []
-    for degree in (degree for degree in DEGREES if degree == 1 or 12 * degree < count):
+    for degree in (degree for degree in DEGREES if degree == 1 or 10 * degree < count):
         shapes = legvander(breath, degree)
-        # At a high carrier the heartbeat bends round the circle too, and that is no noise.
-        beating, own = shapes[:, :-1] * beat[:, None], slice(degree, 2 * degree)
-        design = banded(np.hstack([shapes[:, 1:], beating, beating * beat[:, None]]))[timed]
+        design = banded(np.hstack([shapes[:, 1:], shapes[:, :-1] * beat[:, None] / beat.std()]))[timed]
         weights = np.linalg.lstsq(design, signals)[0]
-        noise = np.mean(abs(signals - design @ weights) ** 2, axis=0) / (1 - 3 * degree / count) + 1e-30
-        gains = shapes[timed, :-1] @ weights[own]
-        chance = noise * degree / count
-        heart = np.mean(abs(design[:, own] @ weights[own]) ** 2, axis=0) - chance
-        line = abs(gains.mean(axis=0)) ** 2 * np.mean(design[:, degree] ** 2) - chance / degree
-        fits.append((count * np.mean(np.log(noise)) + 6 * degree, heart / noise, line / noise))
-    return min(fits, key=lambda fit: fit[0])[1:]
+        misfit = np.mean(abs(signals - design @ weights) ** 2, axis=0) + 1e-30
+        heart = np.mean(abs(design[:, degree:] @ weights[degree:]) ** 2, axis=0)
+        line = abs(shapes[timed, :-1].mean(axis=0) @ weights[degree:]) ** 2 * np.mean(design[:, degree] ** 2)
+        chance = misfit / count
+        fits.append((count * np.mean(np.log(misfit)) + 4 * degree, heart - degree * chance, line - chance))
+    _, heart, line = min(fits, key=lambda fit: fit[0])
+    noise = jitter(frames[known]) * 2 * (high_hz - low_hz) / slow_hz + 1e-30
+    return heart / noise, line / noise
 
 
 def _usual_beats(chest: Floats, times_s: Floats, vitals: Vitals) -> tuple[Floats, Mask]:

@@ -25,7 +25,7 @@ SIGNAL = chest_mm(12, 50)
         ({"signal": None}, "array of numbers; got a NoneType"),
         ({"signal": [[1, 2], [3]]}, "array of numbers"),
         ({"calibration": "bench.json"}, "must be a Calibration"),
-        ({"clip": 0.3}, "auto has no settings; got clip=0.3"),
+        ({"clip": 0.3}, "setting of auto must be one of phantom; got 'clip'"),
         ({"method": "telesensor", "clips": 0.3}, "Did you mean 'clip'"),
         ({"method": "telesensor", "clip": "1.5"}, "clip of telesensor must be .* below 1; got '1.5'"),
         ({"method": "telesensor", "order": 2.5}, "whole number"),

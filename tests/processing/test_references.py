@@ -185,3 +185,28 @@ def test_random_spikes_as_wide_as_a_qrs_complex_are_no_ecg_but_fibrillation_is()
         assert estimate_reference(spikes + rng.normal(0, 0.005, len(TIMES)), RATE).heart_rate_bpm is None
         beats = np.cumsum(rng.uniform(0.4, 1.3, 22))
         assert_found(estimate_reference(MAKERS["ecg"](beats, beats[-1] + 0.6, RATE), RATE), beats)
+
+
+@pytest.mark.parametrize(
+    ("stated_hz", "word"), [(1000, "narrow"), (720, "narrow"), (150, "wide"), (360, None)]
+)
+def test_a_wrong_sample_rate_shows_in_the_width_of_the_qrs(stated_hz, word):
+    notices = estimate_reference(ecg(beat_times(60, 85), 60, 360), stated_hz).notices
+    assert [notice.code for notice in notices] == (["qrs_width"] if word else [])
+    assert all(word in notice and f"sample rate of {stated_hz} Hz" in notice for notice in notices)
+
+
+@pytest.mark.parametrize("rate_bpm", [35, 200])
+def test_a_slow_or_racing_heart_is_no_wrong_sample_rate(rate_bpm):
+    assert estimate_reference(ecg(beat_times(30, rate_bpm), 30, RATE), RATE).notices == ()
+
+
+@pytest.mark.parametrize(("ramp_s", "noise"), [(0.01, 0), (0.01, 0.02), (2, 0.01), (2, 0.03)])
+def test_a_pulse_that_fades_does_not_inflate_rmssd(ramp_s, noise):
+    beats, times = beat_times(120, spread=0.018), np.arange(120 * 125) / 125
+    gain = np.interp(times, [45 - ramp_s, 45, 75, 75 + ramp_s], [1, 0.08, 0.08, 1])
+    signal = gain * pulse(beats, 120, 125, noise=0) + np.random.default_rng(0).normal(0, noise, len(times))
+    vitals = estimate_reference(signal, 125, "pulse")
+    true_ms = 1e3 * np.sqrt(np.mean(np.diff(beats, 2) ** 2))
+    assert vitals.rmssd_ms == pytest.approx(true_ms, abs=3.5)
+    assert vitals.rmssd_ci_ms[0] < true_ms < vitals.rmssd_ci_ms[1]

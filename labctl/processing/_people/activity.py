@@ -7,8 +7,9 @@ import numpy as np
 from scipy.signal import find_peaks
 
 from labctl._arrays import Floats, Ints, Samples
-from labctl.processing._channels import filled, thinned
+from labctl.processing._channels import filled, jitter, thinned
 from labctl.processing._overflow import unwrapped
+from labctl.processing._people.unmixing import principal_mixes
 
 RATE_HZ = 20.0
 BREATH_STEP_S, BEAT_STEP_S = 0.5, 0.2
@@ -45,10 +46,8 @@ def activity(frames: Samples, rate_hz: float) -> Activity:
         spells, _ = thinned(abs(change) ** 2, means_hz, max(1 / SPELL_S, means_hz / length))
         return np.asarray(np.median(spells, axis=0) * rate_hz / means_hz / np.dot(kernel, kernel))
 
-    jitter = np.median(abs(np.diff(frames, 3, axis=0)[::3]) ** 2, axis=0)
-    noise = jitter / 20 / (np.log(2) if np.iscomplexobj(frames) else 0.455)
     slow, fast = usual(BREATH_STEP_S, (1, -1)), usual(BEAT_STEP_S, (1, -2, 1))
-    return Activity(slow, fast, np.maximum(noise, 1e-9 * (slow + fast) + 1e-200))
+    return Activity(slow, fast, np.maximum(jitter(frames), 1e-9 * (slow + fast) + 1e-200))
 
 
 class Window:
@@ -62,6 +61,14 @@ class Window:
         self.static = frames[np.argmax(self.known)] - self.frames[np.argmax(self.known)]
         """What each channel holds that does not move: walls, furniture and leakage."""
         self.activity = activity(self.frames[self.known], self.rate_hz)
+
+    def mixes(self, channels: Ints, order: int = 1, least: int = 1) -> Samples:
+        """All channels x the principal mixes of these: those above the noise, and ``least`` in any case."""
+        noise = self.activity.noise[channels]
+        found, count = principal_mixes(self.frames[:, channels], self.rate_hz, noise, order)
+        mixes = np.zeros((self.frames.shape[1], max(least, count)), found.dtype)
+        mixes[channels] = found[:, : mixes.shape[1]]
+        return mixes
 
     @property
     def positions(self) -> Floats:

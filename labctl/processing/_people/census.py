@@ -4,20 +4,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from labctl._arrays import Floats
 from labctl.processing._people.activity import Window
 from labctl.processing._people.mover import Mover
 from labctl.processing._people.separation import directions_in, movers_in, points_in
 
 # Echoes of one chest start and stop together, or move alike.
 SAME_SPEED, SAME_VELOCITY = 0.3, 0.85
-SAME_HEART = 0.05
+SAME_HEART = 0.05  # rates closer than this need their beats compared
+WELL_TIMED, IN_STEP = 0.75, 0.6
 # A real body's echoes fill the room, from about this far below it. Fainter people have more to prove.
 ECHO_DB = 15.0
 UNRELATED_SPEED, UNRELATED_VELOCITY = 0.2, 0.4
 CLEAR_PROMINENCE_DB, LEAST_PROMINENCE_DB = 14.0, 8.0
 # Somebody who fidgets shows no regular breathing. Drift is weaker, and rides on a far stronger still echo.
 RESTLESS_SNR_DB, RESTLESS_OVER_STATIC_DB = 20.0, -25.0
-HEART_SNR_DB, FAINTEST_HEART_DB = 4.0, 25.0
+FAINTEST_SNR_DB, FAINTEST_HEART_DB = 4.0, 25.0
 MACHINE_STEADINESS = 0.004  # the spread of its cycles' lengths
 
 
@@ -43,39 +45,62 @@ def _parts(whole: Mover, people: list[Mover]) -> list[Mover]:
     return breathers if len(breathers) > 1 else points or [whole]
 
 
-def _breathe_apart(one: Mover, other: Mover) -> bool:
-    """Whether their breaths slide past each other, even if one of them shows each breath twice."""
-    first, second = sorted((one.breaths.times_s, other.breaths.times_s), key=len)
+def _slide_apart(one_s: Floats, other_s: Floats) -> bool:
+    """Whether two rhythms slide past each other, even if one of them shows each event twice."""
+    first, second = sorted((one_s, other_s), key=len)
+    if len(first) < 3:
+        return False
     turns = np.interp(first, second, np.arange(len(second)), np.nan, np.nan)
     turns = turns[np.isfinite(turns)]
-    return len(turns) >= 3 and abs(np.mean(np.exp(2j * np.pi * turns))) < 0.6
+    return len(turns) >= 3 and abs(np.mean(np.exp(2j * np.pi * turns))) < IN_STEP
+
+
+def _breathe_apart(one: Mover, other: Mover) -> bool:
+    return _slide_apart(one.breaths.times_s, other.breaths.times_s)
+
+
+def _hearts_differ(one: Mover, other: Mover) -> bool:
+    """Two people may breathe in step, above all when they are paced. Their hearts do not."""
+    if (first := one.vitals.heart_rate_bpm) is None or (second := other.vitals.heart_rate_bpm) is None:
+        return False
+    beats = one.vitals.beat_times_s, other.vitals.beat_times_s
+    if all(len(times_s) > WELL_TIMED * first / 60 * one.vitals.duration_s for times_s in beats):
+        return _slide_apart(*beats)
+    return bool(abs(np.log(first / second * np.array([0.5, 1, 2]))).min() > SAME_HEART)
 
 
 def _is_echo(mover: Mover, person: Mover) -> bool:
     if mover.speed @ person.speed < SAME_SPEED and abs(mover.velocity @ person.velocity) < SAME_VELOCITY:
         return False
-    if max(mover.level_db - person.level_db) < -ECHO_DB:
-        return True
-    # Two people may breathe in step, above all when they are paced. Their hearts do not.
-    if (own := mover.heart_rate_bpm) is None or (other := person.heart_rate_bpm) is None:
-        return True
-    return bool(abs(np.log(own / other * np.array([0.5, 1, 2]))).min() < SAME_HEART)
+    return bool(max(mover.level_db - person.level_db) < -ECHO_DB) or not _hearts_differ(mover, person)
 
 
 def _is_person(mover: Mover, people: list[Mover], *, first: bool, phantom: bool) -> bool:
     slow_db, fast_db = np.min([mover.level_db - person.level_db for person in people] or [[0, 0]], axis=0)
     clear = mover.prominence_db > CLEAR_PROMINENCE_DB
     if mover.breaths.rate() is not None:
-        if _is_machine(mover) and not phantom:
+        if not phantom and _is_machine(mover):
             return False
         # A peak among a body's echoes stands out by less than it is weaker.
-        stands_out = slow_db > -ECHO_DB and mover.prominence_db > max(LEAST_PROMINENCE_DB, -slow_db)
-        return bool(stands_out or (clear and all(_unrelated(mover, person) for person in people)))
+        if slow_db > -ECHO_DB and mover.prominence_db > max(LEAST_PROMINENCE_DB, -slow_db):
+            return True
+        return clear and all(_unrelated(mover, one) or _own_heart(mover, [one]) for one in people)
     if clear and slow_db > -ECHO_DB and _is_restless(mover):
         return True
-    if not first and not (clear and fast_db > -FAINTEST_HEART_DB and mover.snr_db[1] > HEART_SNR_DB):
+    if not first and not (clear and fast_db > -FAINTEST_HEART_DB and mover.snr_db[1] > FAINTEST_SNR_DB):
         return False
-    return bool(phantom and mover.snr_db[1] > HEART_SNR_DB) or mover.heart_rate_bpm is not None
+    if phantom and (mover.is_tone or mover.snr_db[1] > FAINTEST_SNR_DB):
+        return True
+    return _own_heart(mover, people)
+
+
+def _own_heart(mover: Mover, people: list[Mover]) -> bool:
+    if mover.is_tone or mover.vitals.heart_rate_bpm is None:
+        return False
+    return all(
+        _hearts_differ(mover, one) if one.vitals.heart_rate_bpm else one.channels is not mover.channels
+        for one in people
+    )
 
 
 def _unrelated(mover: Mover, person: Mover) -> bool:
@@ -88,9 +113,12 @@ def _unrelated(mover: Mover, person: Mover) -> bool:
 
 def _is_restless(mover: Mover) -> bool:
     slow_db, fast_db = mover.snr_db
-    return bool(
-        slow_db > max(RESTLESS_SNR_DB, fast_db - 3) and mover.over_static_db > RESTLESS_OVER_STATIC_DB
-    )
+    if slow_db < fast_db - 3:
+        return False
+    if slow_db > RESTLESS_SNR_DB:
+        return mover.over_static_db > RESTLESS_OVER_STATIC_DB
+    # At a low frame rate a body's own quick motion passes for noise, so the other channels must tell.
+    return bool(slow_db > FAINTEST_SNR_DB and mover.over_static_db > 0 and mover.over_floor_db > ECHO_DB)
 
 
 def _is_machine(mover: Mover) -> bool:
@@ -98,4 +126,4 @@ def _is_machine(mover: Mover) -> bool:
     intervals = mover.breaths.intervals_s[np.isfinite(mover.breaths.intervals_s)]
     if len(intervals) < 2 or np.median(abs(np.diff(np.log(intervals)))) > MACHINE_STEADINESS:
         return False
-    return mover.heart_rate_bpm is None
+    return mover.vitals.heart_rate_bpm is None

@@ -58,7 +58,7 @@ class _Track:
         )
 
     def add(self, mover: Mover, start: int) -> None:
-        mixes = _standard(mover.mixes)
+        mixes = _standard(mover.best_mixes)
         if not self.mixes:
             self.mixes[0] = mixes
         elif not _still_serve(self.mixes[max(self.mixes)], mixes, mover):
@@ -134,7 +134,7 @@ def _still_serve(old: Samples, new: Samples, mover: Mover) -> bool:
     """Each change of mixes makes a seam, so those in use are kept while they are nearly as good."""
     window = mover.window
     before, after = velocities(mixed(window.frames, np.c_[old[:, 0], new[:, 0]]), window.rate_hz).T
-    if mover.is_point:
+    if mover.is_point and mover.is_unmixed:
         return _alike(before, after) > STILL_PURE
     return bool(np.linalg.norm(before) > 10 ** (-STILL_SEEN_DB / 20) * np.linalg.norm(after))
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import fft
 from scipy.ndimage import uniform_filter1d
 
 from labctl._arrays import Floats, Ints, Samples
@@ -12,10 +13,11 @@ from labctl.processing._demodulate import demodulate
 from labctl.processing._people.activity import Activity, Window, activity
 from labctl.processing._people.unmixing import smoothed
 from labctl.processing._respiration import find_breaths
-from labctl.processing._vitals import Rhythm
+from labctl.processing._vitals import Rhythm, Vitals
 
-MOST_FOR_SIGNS = 3  # mixes
+MOST_FOR_SIGNS, MOST_FOR_HEART = 3, 4  # mixes
 TREND_S = 8.0
+SHORTEST_TONE_S, SLOWEST_TONE_HZ, TONE_WIDTH_HZ, MOST_BESIDE_TONE = 10.0, 0.6, 0.2, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +30,9 @@ class Mover:
     prominence_db: float
     """How far it stands out from its surroundings."""
     is_point: bool = False
-    """Whether the first mix draws so clean a circle that it holds all there is to see."""
+    """Whether it draws a clean circle, as one small reflector does."""
+    is_unmixed: bool = False
+    """Whether its mixes keep something else out, so that no others will do."""
 
     @cached_property
     def frames(self) -> Samples:
@@ -78,6 +82,12 @@ class Mover:
         return float(self.level_db[0] - 20 * np.log10(abs(self.window.static[self.channel]) + 1e-100))
 
     @cached_property
+    def over_floor_db(self) -> float:
+        """Its slow movement, over the noise of the quietest channels."""
+        found = self.window.activity
+        return float(self.level_db[0] - 10 * np.log10(np.quantile(found.noise[found.total > 0], 0.2)))
+
+    @cached_property
     def speed(self) -> Floats:
         """When it moves and rests. Every echo of one chest agrees on that, whatever its phase."""
         rate_hz = self.window.rate_hz
@@ -105,10 +115,34 @@ class Mover:
         return find_breaths(motion, rate_hz, radar=(self.frames, rate_hz))[0]
 
     @cached_property
-    def heart_rate_bpm(self) -> float | None:
+    def is_tone(self) -> bool:
+        """Whether its fast motion is one unvarying sine, as a fan's is and a heart's is not."""
+        rate_hz, first = self.window.rate_hz, self.frames[:, 0]
+        fast = first - uniform_filter1d(first, round(rate_hz / SLOWEST_TONE_HZ) | 1)
+        if len(fast) < SHORTEST_TONE_S * rate_hz or rate_hz < 4 * SLOWEST_TONE_HZ:
+            return False
+        size = fft.next_fast_len(16 * len(fast))
+        hertz = abs(fft.fftfreq(size, 1 / rate_hz))
+        tone_hz = hertz[np.argmax(abs(fft.fft(fast, size)) * (hertz > SLOWEST_TONE_HZ))]
+        turn = np.exp(2j * np.pi * tone_hz / rate_hz * np.arange(len(fast)))
+        tone = 2 * (turn.real * np.mean(fast * turn.real) + turn.imag * np.mean(fast * turn.imag))
+        hertz, left = abs(fft.fftfreq(len(fast), 1 / rate_hz)), abs(fft.fft(fast - tone) / len(fast)) ** 2
+        near = (abs(hertz[:, None] - tone_hz * np.arange(1, 4)) < TONE_WIDTH_HZ).any(axis=1)
+        noise = np.median(left[hertz > SLOWEST_TONE_HZ]) / np.log(2)
+        return bool(np.sum(left[near] - noise) < MOST_BESIDE_TONE * np.mean(abs(tone) ** 2))
+
+    @cached_property
+    def best_mixes(self) -> Samples:
+        """Those to measure it by. The heart shows in other parts of a body than the breath does."""
+        if self.is_unmixed:
+            return self.mixes
+        mixes = self.window.mixes(self.channels, order=3, least=0)[:, :MOST_FOR_HEART]
+        return mixes if mixes.shape[1] > 1 else self.mixes[:, :MOST_FOR_HEART]
+
+    @cached_property
+    def vitals(self) -> Vitals:
         """The dearest of the signs, so it is asked for last."""
-        signal = mixed(self.window.raw, self.mixes[:, :1])[:, 0]
-        return estimate_auto(signal, self.window.raw_hz, None).heart_rate_bpm
+        return estimate_auto(mixed(self.window.raw, self.best_mixes), self.window.raw_hz, None)
 
 
 def mixed(frames: Samples, mixes: Samples) -> Samples:

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from labctl._arrays import Ints, Samples
+from labctl._arrays import Samples
 from labctl.processing._demodulate import demodulate
 from labctl.processing._people.activity import Place, Window, find_places
 from labctl.processing._people.mover import Mover, mixed
-from labctl.processing._people.unmixing import independent_mixes, principal_mixes, roundest_mix, velocities
+from labctl.processing._people.unmixing import independent_mixes, roundest_mix, velocities
 
 LEAST_SNR = 3.0
 MOST_PLACES = 12
@@ -30,19 +30,12 @@ def movers_in(window: Window) -> Iterator[Mover]:
         if not places:
             return
         place = places.pop(0)
-        channels, mixes = place.channels, _principal(window, place.channels)
+        channels, mixes = place.channels, window.mixes(place.channels)
         if same := [other for other in places if _sees_same(window, place, mixes, other)]:
             places = [other for other in places if other not in same]
             channels = np.sort(np.concatenate([p.channels for p in (place, *same)]))
-            mixes = _principal(window, channels)
+            mixes = window.mixes(channels)
         yield _paired(Mover(window, channels, mixes, place.prominence_db))
-
-
-def _principal(window: Window, channels: Ints) -> Samples:
-    found = principal_mixes(window.frames[:, channels], window.rate_hz, window.activity.noise[channels])
-    mixes = np.zeros((window.frames.shape[1], found.shape[1]), found.dtype)
-    mixes[channels] = found
-    return mixes
 
 
 def _sees_same(window: Window, place: Place, mixes: Samples, other: Place) -> bool:
@@ -64,7 +57,7 @@ def _paired(mover: Mover) -> Mover:
         return mover
     paired = replace(mover, mixes=mover.mixes[:, :1] + 1j * mover.mixes[:, 1:2])
     kind = demodulate(paired.frames[:, 0], mover.window.rate_hz, mover.window.known).kind
-    return mover if kind == "line" else paired
+    return mover if kind == "line" else replace(paired, is_unmixed=True)
 
 
 def points_in(whole: Mover, known: list[Mover]) -> list[Mover]:
@@ -90,6 +83,14 @@ def points_in(whole: Mover, known: list[Mover]) -> list[Mover]:
             rest = np.linalg.svd((moving @ np.array(found).T).conj().T @ own)[2][len(found) :].conj()
             starts = [*(rest[:1] @ units[:count]), *starts]
     points = [replace(whole, mixes=basis @ mix[:, None], is_point=True) for mix in found]
+    # What moves only with the heart is a part of the same chest, and need not be kept out.
+    shared = sum(
+        point.level_db[0] > whole.level_db[0] - WEAKEST_PART_DB or point.is_tone for point in points[1:]
+    )
+    points = [
+        replace(point, is_unmixed=bool(shared or mix[count:].any()))
+        for point, mix in zip(points, found, strict=True)
+    ]
     return sorted((point for point in points if _counts(point, whole)), key=lambda point: -point.level_db[0])
 
 
@@ -126,12 +127,12 @@ def directions_in(whole: Mover) -> list[Mover]:
         )
         rows = [np.flatnonzero(window.ranges_m == range_m) for range_m in list(ranges_m)[:MOST_ROWS]]
         rows = [row for row in rows if len(row) == len(rows[0])]
-    if not rows or len(rows[0]) < 2 or (basis := _principal(window, rows[0])).shape[1] < 2:
+    if not rows or len(rows[0]) < 2 or (basis := window.mixes(rows[0])).shape[1] < 2:
         return []
     parts = []
     for beam in (basis @ independent_mixes(mixed(window.frames, basis)[window.known], window.rate_hz)).T:
         mixes = np.zeros((len(basis), len(rows)), basis.dtype)
         for column, row in zip(mixes.T, rows, strict=True):
             column[row] = beam[rows[0]]
-        parts.append(replace(whole, mixes=mixes))
+        parts.append(replace(whole, mixes=mixes, is_unmixed=True))
     return sorted((part for part in parts if _counts(part, whole)), key=lambda part: -part.level_db[0])

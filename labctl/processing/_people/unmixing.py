@@ -1,9 +1,12 @@
 """Mixes of channels: those that hold the movement, those that move independently, and the best circle."""
 
+from functools import reduce
+
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import convolve1d, uniform_filter1d
 
 from labctl._arrays import Floats, Samples
+from labctl.processing._channels import jitter
 
 SMOOTHING_S = 0.2
 SPELL_S, PROJECTIONS = 0.35, 25
@@ -16,30 +19,35 @@ def smoothed(frames: Samples, rate_hz: float) -> Samples:
     return np.asarray(uniform_filter1d(frames, int(SMOOTHING_S * rate_hz) | 1, axis=0))
 
 
-def velocities(frames: Samples, rate_hz: float) -> Samples:
-    """With bursts pressed down to the usual size, so that one fidget does not rule a fit."""
+def _difference(rate_hz: float, order: int) -> Floats:
+    """Taps that take a smoothed difference ``order`` times, with a gain of 1 for white noise."""
     lag = max(1, round(SMOOTHING_S * rate_hz))
-    smooth = smoothed(frames, rate_hz)
-    steps = smooth[lag:] - smooth[:-lag]
+    taps = reduce(np.convolve, [np.repeat([1.0, -1.0], lag)] * order)
+    return np.asarray(taps / np.linalg.norm(taps))
+
+
+def velocities(frames: Samples, rate_hz: float, order: int = 1) -> Samples:
+    """With bursts pressed down to the usual size, so that one fidget does not rule a fit.
+
+    The first ``order`` favours breathing, and the third the heartbeat.
+    """
+    taps = _difference(rate_hz, order)
+    steps = convolve1d(frames, taps, axis=0)[len(taps) // 2 : len(frames) - len(taps) // 2]
     speed = np.linalg.norm(steps, axis=1, keepdims=True)
     limit = 1.5 * np.quantile(speed, 0.8) + 1e-200
     return np.asarray(steps * (limit / np.maximum(speed, limit)))
 
 
-def principal_mixes(frames: Samples, rate_hz: float, noise: Floats) -> Samples:
-    """Channels x mixes, strongest first: those that stand above the noise, and one at least."""
+def principal_mixes(frames: Samples, rate_hz: float, noise: Floats, order: int) -> tuple[Samples, int]:
+    """Channels x mixes, strongest first, and how many of them stand above the noise."""
     # A strong channel's own quick motion passes for noise, so only a far noisier channel counts for less.
     scale = 1 / np.sqrt(np.maximum(noise, np.quantile(noise, 0.75)))
-    moving = velocities(frames * scale, rate_hz)
+    moving = velocities(frames * scale, rate_hz, order)
     powers, mixes = np.linalg.eigh(moving.conj().T @ moving / len(moving))
-    powers, mixes = powers[::-1][:MOST_MIXES], mixes[:, ::-1][:, :MOST_MIXES]
-    jitter = np.median(abs(np.diff(frames * scale @ mixes, 3, axis=0)) ** 2, axis=0) / 14
-    by_chance = (1 + np.sqrt(len(scale) * SMOOTHING_S * rate_hz / len(moving))) ** 2
-    kept = (powers > 4 * by_chance * jitter / max(1, SMOOTHING_S * rate_hz)) & (
-        powers > WEAKEST_MIX * powers[0]
-    )
-    kept[0] = True
-    return np.asarray(scale[:, None] * mixes[:, kept])
+    powers, mixes = powers[::-1][:MOST_MIXES], scale[:, None] * mixes[:, ::-1][:, :MOST_MIXES]
+    by_chance = (1 + np.sqrt(order * len(scale) * SMOOTHING_S * rate_hz / len(moving))) ** 2
+    clear = (powers > 1.5 * by_chance * jitter(frames @ mixes)) & (powers > WEAKEST_MIX * powers[0])
+    return mixes, int(np.flatnonzero(clear).max(initial=-1)) + 1
 
 
 def independent_mixes(frames: Samples, rate_hz: float) -> Samples:

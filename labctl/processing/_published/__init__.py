@@ -12,8 +12,8 @@ EL_SAMAD, LIE = "El-Samad et al. 2015", "Lie et al. 2011"
 KAISER = "The demodulated signal was split by Kaiser-window FIR filters, and each rate was taken from "
 
 
-def _method(name: str, source: str, recipe: Callable[..., Findings], description: str) -> Method:
-    return Method(name, source, description, framed(name, recipe))
+def _method(name: str, source: str, find: Callable[..., Findings], description: str) -> Method:
+    return Method(name, source, description, framed(name, find))
 
 
 PUBLISHED = (

@@ -1,4 +1,4 @@
-"""What every recipe starts and ends with: a mended signal in, Vitals out."""
+"""What every method starts and ends with: a mended signal in, Vitals out."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -65,7 +65,7 @@ class Radar:
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """What a recipe found: event times or a rate history. No ``breathing`` means that it has no estimator."""
+    """What a method found: event times or a rate history. No ``breathing`` means that it has no estimator."""
 
     motion: Trace
     waveform: Trace | None
@@ -73,10 +73,10 @@ class Findings:
     breathing: Trend | None = None
 
 
-def framed(name: str, recipe: Callable[..., Findings]) -> Callable[..., Vitals]:
-    """Give a recipe the handling of short, flat and missing input that no paper describes."""
+def framed(name: str, find: Callable[..., Findings]) -> Callable[..., Vitals]:
+    """Give a method the handling of short, flat and missing input that no paper describes."""
 
-    @wraps(recipe)
+    @wraps(find)
     def run(signal: Samples, rate_hz: float, carrier_hz: float | None, **settings: Any) -> Vitals:
         duration_s = len(signal) / rate_hz
         faults = sorted(find_faults(signal, rate_hz))
@@ -92,7 +92,7 @@ def framed(name: str, recipe: Callable[..., Findings]) -> Callable[..., Vitals]:
         samples, scale = bridged(signal, sound)
         breaks = [span for span in lost if span.end_s - span.start_s > harmless_s(rate_hz)]
         radar = Radar(samples, rate_hz, breaks)
-        found = recipe(radar, **settings)
+        found = find(radar, **settings)
         breathing, apnoeas = _breathing(radar, found)
         return build_vitals(
             name,

@@ -24,11 +24,11 @@ PART_S, CONTEXT_S = 120.0, 45.0
 # Breathing moves the chest 4-12 mm and the heart 0.2-0.5 mm. Drift in a breath-hold is of the heart's size,
 # so the shallower the cycles, the more alike they must be.
 DEPTHS, LIKENESSES = (1.5, 2.5, 5.0), (0.75, 0.65, 0.48)
-LUCK = (2.5, 2.0, 0.7)  # more again, divided by the number of cycles
+LUCK = (2.5, 2.0, 1.05)  # more again, divided by the number of cycles
 MOST_UNEVEN = 0.28
 LEAST_SHARE = 0.2
 # Drift can fake a cycle or two, but not at the depth of a breath, nor all through a long recording.
-FEW, DEPTH_OF_FEW, LONGEST_WITH_FEW_S = 6, 8.0, 40.0
+FEW, DEPTH_OF_FEW, LONGEST_WITH_FEW_S, LONGEST_WITH_ONE_S = 6, 8.0, 40.0, 22.0
 CONVINCING = 0.9  # a likeness that no other view need improve on
 
 NOT_BREATHING = Notice(
@@ -113,7 +113,8 @@ def _margin(cycles: Cycles) -> float:
     if count < FEW and (cycles.depth < DEPTH_OF_FEW or cycles.sound_s > LONGEST_WITH_FEW_S):
         return -1.0
     if np.isnan(cycles.likeness):
-        return 0.01  # A lone cycle has nothing to be like.
+        # A lone cycle has nothing to be like, so it counts only where there was no time for more.
+        return 0.01 if cycles.sound_s < LONGEST_WITH_ONE_S else -1.0
     by_chance = np.interp(cycles.depth, DEPTHS, LIKENESSES) + np.interp(cycles.depth, DEPTHS, LUCK) / count
     return float(cycles.likeness - by_chance)
 

@@ -23,6 +23,7 @@ def other_views(signal: Samples, rate_hz: float, times_s: Floats) -> Iterator[Fl
     frames = frames[:, frames.any(axis=0)]
     if not frames.size:
         return
+    frames /= abs(frames).max()
 
     def placed(velocity: Floats) -> Floats:
         motion = uniform_filter1d(np.cumsum(velocity), 3)

@@ -1,4 +1,4 @@
-"""The steps from which the published methods are built, for recipes of your own."""
+"""The steps from which the published methods are built, for methods of your own."""
 
 from labctl.processing._demodulate import Ellipse
 from labctl.processing.steps._filters import (
