@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import labctl
+from instruments.sim import VNAS
 from labctl import LabctlError
 from labctl.acquisition.capture.frames import FrameTrack
 from labctl.acquisition.capture.records import Record
@@ -102,9 +103,10 @@ def test_the_monitor_gets_frames(tmp_path):
 
 def test_a_link_too_slow_for_the_frame_rate_is_refused_before_anybody_is_cued(tmp_path, monkeypatch):
     monkeypatch.setattr("labctl.acquisition.kinds.vna.PROOF_S", 0.1)
-    at = {"start": lambda simulation: setattr(simulation.stand_ins["vna"], "latency_s", 0.2)}
-    outcome = rehearse(one_second, bench(radar=BAND, vna=STEPS), tmp_path, at=at, fails=LabctlError)
-    assert ("Lower vna.frame_rate_hz to" in str(outcome.error), outcome.cues) == (True, [])
+    with VNAS["pna"](latency_s=0.2) as vna, pytest.raises(LabctlError, match=r"Lower vna\.frame_rate_hz to"):
+        on = bench(simulated=False, radar=BAND, vna=STEPS | {"address": vna.address})
+        labctl.run_protocol(one_second, bench=on, subject="S01", out=tmp_path)
+    assert labctl.open_session(next(tmp_path.iterdir())).cues == ()
 
 
 @pytest.mark.parametrize(

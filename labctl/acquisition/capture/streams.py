@@ -68,6 +68,8 @@ class Stream(Worker):
             next_s = self.capture.now() + READ_EVERY_S
             with self._lock:
                 prompt = self._read()
+                if not prompt and self._track is not None:  # no further skip until the rest has come
+                    self._idle_until(min(self.horizon_s, self.capture.now()))
             until_s = next_s if prompt else self.capture.now() + READ_EVERY_S / 10
             self.capture.wait_until(until_s, self.capture.stopping)
         with self._lock:

@@ -82,12 +82,13 @@ class SerialStream(Stream):
     def _fetch(self) -> Samples:
         """Lost lines come as NaN, so that the later ones keep their times."""
         samples = self._sensor.read(final=self.capture.stopping.is_set())
-        start_s = self._track.start_s if self._track else 0.0
         for dropout in self._sensor.dropouts[self._dropouts :]:
             self._dropouts += 1
-            first_s, last_s = (
-                start_s + n / self._rate_hz for n in (dropout.first, dropout.first + dropout.count)
+            start_s, rate_hz = (
+                self._track.start_s if self._track else 0.0,
+                self._measured()[0] or self._rate_hz,
             )
+            first_s, last_s = (start_s + n / rate_hz for n in (dropout.first, dropout.first + dropout.count))
             words = f"{self._sensor.name} lost its lines from {first_s:.1f} to {last_s:.1f} s."
             self.capture.gap(
                 self.stream, first_s, last_s, self._notice("samples_lost", f"{words} Check its cable.")
@@ -103,6 +104,15 @@ class SerialStream(Stream):
         finally:
             self._finish()
 
+    def _measured(self) -> tuple[float | None, float]:
+        """Its rate, if that is not the stated one, and how far its last sample may be from its place."""
+        lag_s, span_s = self._drift.measure()
+        resolution_s = USUAL_LATENCY_S + 2 / self._rate_hz
+        if self._track is None or abs(lag_s) <= resolution_s or span_s + lag_s <= 0:
+            return None, abs(lag_s)
+        length_s = self._track.end_s - self._track.start_s
+        return self._rate_hz * span_s / (span_s + lag_s), resolution_s * length_s / span_s
+
     def _finish(self) -> None:
         if self._track is None or self.start_sync is None:
             return
@@ -113,17 +123,14 @@ class SerialStream(Stream):
                 f"{self._sensor.name}: {garbled} of {self._track.rows} lines were garbled, and are stored "
                 "as missing samples. Check the baud rate and the cable.",
             )
-        lag_s, span_s = self._drift.measure()
-        resolution_s, rate_hz = USUAL_LATENCY_S + 2 / self._rate_hz, None
-        if abs(lag_s) > resolution_s and span_s + lag_s > 0:
-            rate_hz = self._rate_hz * span_s / (span_s + lag_s)
+        rate_hz, bound_s = self._measured()
+        if rate_hz:
             self._notice(
                 "rate_differs",
                 f"{self._sensor.name} sent {rate_hz:.4g} lines a second, not {self._rate_hz:g}. The measured "
                 "rate is stored. Correct serial.rate_hz, or look for lost lines.",
             )
-            lag_s = resolution_s * (self._track.end_s - self._track.start_s) / span_s
-        bound_s = abs(lag_s) + sum(dropout.uncertainty_s for dropout in self._sensor.dropouts)
+        bound_s += sum(dropout.uncertainty_s for dropout in self._sensor.dropouts)
         sync = replace(self.start_sync, uncertainty_s=(self.start_sync.uncertainty_s or 0.0) + bound_s)
         if self._partner and self._partner.start_sync:
             sync = against(sync, self._track.end_s, self._partner.stream, self._partner.start_sync)

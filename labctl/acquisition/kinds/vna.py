@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from labctl.acquisition.simulation.bench import Simulation
 
 PROOF_POINTS = 10
-PROOF_S = 3.0
+PROOF_S = 4.0
 PULSE_SAMPLES = 4
 PULSE_TIMEOUT_S = 2.0
 HEART_FRAME_RATE_HZ = 10.0
@@ -309,16 +309,19 @@ class FrameRecorder(_OnVna):
     def prove(self) -> None:
         """Only the real link shows how long a frame takes. One quick one will do, as the PC may be busy."""
         self._vna.arm()
-        quickest_s, until_s = math.inf, self.capture.now() + PROOF_S
-        while quickest_s > self._period_s and self.capture.now() < until_s:
+        until_s = self.capture.now() + PROOF_S
+        while True:
             began_s = self.capture.now()
             self._vna.frame()
-            quickest_s = min(quickest_s, self.capture.now() - began_s)
+            took_s = self.capture.now() - began_s
+            keeps_up = took_s <= self._period_s or self._bench.simulated  # a rehearsal has no real link
+            if keeps_up or began_s > until_s:
+                break
         self._abort()
-        if quickest_s > self._period_s:
+        if not keeps_up:
             raise SettingError(
-                f"The VNA and its link take {1000 * quickest_s:.0f} ms for a frame. Lower {self.stream}."
-                f"frame_rate_hz to {math.floor(9 / quickest_s) / 10:g} or less, or ask for fewer points."
+                f"The VNA and its link take {1000 * took_s:.0f} ms for a frame. Lower {self.stream}."
+                f"frame_rate_hz to {math.floor(9 / took_s) / 10:g} or less, or ask for fewer points."
             )
 
     def _take(self, start_s: float, left_s: float, longest_s: float) -> bool:
