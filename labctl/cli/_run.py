@@ -58,7 +58,7 @@ def command(
         check_subject(subject)
     elif not dry_run:
         raise LabctlError("Give the subject's code, such as --subject S01.")
-    factors = _factors(factor or [])
+    factors = _factors(factor) if factor else {}
     rf = {name: float(factors[name]) for name in ("carrier_hz", "power_dbm") if name in factors}
     schedule = plan_run(
         protocol, bench=bench, factors=factors, carrier_hz=rf.get("carrier_hz"), power_dbm=rf.get("power_dbm")
@@ -95,11 +95,10 @@ def _text(argument: str) -> str:
 def _factors(arguments: Sequence[str]) -> "dict[str, Factor]":
     """By the rules of a campaign's factors."""
     from labctl._errors import LabctlError
+    from labctl.campaign._plan import _check_factor, _level
 
     factors: dict[str, Factor] = {}
     for argument in map(_text, arguments):
-        from labctl.campaign._plan import _check_factor, _level
-
         name, _, value = (part.strip() for part in argument.partition("="))
         if not value:
             raise LabctlError(f"--factor takes NAME=VALUE, such as posture=supine; got {argument!r}.")
