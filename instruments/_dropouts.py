@@ -5,11 +5,15 @@ rate, comes back after a hold-up, and steps up for good only when lines are lost
 """
 
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import takewhile
 
 _JITTER_S = 0.08
-# How long late lines are given to catch up: some batches and the first time, or else the second.
-_HOLD_BATCHES, _HOLD_S, _LONGEST_HOLD_S = 3, 0.5, 2.0
+# Late lines are held until the lag has been level for this long and this many batches, or else the longest.
+_LEVEL_S, _LEVEL_BATCHES, _LONGEST_HOLD_S = 0.5, 4, 5.0
+_SURE_S = 1.0  # on a link whose lag never levels, only so large a step counts as a loss
+_SETTLING_S = 2.0  # the first lines may themselves be late
 _LONGEST_PLACED_S = 0.3
 
 
@@ -33,6 +37,13 @@ class _Batch:
     after_silence: bool = False
     """The look before it found nothing."""
 
+    def lag_s(self, rate_hz: float) -> float:
+        return self.time_s - self.count / rate_hz
+
+
+def _least_lag_s(batches: Iterable[_Batch], rate_hz: float) -> float:
+    return min(batch.lag_s(rate_hz) for batch in batches)
+
 
 class LineTimer:
     """Takes lines as they come, and passes them on with None for each that was lost."""
@@ -40,9 +51,13 @@ class LineTimer:
     def __init__(self, rate_hz: float, start_s: float, count: int, speed: float) -> None:
         """``count`` lines had come by ``start_s``, on a clock of this ``speed``."""
         self.dropouts: list[Dropout] = []
-        self._stated_hz, self._speed = rate_hz, speed
-        self._first = _Batch(start_s, [], count)
-        self._passed = deque([self._first], maxlen=_HOLD_BATCHES)
+        self._stated_hz, self._speed, self._start_s = rate_hz, speed, start_s
+        self._jitter_s = _JITTER_S * speed + 1 / rate_hz
+        self._anchor = _Batch(start_s, [], count)
+        """Where the present stretch without a loss begins."""
+        self._earlier = 0, 0.0
+        """The lines and seconds of the stretches before it."""
+        self._passed = deque([self._anchor], maxlen=_LEVEL_BATCHES)
         self._held: list[_Batch] = []
         self._silent = False
 
@@ -52,53 +67,79 @@ class LineTimer:
             self._held.append(_Batch(now_s, lines, count, self._silent))
         self._silent = not lines
         passed: list[bytes | None] = []
-        while self._held and (settled := self._settle(now_s, final)) is not None:
+        while self._held and (settled := self._settle(final)) is not None:
             passed += settled
-            self._passed.append(self._held.pop(0))
+            self._passed.append(batch := self._held.pop(0))
+            early = batch.time_s < self._start_s + _SETTLING_S * self._speed
+            if early and batch.lag_s(self._stated_hz) < self._anchor.lag_s(self._stated_hz) - self._jitter_s:
+                self._anchor = batch
         return passed
 
-    def _settle(self, now_s: float, final: bool) -> list[bytes | None] | None:
+    def _settle(self, final: bool) -> list[bytes | None] | None:
         """The oldest held batch with what was lost before it, or None while that is not yet known."""
         batch, last = self._held[0], self._passed[-1]
-        jitter_s = _JITTER_S * self._speed + 1 / self._stated_hz
-        known = last.time_s - self._first.time_s >= _HOLD_S * self._speed
-        if known:
-            since = [each for each in self._passed if each is not self._first]
-            promptest = min(since, key=lambda each: each.time_s - each.count / self._stated_hz)
-            rate_hz, error = self._rate_hz(self._first, promptest, jitter_s)
-        else:
-            rate_hz, error = self._rate_hz(batch, self._held[-1], jitter_s)
-
-        def lag_s(each: _Batch) -> float:
-            return each.time_s - each.count / rate_hz
-
-        least_s = min(map(lag_s, self._held))
-        step_s, doubt_s = least_s - lag_s(last), jitter_s + error * (batch.time_s - last.time_s)
-        if step_s <= (doubt_s if known else jitter_s) or not (known or batch.after_silence):
+        best_hz, error = self._rate_hz()
+        rate_hz = min(best_hz, self._stated_hz)  # too high a rate would invent losses
+        least_s = _least_lag_s(self._held, rate_hz)
+        step_s = least_s - last.lag_s(rate_hz)
+        doubt_s = self._jitter_s + (error or 0.0) * (batch.time_s - last.time_s)
+        if step_s <= doubt_s or (error is None and not batch.after_silence):
             return [*batch.lines]
-        held_s = (now_s - batch.time_s) / self._speed
-        if held_s < (_HOLD_S if len(self._held) >= _HOLD_BATCHES else _LONGEST_HOLD_S):
-            if not final:
+        if not self._flowing(rate_hz, final):
+            overdue = (
+                len(self._held) >= 2 * _LEVEL_BATCHES
+                and self._held[-1].time_s - batch.time_s > _LONGEST_HOLD_S * self._speed
+            )
+            if not (final or overdue):
                 return None
-            doubt_s += _HOLD_S * self._speed  # they might still have caught up
-        # A batch that a loss or a hold-up has cut short lags too, but those after it do not lag alike.
-        level = sum(lag_s(each) <= least_s + jitter_s for each in self._held) > 1
-        if step_s <= doubt_s or not (
-            level or (batch.after_silence and step_s > _LONGEST_PLACED_S * self._speed)
-        ):
+            if not overdue or step_s <= _SURE_S * self._speed:
+                return [*batch.lines]
+        # A batch that a loss has cut short lags too, but the loss comes after it.
+        alone = sum(each.lag_s(rate_hz) <= least_s + self._jitter_s for each in self._held) < 2
+        if alone and not (batch.after_silence and step_s > _LONGEST_PLACED_S * self._speed):
             return [*batch.lines]
-        lost = round((least_s - min(map(lag_s, self._passed))) * rate_hz)
+        return self._after_loss(best_hz, doubt_s)
+
+    def _flowing(self, rate_hz: float, final: bool) -> bool:
+        """Whether the newest lines come at their usual pace, so that no backlog is still on its way."""
+        newest, level_s = self._held[-1], _LEVEL_S * self._speed
+        level = list(
+            takewhile(
+                lambda each: abs(each.lag_s(rate_hz) - newest.lag_s(rate_hz)) <= self._jitter_s,
+                reversed(self._held),
+            )
+        )
+        return len(level) >= _LEVEL_BATCHES and newest.time_s - level[-1].time_s >= level_s / (
+            2 if final else 1
+        )
+
+    def _after_loss(self, rate_hz: float, doubt_s: float) -> list[bytes | None]:
+        batch, last = self._held[0], self._passed[-1]
+        lost = max(
+            1, round((_least_lag_s(self._held, rate_hz) - _least_lag_s(self._passed, rate_hz)) * rate_hz)
+        )
+        self._earlier = self._timed()
+        self._anchor = min(self._held, key=lambda each: each.lag_s(rate_hz))
         for each in self._held:
             each.count += lost
         # A backlog may be from either side of the loss, so its times are not known.
-        kept = batch.lines if len(batch.lines) / rate_hz <= _LONGEST_PLACED_S * self._speed + jitter_s else []
-        missing = lost + len(batch.lines) - len(kept)
+        placed = len(batch.lines) / rate_hz <= _LONGEST_PLACED_S * self._speed + self._jitter_s
+        missing = lost if placed else lost + len(batch.lines)
         self.dropouts.append(Dropout(last.count, missing, doubt_s))
-        return [*[None] * missing, *kept]
+        return [*[None] * missing, *(batch.lines if placed else [])]
 
-    def _rate_hz(self, first: _Batch, last: _Batch, jitter_s: float) -> tuple[float, float]:
-        """The stated rate unless the lines show it wrong, and its relative error."""
-        if (span_s := last.time_s - first.time_s) <= 0:
-            return self._stated_hz, 0.0
-        measured_hz, error = (last.count - first.count) / span_s, jitter_s / span_s
+    def _timed(self) -> tuple[int, float]:
+        """Lines that really came, and the seconds that they took."""
+        count, span_s = self._earlier
+        if since := [each for each in self._passed if each.time_s > self._anchor.time_s]:
+            end = min(since, key=lambda each: each.lag_s(self._stated_hz))
+            return count + end.count - self._anchor.count, span_s + end.time_s - self._anchor.time_s
+        return count, span_s
+
+    def _rate_hz(self) -> tuple[float, float | None]:
+        """The stated rate unless the lines show it wrong, and its relative error if that is known."""
+        count, span_s = self._timed()
+        if span_s < _LEVEL_S * self._speed:
+            return self._stated_hz, None
+        measured_hz, error = count / span_s, self._jitter_s / span_s
         return (measured_hz if abs(measured_hz / self._stated_hz - 1) > error else self._stated_hz), error

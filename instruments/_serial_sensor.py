@@ -170,7 +170,8 @@ class SerialSensor:
             if self._started_s is None or self._timer is None:
                 raise InstrumentError(f"{self.name} is not acquiring. Call start() first.")
             fresh, now_s = self._fresh_lines(), self._clock.now()
-            lines = [*self._unread, *self._timer.add(fresh, now_s, final=final)]
+            given_up = not fresh and time.monotonic() - self._last_line_at > self._timeout_s
+            lines = [*self._unread, *self._timer.add(fresh, now_s, final=final or given_up)]
             self._unread = []
             samples = np.full((self._columns, len(lines)), np.nan)
             for index, line in enumerate(lines):

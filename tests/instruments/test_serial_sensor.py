@@ -120,11 +120,33 @@ def test_losses_are_told_from_hold_ups_and_wrong_clocks(seed):
     for now_s in np.cumsum(rng.uniform(0.09, 0.13, 300)):
         batch, done = kept[done : (end := np.searchsorted(come_s, now_s))].tolist(), end
         lines += timer.add(batch, now_s)
+    lines += timer.add([], now_s, final=True)
     assert len(timer.dropouts) == len(losses)
     assert sum(line is not None for line in lines) == len(kept)
     assert sum(dropout.count for dropout in timer.dropouts) == lines.count(None)
     error_s = max(abs(index - line) for index, line in enumerate(lines) if line is not None) / true_hz
     assert error_s <= min(0.15, sum(dropout.uncertainty_s for dropout in timer.dropouts))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_busy_host_never_invents_a_loss(seed):
+    """Sender and reader are both held up at random, from the very first line, and stragglers get through."""
+    rng = np.random.default_rng(seed)
+    true_hz = 50 * rng.choice([1, 1, 0.998, 1.05])
+
+    def pauses_s(usual_s, count):
+        return np.cumsum(np.where(rng.random(count) < 0.04, rng.uniform(0, 1.5, count), usual_s))
+
+    # Each delivery holds the lines that were due at the one before.
+    sent_s = pauses_s(0.01, 1500)
+    due = (np.r_[0, sent_s[:-1]] * true_hz).astype(int) + 1
+    timer, done, passed = LineTimer(50, sent_s[0], 1, 1), 1, 1
+    reads_s = sent_s[0] + pauses_s(rng.choice([0.01, 0.1]), 400)
+    for now_s in reads_s[reads_s < sent_s[-1]]:
+        count = due[np.searchsorted(sent_s, now_s) - 1]
+        passed, done = passed + len(timer.add([b"1"] * (count - done), now_s)), count
+    assert passed + len(timer.add([], now_s, final=True)) == done
+    assert timer.dropouts == []
 
 
 def test_a_pulled_cable_is_a_lost_link():
