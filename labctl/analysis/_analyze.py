@@ -105,8 +105,7 @@ def run_analysis(
 
 def _results(phase: PhaseSignals, source: Source, estimates: Estimates) -> tuple[list[Result], list[str]]:
     """One for each method, and the cautions that go with them."""
-    measured = bool(phase.radar or phase.radar_fault)
-    names = estimates.names if measured or not estimates.computed else list(estimates.computed)
+    names = estimates.names if phase.has_radar or not estimates.computed else list(estimates.computed)
     if phase.subject is None:
         names = list(estimates.choice.methods)
     motion = chest_motion(phase, estimates)
@@ -114,7 +113,7 @@ def _results(phase: PhaseSignals, source: Source, estimates: Estimates) -> tuple
     results = []
     for name in names:
         radar = estimates.of(phase, name)
-        score = scored(phase, radar, source.timing, measured=measured or name in estimates.computed)
+        score = scored(phase, radar, source.timing, measured=phase.has_radar or name in estimates.computed)
         results.append(
             Result(
                 phase=phase.name,

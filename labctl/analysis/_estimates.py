@@ -14,17 +14,6 @@ from labctl.analysis._phase_signals import PhaseSignals
 from labctl.processing._own_method import failure
 from labctl.processing._vitals import Rhythm, Vitals, heart_vitals
 
-_NOT_STORED = Notice(
-    "no_radar",
-    "radar",
-    "No radar samples were stored in this phase. See the session's gaps and its exit status.",
-)
-_NO_CHANNEL = Notice(
-    "no_radar",
-    "radar",
-    "No radar. To score one against this file, name its file first and this one as --reference.",
-)
-
 
 class Estimates:
     """In a study, whatever goes wrong with a method or its input is that method's refusal."""
@@ -61,8 +50,8 @@ class Estimates:
         if name in self.computed:
             return self.computed[name].between(phase.start_s, phase.end_s, self.choice.normal_to_normal)
         if (track := phase.radar) is None:
-            nothing = _NO_CHANNEL if phase.kind == "recording" else _NOT_STORED
-            return failure(name, phase.duration_s, phase.radar_fault or nothing)
+            assert phase.no_radar is not None
+            return failure(name, phase.duration_s, phase.no_radar)
         if isinstance(phase.target, Notice):
             return failure(name, phase.duration_s, phase.target)
         signal = track.samples if phase.target is None else phase.target

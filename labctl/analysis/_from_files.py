@@ -18,7 +18,12 @@ from labctl.analysis._reference_clock import NoOverlapError, with_reference
 from labctl.formats._recording import Progress, Recording
 from labctl.processing._vitals import Vitals
 
-_NO_COLUMN = Notice("no_radar", "radar", "The file holds no radar samples.")
+_NO_COLUMN = Notice("radar_lost", "radar", "The file holds no radar samples.")
+_ALONE = Notice(
+    "no_radar",
+    "radar",
+    "No radar. To score one against this file, name its file first and this one as --reference.",
+)
 
 
 def files_source(file: Path | Recording, estimates: Estimates, progress: Progress | None) -> Source:
@@ -76,9 +81,9 @@ def _without_radar(
     length_s = len(given.samples) / given.rate_hz if isinstance(given, Signal) else float(given.times_s[-1])
     notices: list[str] = []
     first_s, last_s = _window(options, start_s, start_s + length_s, notices)
-    fault = _NO_COLUMN if estimates.in_study and not estimates.computed else None
+    why = _NO_COLUMN if estimates.in_study and not estimates.computed else _ALONE
     if error:
-        fault = unreadable(
+        why = unreadable(
             "radar_unreadable", error, Path(name_of(file)) if isinstance(file, Recording) else file
         )
     phase = PhaseSignals(
@@ -87,7 +92,7 @@ def _without_radar(
         start_s=first_s,
         duration_s=last_s - first_s,
         radar=None,
-        radar_fault=fault,
+        no_radar=why,
     )
     source = Source(name=name_of(file), phases=(phase,), timing=Timing(source="file"), notices=(*notices,))
     return with_reference(source, contact, file, estimates, lambda: iter([estimates.beats([phase])]))

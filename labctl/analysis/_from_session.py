@@ -28,6 +28,7 @@ _RADAR_LOST = Notice(
     "radar",
     "No radar samples were stored in this phase. See the session's gaps and its exit status.",
 )
+_NO_RADAR = Notice("no_radar", "radar", "This session has no radar. Add its file with --radar-file FILE.")
 _NOT_IN_FILE = Notice(
     "radar_lost", "radar", "The radar's file does not reach this phase. Check --radar-offset."
 )
@@ -61,9 +62,7 @@ def session_source(session: Session, estimates: Estimates, progress: Progress | 
             radar = attached.track and attached.track.cut(phase.start_s, phase.end_s)
             signals = _signals(phase, options, radar, attached.fault or _NOT_IN_FILE)
         else:
-            signals = _signals(
-                phase, options, _radar(session, phase), _RADAR_LOST if _had_radar(session) else None
-            )
+            signals = _signals(phase, options, _radar(session, phase), _why_no_radar(session))
         for one in by_person(signals, estimates, len(subjects), session.details.get("distances_m") or ()):
             found: list[Notice] = []
             if one.subject is not None and one.kind != "empty":
@@ -71,15 +70,13 @@ def session_source(session: Session, estimates: Estimates, progress: Progress | 
                 reviews |= {used.whole.name: used.review} if used and used.review else {}
             notices += [notice.reworded(f"{phase.name}: {notice}") for notice in found]
             phases.append(one)
-    to_come = bool(session.details.get("radar_elsewhere")) and not attached
     source = Source(
         name=session.path.resolve().name,
         phases=tuple(phases),
         timing=attached.timing if attached else Timing(source="session"),
-        notices=(*notices, *(review.notice for review in reviews.values()), *[_TO_COME] * to_come),
+        notices=(*notices, *(review.notice for review in reviews.values())),
         simulated=session.simulated or bool(attached and attached.simulated),
         reviews=tuple(review.summary for review in reviews.values()),
-        radar_to_come=to_come,
     )
     if options.reference is None:
         return source
@@ -124,13 +121,12 @@ def _cautions(session: Session) -> list[str]:
     return notices + [told("During the run: ", warning) for warning in session.warnings]
 
 
-def _had_radar(session: Session) -> bool:
-    """A radar that never delivered a sample has left only a gap."""
-    streams = {segment.stream for segment in session.segments}
-    silent = any(gap.stream not in streams for gap in session.gaps) and not session.details.get(
-        "radar_elsewhere"
-    )
-    return "radar" in session.roles or silent
+def _why_no_radar(session: Session) -> Notice:
+    if session.details.get("radar_elsewhere"):
+        return _TO_COME
+    # A radar that never delivered a sample has left only a gap.
+    silent = {gap.stream for gap in session.gaps} - {segment.stream for segment in session.segments}
+    return _RADAR_LOST if "radar" in session.roles or silent else _NO_RADAR
 
 
 def _radar(session: Session, phase: Phase) -> Track | None:
@@ -140,7 +136,7 @@ def _radar(session: Session, phase: Phase) -> Track | None:
     return radar_track(track, signal.frequencies_hz)
 
 
-def _signals(phase: Phase, options: Options, radar: Track | None, fault: Notice | None) -> PhaseSignals:
+def _signals(phase: Phase, options: Options, radar: Track | None, why: Notice) -> PhaseSignals:
     """A radar that covers only a part of the phase has a gap in the rest, which counts against it."""
     window = options.window_s
     start_s, end_s = max(phase.start_s, window[0]), min(phase.end_s, window[1])
@@ -162,7 +158,7 @@ def _signals(phase: Phase, options: Options, radar: Track | None, fault: Notice 
         duration_s=radar.duration_s if radar else end_s - start_s,
         finished=phase.finished,
         radar=radar,
-        radar_fault=None if radar else fault,
+        no_radar=None if radar else why,
     )
 
 

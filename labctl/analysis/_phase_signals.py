@@ -11,6 +11,8 @@ from labctl.processing._people import Person
 from labctl.processing._vitals import Vitals
 from labctl.validation._stretches import NOWHERE, Stretches
 
+RADAR_FAULTS = ("radar_lost", "radar_unreadable")
+
 
 @dataclass(frozen=True, eq=False)
 class Track:
@@ -88,8 +90,8 @@ class PhaseSignals:
     duration_s: float
     finished: bool = True
     radar: Track | None
-    radar_fault: Notice | None = None
-    """Why a radar that should have recorded has no samples. That counts against it."""
+    no_radar: Notice | None = None
+    """Why there are no radar samples."""
     people: tuple[Person, ...] = ()
     """Everybody in view of a radar with several channels, nearest first."""
     by_distance: bool = False
@@ -110,6 +112,11 @@ class PhaseSignals:
     @property
     def end_s(self) -> float:
         return self.start_s + self.duration_s
+
+    @property
+    def has_radar(self) -> bool:
+        """Whether a radar was meant to record. If it then gave nothing, that counts against it."""
+        return self.no_radar is None or self.no_radar.code in RADAR_FAULTS
 
     @property
     def channel(self) -> Track | None:
@@ -142,8 +149,6 @@ class Source:
     reference_clock: Clock = field(default_factory=Clock)
     reviews: tuple[dict[str, Any], ...] = ()
     """The summary of each review that was used."""
-    radar_to_come: bool = False
-    """Whether other software recorded the radar, and its file is not attached yet."""
 
     @property
     def end_s(self) -> float:

@@ -100,10 +100,9 @@ class Analysis:
         for one in self._leading:
             if one.agreement.verdict in ("bad reference", "unfinished"):
                 return False
-            awaited = self._source.radar_to_come and not (
-                one.reference and one.reference.heart_rate_bpm is None
-            )
-            if one._signals.radar is None and one.method in self._choice.methods and not awaited:
+            if (why := one._signals.no_radar) is None or one.method not in self._choice.methods:
+                continue
+            if why.code != "radar_to_come" or (one.reference and one.reference.heart_rate_bpm is None):
                 return False
         return True
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from labctl._notice import Notice
-from labctl.analysis._phase_signals import PhaseSignals, Timing
+from labctl.analysis._phase_signals import RADAR_FAULTS, PhaseSignals, Timing
 from labctl.processing._vitals import Vitals
 from labctl.validation._compare import (
     Score,
@@ -22,7 +22,7 @@ _EMPTY = Notice("empty_room", "heart_rate", "The room was empty, so no heart rat
 _FALSE_HEART = Notice("false_heart", "heart_rate", "A heart rate in an empty room.")
 _UNALIGNED = Notice("alignment_failed", "alignment", "No beat scores: the two signals could not be aligned.")
 # These say nothing about the room, so they must not pass for finding it empty.
-_BREAKDOWNS = ("method_raised", "method_nonsense", "result_unreadable", "radar_unreadable", "radar_lost")
+_BREAKDOWNS = ("method_raised", "method_nonsense", "result_unreadable", *RADAR_FAULTS)
 
 
 def scored(phase: PhaseSignals, radar: Vitals, timing: Timing, *, measured: bool) -> Score:

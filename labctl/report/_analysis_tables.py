@@ -70,7 +70,7 @@ def tables(analysis: Analysis) -> Iterator[Table]:
     for quantity in ("hr_bpm", "sdnn_ms", "rmssd_ms"):
         edges = (table[f"radar_{column(quantity, end)}"] for end in ("low", "high"))
         table[f"bar_{quantity}"] = [interval(low, high, 1) for low, high in zip(*edges, strict=True)]
-    radar = (table["verdict"] != "no radar").any()
+    radar = bool((table["verdict"] != "no radar").any())
     yield Table("Heart rate", table, keys, _heart(table, reference, radar))
     yield Table("HRV and respiration", table, keys, _variability(table, reference, radar))
     if further := _further_hrv(table, reference, radar):
@@ -114,7 +114,7 @@ def _heart(table: pd.DataFrame, reference: str | None, radar: bool) -> list[Colu
         columns += [Column("radar_hr_bpm", "Radar", "bpm", 1)]
     if reference:
         columns.append(Column("reference_hr_bpm", reference, "bpm", 1))
-        columns += [Column("relative_error_percent", "Error", "%", 2)] * bool(radar)
+        columns += [Column("relative_error_percent", "Error", "%", 2)] * radar
     cover = "coverage_percent" if radar else "reference_coverage_percent"
     return [
         *columns,
@@ -134,7 +134,7 @@ def _variability(table: pd.DataFrame, reference: str | None, radar: bool) -> lis
             ]
         if reference:
             columns.append(Column(f"reference_{key}", f"{title}\n{reference}", "ms", 1))
-    columns += [Column("radar_respiration_bpm", "Resp.\nradar", "/min", 1)] * bool(radar)
+    columns += [Column("radar_respiration_bpm", "Resp.\nradar", "/min", 1)] * radar
     if len(sources := table["respiration_reference"].dropna().unique()):
         columns.append(Column("reference_respiration_bpm", f"Resp.\n{sources[0]}", "/min", 1))
     if table["displacement_mm"].notna().any():

@@ -4,10 +4,12 @@ import math
 import re
 from dataclasses import dataclass
 from numbers import Real
-
-import pandas as pd
+from typing import TYPE_CHECKING
 
 from labctl._names import spreadsheet_text
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 MISSING = "–"
 REFERENCE_NAMES = {"ecg": "ECG", "pulse": "Pulse", "beats": "List", "rates": "Log"}
@@ -55,9 +57,9 @@ def plain(value: object) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]+", " ", str(value))
 
 
-def csv_bytes(frame: pd.DataFrame) -> bytes:
+def csv_bytes(frame: "DataFrame") -> bytes:
     """With a byte-order mark only where Excel needs one to read the text."""
     safe = frame.map(lambda cell: spreadsheet_text(plain(cell)) if isinstance(cell, str) else cell)
-    safe.columns = pd.Index([spreadsheet_text(plain(name)) for name in frame.columns])
+    safe = safe.rename(columns=lambda name: spreadsheet_text(plain(name)))
     text = safe.to_csv(index=False, float_format="%.10g", lineterminator="\n")
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")
