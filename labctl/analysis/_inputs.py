@@ -67,6 +67,9 @@ def reference_input(given: Given | None, radar: Opened, options: Options) -> Pat
 def opened(given: Given, options: Options) -> tuple[Opened, Options]:
     """A session that is named as a file's reference is analysed with that file for its radar."""
     source = open_input(given)
+    is_array = isinstance(source, Recording) and source.format == _ARRAY
+    if is_array and not (options.rate_hz or options.ref_kind):
+        raise LabctlError("An array does not say how fast it was sampled. Pass rate_hz.")
     if isinstance(source, Path) and isinstance(options.reference, Path) and is_session(options.reference):
         return open_session(options.reference), replace(options, reference=None, radar_file=source)
     if not isinstance(source, Session) and (options.radar_file or options.radar_offset_s is not None):

@@ -30,6 +30,11 @@ def command(*arguments):
     return CliRunner().invoke(app, ["analyze", *map(str, arguments)], catch_exceptions=False)
 
 
+def test_an_array_needs_its_rate():
+    with pytest.raises(LabctlError, match="Pass rate_hz"):
+        on_arrays(rate_hz=None)
+
+
 def test_a_recording_is_analysed_as_its_arrays_are():
     channels = tuple(Channel(name, SIGNALS[name], RATE_HZ) for name in ("radar", "ecg"))
     one = labctl.analyze(Recording(format="mine", channels=channels), method=seconds).results[0].agreement
