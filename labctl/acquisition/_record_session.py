@@ -105,7 +105,7 @@ def recording(
     }
     with storing(Path(out)):
         make_folder(Path(out))
-    purpose = f"labctl {schedule.protocol} on the bench {bench.name}"
+    purpose = f"labctl, running {schedule.protocol} on the bench {bench.name}"
     with rig.connected(None if claimed else purpose) as outlasts_rig:
         if simulated not in (None, rig.simulated) and not rig.problems:
             earlier, now = ("simulated", "real") if simulated else ("real", "stand-ins")

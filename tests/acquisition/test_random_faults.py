@@ -1,6 +1,6 @@
 """A random fault at a random moment on each shipped bench, judged by what the stand-ins really did.
 
-For more seeds than the first, set LABCTL_FAULT_SEEDS to a count such as 200, or to a range such as 50-99.
+For more seeds than the first two, set LABCTL_FAULT_SEEDS to a count such as 200, or to a range such as 50-99.
 """
 
 import os
@@ -17,7 +17,7 @@ from labctl.acquisition._examples import shipped
 from labctl.acquisition.bench.file import load_bench
 from tests.acquisition.rehearsal import Outcome, rehearse
 
-FIRST, _, LAST = os.environ.get("LABCTL_FAULT_SEEDS", "1").partition("-")
+FIRST, _, LAST = os.environ.get("LABCTL_FAULT_SEEDS", "2").partition("-")
 SEEDS = range(int(FIRST), int(LAST) + 1) if LAST else range(int(FIRST))
 PHASES = ("first", "second")
 TIMELINE_S = 9.0

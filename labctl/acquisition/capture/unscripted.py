@@ -88,7 +88,7 @@ def open_live(
         rig = assemble(schedule, simulation, listener)
         capture = rig.capture
         capture.notices.extend(schedule.notices)
-        watching = rig.connected(f"labctl monitor on the bench {schedule.bench.name}")
+        watching = rig.connected(f"labctl, running monitor on the bench {schedule.bench.name}")
         with watching if subject is None else recording(rig, simulation, subject=code, out=out):
             rig.require_all()
             # Aiming an antenna need not wait for a filter, but a recording does.

@@ -13,6 +13,7 @@ import numpy as np
 from pydantic import Field
 
 from instruments import BandSettings, Frame, SettingError, SweepSettings, Vna, sim
+from labctl._errors import RunError
 from labctl._notice import Notice
 from labctl.acquisition.bench.tables import Positive, RadarTable
 from labctl.acquisition.capture.frames import FrameTrack
@@ -122,8 +123,8 @@ class VnaKind(VisaKind):
         def may_preset(why: str) -> bool:
             if rig.schedule.bench.simulated or rig.listener.confirm(f"{why} Preset it?"):
                 return True
-            del rig.transmitters[self.name]  # it stays as its owner left it
-            return False
+            del rig.transmitters[self.name]  # its RF is its owner's affair
+            raise RunError("The VNA was left as it is. Save its set-up, and start again.")
 
         def last_words() -> None:
             if vna.state_restored is False:
