@@ -29,7 +29,6 @@ if TYPE_CHECKING:
     from instruments._sr560 import Sr560, Sr560Settings
     from instruments._vna.band import BandPlan, BandSettings, Frame
     from instruments._vna.driver import Vna
-    from instruments._vna.limits import VnaLimits
     from instruments._vna.settings import Sweep, SweepPlan, SweepSettings
 
 __all__ = [
@@ -60,7 +59,6 @@ __all__ = [
     "SweepSettings",
     "TriggerError",
     "Vna",
-    "VnaLimits",
     "held_interrupt",
 ]
 
@@ -76,7 +74,6 @@ _HOMES = {
     "_sr560": ("Sr560", "Sr560Settings"),
     "_vna.band": ("BandPlan", "BandSettings", "Frame"),
     "_vna.driver": ("Vna",),
-    "_vna.limits": ("VnaLimits",),
     "_vna.settings": ("Sweep", "SweepPlan", "SweepSettings"),
 }
 

@@ -7,13 +7,13 @@ if TYPE_CHECKING:
     from instruments.sim._daq import DaqStandIn
     from instruments.sim._models import SCOPES, VNAS
     from instruments.sim._radar import Radar
-    from instruments.sim._scope import ScopeStandIn
+    from instruments.sim._scope import ScopeStandIn as ScopeStandIn  # for annotations only
     from instruments.sim._serial_sensor import SerialSensorStandIn
     from instruments.sim._served import wired_stand_ins
     from instruments.sim._signal import Signal
     from instruments.sim._sr560 import Sr560StandIn
     from instruments.sim._subject import Subject
-    from instruments.sim._vna import VnaStandIn
+    from instruments.sim._vna import VnaStandIn as VnaStandIn  # for annotations only
     from instruments.sim._wire import Wire
 
 __all__ = [
@@ -21,12 +21,10 @@ __all__ = [
     "VNAS",
     "DaqStandIn",
     "Radar",
-    "ScopeStandIn",
     "SerialSensorStandIn",
     "Signal",
     "Sr560StandIn",
     "Subject",
-    "VnaStandIn",
     "Wire",
     "wired_stand_ins",
 ]
@@ -36,12 +34,10 @@ _HOMES = {
     "VNAS": "_models",
     "DaqStandIn": "_daq",
     "Radar": "_radar",
-    "ScopeStandIn": "_scope",
     "SerialSensorStandIn": "_serial_sensor",
     "Signal": "_signal",
     "Sr560StandIn": "_sr560",
     "Subject": "_subject",
-    "VnaStandIn": "_vna",
     "Wire": "_wire",
     "wired_stand_ins": "_served",
 }
