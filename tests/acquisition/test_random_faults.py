@@ -209,7 +209,7 @@ def true_sweeps_s(outcome, segment, stored, origin_s):
 
 def true_record_s(outcome, segment, stored, origin_s):
     """With no sample lost, so that the last is as true as the first."""
-    starts_s = np.array(outcome.stand_in(segment.stream).first_sample_times_s)
+    starts_s = np.array(outcome.starts_s(segment.stream))
     start_s = starts_s[np.abs(starts_s - origin_s - segment.start_s).argmin()]
     times_s = start_s + np.arange(segment.rows) / segment.rate_hz / DAQ_FAST
     for column, volts in zip(segment.columns, stored.T, strict=True):
