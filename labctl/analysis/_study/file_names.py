@@ -111,6 +111,7 @@ def _bare(terms: dict[Term, str], number: float) -> Term:
 
 
 def _terms(part: str) -> list[tuple[Term, str]]:
+    part = re.sub(r"RadarIfxAvian_00", "radar", part)
     part = re.sub(r"(?i)mmwave|spo2|xethru|bitalino", lambda word: f" {word[0].lower()} ", part)
     part = re.sub(r"(?i)(?<=polar)[-_ ]?h(?:10|9|7)(?!\d)|(?<=spo)2|(?<=_raw)_0$", "", part)
     part = re.sub(r"(?i)(heart|ground)[-_ ]?(rate|truth)", lambda m: f" {m[1]}{m[2]} ".lower(), part)

@@ -17,13 +17,18 @@ from labctl.sessions import Factor, is_session
 
 MANIFEST = "manifest.csv"
 LABELS = ("file", "subject", "condition", "note", "exclude")
+_OTHER_TITLES = {
+    "subject": ("subject_id", "participant", "participant_id", "patient", "patient_id", "volunteer"),
+    "note": ("notes", "comment", "comments", "remark", "remarks"),
+}
 _ALSO_FACTORS = ("range_m", "range")
 
 
-def is_header(line: str) -> bool:
-    """A data file's "File, 1.csv" is none."""
+def is_header(line: str, *, lenient: bool) -> bool:
+    """Unless ``lenient``, it takes more than a cell called file, which a data file may have too."""
     keys = [column_key(cell.strip(' "')) for cell in re.split(r"[,;\t|]", line)]
-    return "file" in keys and (not any(keys[1:]) or any(key in LABELS[1:] or is_column(key) for key in keys))
+    known = lenient or not any(keys[1:]) or any(key in LABELS[1:] or is_column(key) for key in keys)
+    return "file" in keys and known
 
 
 def read_manifest(path: Path, notices: list[str]) -> list[Entry]:
@@ -32,6 +37,7 @@ def read_manifest(path: Path, notices: list[str]) -> list[Entry]:
     except LabctlError as error:
         error.add_note("A manifest lists recordings. For one recording, use labctl analyze.")
         raise
+    records = _with_usual_titles(records)
     columns = {
         key: [record.cells[key] for record in records] for key in (records[0].cells if records else ())
     }
@@ -53,6 +59,18 @@ def read_manifest(path: Path, notices: list[str]) -> list[Entry]:
     if any(entry.subject == UNNAMED for entry in entries):
         notices.append("Rows without a subject count as one subject. Fill in a subject column.")
     return entries
+
+
+def _with_usual_titles(records: list[Record]) -> list[Record]:
+    keys = records[0].cells if records else {}
+    usual = {
+        next((other for other in others if other in keys), title): title
+        for title, others in _OTHER_TITLES.items()
+        if title not in keys
+    }
+    return [
+        Record(one.line, {usual.get(key, key): cell for key, cell in one.cells.items()}) for one in records
+    ]
 
 
 def _text(cell: str) -> str:

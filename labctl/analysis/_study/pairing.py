@@ -16,8 +16,13 @@ MOST_FILES = 20_000
 _SAME_TAKE_S = 120.0
 _BESIDE_RECORDINGS = re.compile(
     r"^(\.|~\$|manifest|readme|licen[cs]e|sha256|xethru_recording_meta)|\.review.*\.old$|_raw_[1-9]\d*\.bin$"
-    r"|logfile\.(csv|txt)$"
+    r"|(logfile|timestamps?)\.(csv|txt)$|^format\.version$"
 )
+_LONELY = {
+    "radar": "no single reference matches its name, so its row has none",
+    "reference": "no single radar file matches its name",
+    None: "neither its name nor its columns say whether it is a radar or a reference",
+}
 _NO_RECORDINGS = {
     *(".cfg", ".db", ".doc", ".docx", ".fig", ".gif", ".html", ".ini", ".ipynb", ".jpeg", ".jpg", ".json"),
     *(".jsonl", ".m", ".md", ".mp4", ".pdf", ".png", ".pptx", ".py", ".pyc", ".r", ".svg", ".tdms_index"),
@@ -33,6 +38,8 @@ class File:
     role: Role | None
     complete: bool = False
     """Holds its own reference."""
+    problem: str | None = None
+    """Why it cannot be read. With a partner it is still a recording, which the report must account for."""
 
 
 @dataclass
@@ -55,14 +62,10 @@ def pair_files(folder: Path) -> Pairing:
         settled = {file for group in groups.values() for file in _settle(group, found)}
         waiting = [file for file in waiting if file not in settled]
     for file in waiting:
-        if file.role == "radar":
+        if file.role == "radar" and not file.problem:
             found.pairs.append((file, None))
         if not file.complete:
-            found.unpaired[file.path] = {
-                "radar": "no one reference has a name like it, so its row has none",
-                "reference": "no one radar file has a name like it",
-                None: "neither its name nor its columns say whether it is a radar or a reference",
-            }[file.role]
+            found.unpaired[file.path] = file.problem or _LONELY[file.role]
     found.pairs.sort(key=lambda pair: _natural(pair[0]))
     return found
 
@@ -97,16 +100,16 @@ def _examined(folder: Path, path: Path, found: Pairing) -> File | None:
     if path.is_dir():
         return File(relative, name, "radar", complete=True)
     contents = guess_contents(path)
-    # A broken file that is named as a radar's or a reference stays, so that the report accounts for it.
-    if contents.problem and not name.role:
-        found.unpaired[relative] = contents.problem.removeprefix(f"Cannot read {path}: ").rstrip(".")
+    problem = contents.problem and contents.problem.removeprefix(f"Cannot read {path}: ").rstrip(".")
+    if problem and not name.role:
+        found.unpaired[relative] = problem
         return None
     held: Role | None = "radar" if contents.radar else "reference" if contents.reference else None
     if name.derived and held == "reference":
         found.unpaired[relative] = "it may be the radar's own estimate, which belongs in a computed column"
         return None
     role = name.role or held
-    return File(relative, name, role, complete=role == "radar" and contents.radar and contents.reference)
+    return File(relative, name, role, role == "radar" and contents.radar and contents.reference, problem)
 
 
 def _whole_name(file: File) -> Hashable:
@@ -172,7 +175,7 @@ def _settle(group: list[File], found: Pairing) -> Iterator[File]:
         return
     for radar, offered in _takes(radars, references):
         best, *others = sorted(offered, key=lambda file: file.name.rank)
-        if radar.complete and not best.name.names_truth:
+        if (radar.complete and not best.name.names_truth) or (radar.problem and best.problem):
             continue
         if others and others[0].name.rank == best.name.rank and others[0].path.stem != best.path.stem:
             continue

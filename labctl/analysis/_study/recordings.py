@@ -25,7 +25,8 @@ def is_study(path: Path) -> bool:
             head = decode(file.read(_HEAD_BYTES))
     except OSError:
         return False
-    return "\0" not in head and any(map(is_header, head.split("\n")))
+    named = path.name.lower().startswith(Path(MANIFEST).stem)
+    return "\0" not in head and any(is_header(line, lenient=named) for line in head.split("\n"))
 
 
 def find_entries(source: Path, common: Options | None = None) -> tuple[list[Entry], list[str]]:

@@ -10,6 +10,9 @@ from labctl.report._tables.table import Table
 
 _MOST_FLOATING_LINES = 45
 _LETTERS_PER_LINE = 100
+_LINE_PT = 480
+# The command, the mean width of a letter, and half the gap between columns.
+_SIZES = (("footnotesize", 4.3, 3.5), ("scriptsize", 4.0, 2.5), ("tiny", 3.4, 2.0))
 _LONG_WORD = 12
 _SYMBOLS = {
     **{mark: f"\\{mark}" for mark in "&%$#_{}"},
@@ -102,6 +105,17 @@ def _lines(content: Table) -> int:
     )
 
 
+def _size(content: Table) -> str:
+    """The largest type in which the columns are likely to fit the page."""
+    rows = [[max(column.title, f"({column.unit})", key=len) for column in content.columns], *content.cells]
+    letters = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
+    fixed = sum(n for n, column in zip(letters, content.columns, strict=True) if not column.share)
+    room_pt = _LINE_PT * (1 - sum(column.share for column in content.columns))
+    fitting = (size for size in _SIZES if fixed * size[1] + 2 * size[2] * (len(letters) - 1) <= room_pt)
+    name, _, gap_pt = next(fitting, _SIZES[-1])
+    return rf"\{name}\setlength{{\tabcolsep}}{{{gap_pt}pt}}"
+
+
 def table(content: Table, place: str = "tbp") -> str:
     """A float that needs booktabs alone. A table that may run over a page needs longtable too."""
     columns = content.columns
@@ -121,7 +135,7 @@ def table(content: Table, place: str = "tbp") -> str:
     layout = "@{}" + "".join(map(_layout, columns)) + "@{}"
     label = re.sub(r"[^A-Za-z0-9]+", "-", content.name)
     caption = rf"\caption{{{text(content.caption)}}}\label{{tab:{label}}}"
-    size = r"\footnotesize\setlength{\tabcolsep}{3.5pt}"
+    size = _size(content)
     if _lines(content) > _MOST_FLOATING_LINES:
         lines = [
             r"% Needs \usepackage{booktabs,longtable}",

@@ -31,6 +31,8 @@ def comparison(study: Study) -> list[Table]:
     if (fewest := data["subjects"].min()) < _FEW_SUBJECTS:
         caption += f" With under {_FEW_SUBJECTS} subjects an interval is rough"
         caption += f", and with under {FEWEST_SUBJECTS} there is none." if fewest < FEWEST_SUBJECTS else "."
+    if (data["difference_low"] == data["difference_high"]).any():
+        caption += " An interval without width says only that all of these subjects gave the same difference."
     shown = data
     if len(study.methods) > _ALL_PAIRS_UP_TO:
         shown = data[data["first"] == study.methods[0]]

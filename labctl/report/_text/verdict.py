@@ -6,7 +6,7 @@ import pandas as pd
 
 from labctl.report._format import number
 from labctl.report._results.study import Study
-from labctl.report._text.words import PASSING, count, left_out
+from labctl.report._text.words import PASSING, count, left_out, listed
 from labctl.validation._pool import pool
 
 # Whoever left these out may have seen the radar's result first, or the radar may be the cause.
@@ -38,7 +38,9 @@ def verdict(study: Study) -> Verdict:
             f"Coverage {number(first['coverage_percent'], 0)} %."
         )
         details += _errors(study, first["mae_bpm"], scored - first["refused"])
-        details += [f"With {one['method']}, {one['passed']} of {one['scored']} passed." for one in others]
+        if others:
+            shares = (f"{one['passed']} with {one['method']}" for one in others)
+            details.append(f"Of the same phases, {listed(shares)} passed.")
     if empty:
         details.append(f"A false heart rate in {false} of {count(empty, 'empty-room phase')}.")
     if empty and not scored:

@@ -17,6 +17,12 @@ def test_code_pages_signs_and_units(tmp_path, encoding, word):
     assert (entry.path.exists(), entry.condition, entry.factors) == (True, word, {"distance_m": 0.5})
 
 
+def test_other_titles_for_the_subject_and_the_note(tmp_path):
+    save_manifest(tmp_path, "file,Participant,Comments", "a.csv,P7,late")
+    (entry,), notices = find_entries(tmp_path)
+    assert (entry.subject, entry.notes, notices) == ("P7", ("late",), [])
+
+
 def test_a_typeset_minus_and_a_unit(tmp_path):
     save_manifest(tmp_path, "file,ref_offset,power_dbm,distance_m", "a.csv,−1.5,−10,0.5 m")
     (entry,), _ = find_entries(tmp_path)

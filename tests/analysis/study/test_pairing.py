@@ -104,6 +104,12 @@ def test_the_radars_own_estimate_is_never_its_reference(tmp_path):
     assert rows_of(tmp_path)[0]["S1_radar.csv"]["reference"] == ""
 
 
+def test_a_broken_file_is_a_recording_only_with_a_partner(tmp_path):
+    put(tmp_path, {"radar/S1.csv": "I,Q\n", "ecg/S1.csv": ECG, "radar/to do.txt": "Mend it.\n"})
+    rows, unpaired = rows_of(tmp_path)
+    assert [row["reference"] for row in rows.values()] == ["ecg/S1.csv"] and unpaired == {"radar/to do.txt"}
+
+
 def test_times_places_and_rivals(tmp_path):
     times = {
         "radar_20240301_101500.csv": "ecg_20240301_101512.csv",
