@@ -7,6 +7,7 @@ from pathlib import Path
 
 from labctl.analysis._method_choice import MethodChoice
 from labctl.analysis._study import Entry
+from labctl.analysis._study.entry import of_study
 from labctl.report._output_folder import CACHE, PAGE, STAMP, current, publish, replace_file
 from labctl.report._results.cache import findings_of
 from labctl.report._results.study import Study, gather
@@ -39,9 +40,8 @@ def build(request: Request, entries: list[Entry], notices: list[str]) -> Report:
 
         folder = publish(report_files(study, notices, jobs) | {STAMP: stamp}, out)
     if folder.resolve() != out.resolve():
-        notices.append(
-            f"{out} holds edited or other files that the report would replace, so it is left alone."
-        )
+        words = f"{out} holds edited or other files that the report would replace, so it is left alone."
+        notices.append(of_study("folder_kept", words))
     return Report(
         page=folder / PAGE,
         verdict=str(verdict(study)),

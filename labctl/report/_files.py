@@ -4,9 +4,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import joblib
+import pandas as pd
 from matplotlib.figure import Figure
 
 from labctl._names import safe_name
+from labctl._notice import as_notice
 from labctl.report._figures import all_figures
 from labctl.report._format import csv_bytes
 from labctl.report._output_folder import PAGE
@@ -35,9 +37,15 @@ def report_files(study: Study, notices: Sequence[str], jobs: int | None) -> dict
         texts[f"tables/{table.name}.md"] = markup.markdown(table)
         texts[f"tables/{table.name}.tex"] = latex.table(table)
     files = {f"tables/{table.name}.csv": csv_bytes(table.data) for table in distinct}
-    files |= {"tables.xlsx": markup.workbook(distinct), "notices.csv": csv_bytes(study.notices)}
+    files |= {"tables.xlsx": markup.workbook(distinct), "notices.csv": csv_bytes(_notices(study, notices))}
     texts[PAGE] = page(study, tables, _figures(study, files, jobs), methods, notices)
     return files | {name: text.encode(errors="replace") for name, text in texts.items()}
+
+
+def _notices(study: Study, notices: Sequence[str]) -> pd.DataFrame:
+    """Those of the whole study, and then each recording's."""
+    rows = [*(as_notice(notice).to_dict() for notice in notices), *study.notices.to_dict("records")]
+    return pd.DataFrame(rows, columns=study.notices.columns)
 
 
 def _file_names(wanted: Iterable[str]) -> list[str]:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from labctl._errors import LabctlError
+from labctl._notice import Notice
 from labctl.analysis._options import Options
 from labctl.analysis._paths import as_path
 
@@ -55,7 +56,8 @@ def export(
     from labctl.analysis._export.share import share
     from labctl.analysis._method_choice import MethodChoice
     from labctl.analysis._study import find_entries, is_study, one_entry
-    from labctl.sessions import Session
+    from labctl.formats._radars import is_radar
+    from labctl.sessions import Session, is_session
 
     name = str(to).lower().lstrip(".")
     name = _ALIASES.get(name, name)
@@ -66,9 +68,11 @@ def export(
     options, choice = Options.from_keywords(**keywords), MethodChoice.of(method, settings)
     notices: list[str] = []
     if name != "kubios" and list(choice.methods) != ["auto"]:
-        notices.append(f"--method is used only for kubios: {name} holds the samples.")
+        notices.append(
+            Notice("method_unused", "export", f"--method is only for kubios: {name} holds samples.")
+        )
     entries = None
-    if is_study(source):
+    if is_study(source) or (source.is_dir() and not (is_session(source) or is_radar(source))):
         entries, told = find_entries(source, options)
         notices += told if name == _SHARE else []
     if name == _SHARE:

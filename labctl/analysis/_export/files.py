@@ -8,7 +8,7 @@ from pathlib import Path
 
 from labctl._errors import LabctlError, RunError
 from labctl._names import fresh_file, safe_name
-from labctl._notice import as_notice
+from labctl._notice import Notice, as_notice
 from labctl.analysis._export.content import Job
 from labctl.analysis._export.full_disk import unwritable
 from labctl.analysis._export.gather import content_of
@@ -64,7 +64,7 @@ def export_study(entries: Sequence[Entry], target: Target, out: Path) -> list[Pa
             except RunError:
                 raise
             except LabctlError as error:
-                own.notices.append(f"Not exported. {error}")
+                own.notices.append(Notice("not_exported", "export", f"Not exported. {error}"))
             target.notices.extend(as_notice(one).reworded(f"{entry.label}: {one}") for one in own.notices)
     if not paths:
         raise LabctlError("\n  ".join(["No recording could be exported:", *target.notices[-5:]]))

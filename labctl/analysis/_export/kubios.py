@@ -1,4 +1,4 @@
-"""Interval lists for Kubios: one for each phase, from the radar and from the reference."""
+"""Interval lists for Kubios: one for each phase and person, from the radar and from the reference."""
 
 import numpy as np
 

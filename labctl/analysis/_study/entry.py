@@ -51,6 +51,10 @@ def excluded(code: str, words: str) -> Notice:
     return Notice(code, "recording", words)
 
 
+def of_study(code: str, words: str) -> Notice:
+    return Notice(code, "study", words)
+
+
 def damage_of(session: Session) -> Notice | None:
     """Reads every sample."""
     if not session.damage:

@@ -11,7 +11,7 @@ from pathlib import Path
 from labctl._errors import LabctlError
 from labctl._notice import Notice
 from labctl.analysis._options import COLUMNS, Options, is_column
-from labctl.analysis._study.entry import EXCLUSIONS, UNNAMED, Entry, excluded, session_entry
+from labctl.analysis._study.entry import EXCLUSIONS, UNNAMED, Entry, excluded, of_study, session_entry
 from labctl.formats._records import Record, column_key, number_under, read_records
 from labctl.sessions import Factor, is_session
 
@@ -45,7 +45,7 @@ def read_manifest(path: Path, notices: list[str]) -> list[Entry]:
     keys = [key for key in columns if key not in LABELS and (key not in options or key in _ALSO_FACTORS)]
     levels = {key: _levels(key, columns[key]) for key in keys}
     notices += [
-        f"The manifest's column {key!r} is taken as a factor. Did you mean {near[0]!r}?"
+        of_study("column_misspelt", f"The column {key!r} is taken as a factor. Did you mean {near[0]!r}?")
         for key in keys
         if key not in COLUMNS and (near := get_close_matches(key, [*LABELS, *COLUMNS], n=1, cutoff=0.8))
     ]
@@ -57,7 +57,9 @@ def read_manifest(path: Path, notices: list[str]) -> list[Entry]:
         factors = {key: level for key in keys if (level := levels[key][n]) is not None}
         entries.append(_entry(record, path, label, factors, options))
     if any(entry.subject == UNNAMED for entry in entries):
-        notices.append("Rows without a subject count as one subject. Fill in a subject column.")
+        notices.append(
+            of_study("no_subject", "Rows without a subject count as one. Fill in a subject column.")
+        )
     return entries
 
 

@@ -7,7 +7,7 @@ from labctl._decode import decode
 from labctl._errors import LabctlError
 from labctl._notice import Notice
 from labctl.analysis._options import Options
-from labctl.analysis._study.entry import Entry, excluded, session_entry
+from labctl.analysis._study.entry import Entry, excluded, of_study, session_entry
 from labctl.analysis._study.manifest import MANIFEST, is_header, read_manifest
 from labctl.analysis._study.personal import holds_names, is_personal
 from labctl.analysis._study.shared_folder import check_shared, is_shared
@@ -46,7 +46,8 @@ def find_entries(source: Path, common: Options | None = None) -> tuple[list[Entr
             raise LabctlError(f"{manifest} holds no recordings. Add a row for each.")
         listed = {entry.path.resolve() for entry in entries}
         if missed := [_label(path, source) for path in sessions if path.resolve() not in listed]:
-            notices.append(f"{MANIFEST} leaves out {len(missed)} of the sessions here, such as {missed[0]}.")
+            words = f"{MANIFEST} leaves out {len(missed)} of the sessions here, such as {missed[0]}."
+            notices.append(of_study("sessions_unlisted", words))
     elif not (entries := [session_entry(path, _label(path, source)) for path in sessions]):
         raise LabctlError(
             f"{source} holds no recordings that labctl stored, and no {MANIFEST}. "
@@ -82,7 +83,7 @@ def _without_personal_factors(entries: list[Entry], notices: list[str]) -> list[
     found = {key: None for one in entries for key, level in one.factors.items() if is_personal(key, level)}
     if not found:
         return entries
-    notices.append(f"Not used, because it could identify a person: {', '.join(found)}.")
+    notices.append(of_study("personal", f"Not used, because it could identify a person: {', '.join(found)}."))
     return [
         replace(
             entry,

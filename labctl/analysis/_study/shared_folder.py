@@ -5,6 +5,7 @@ import json
 from pathlib import Path
 
 from labctl._errors import LabctlError
+from labctl.analysis._study.entry import of_study
 
 FORMAT = "labctl-study"
 FORMAT_VERSION = 1
@@ -47,7 +48,7 @@ def check_shared(folder: Path) -> list[str]:
             f"(up to {FORMAT_VERSION}). Upgrade labctl to open it."
         )
     if not (folder / CHECKSUMS).is_file():
-        return [f"{CHECKSUMS} is missing, so this shared study cannot be checked."]
+        return [of_study("share_changed", f"{CHECKSUMS} is missing, so this shared study cannot be checked.")]
     lines = (folder / CHECKSUMS).read_text(encoding="utf-8", errors="replace").splitlines()
     changed = [
         name
@@ -55,4 +56,5 @@ def check_shared(folder: Path) -> list[str]:
         if not ((folder / name).is_file() and file_digest(folder / name) == digest)
     ]
     more = f" and {len(changed) - 1} more" if changed[1:] else ""
-    return [f"Missing or changed since this study was shared: {name}{more}." for name in changed[:1]]
+    words = "Missing or changed since this study was shared:"
+    return [of_study("share_changed", f"{words} {name}{more}.") for name in changed[:1]]

@@ -32,16 +32,6 @@ def _rows(study: Study, trait: Grouping) -> Iterator[dict[str, Any]]:
             yield label | {"level": level, "subjects": n, "percent": 100 * n / len(values)}
 
 
-def conflicts(study: Study) -> list[str]:
-    """Notices of subjects who are described in two ways."""
-    notices = []
-    for trait in study.traits.values():
-        ways = study.table.groupby("subject")[trait.key].nunique()
-        if who := ", ".join(ways.index[ways > 1]):
-            notices.append(f"{trait.title} differs between the recordings of {who}. The first is used.")
-    return notices
-
-
 def described(study: Study) -> str:
     """A sentence of the methods for each trait."""
     sentences = []

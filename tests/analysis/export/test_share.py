@@ -1,5 +1,7 @@
 import hashlib
 import json
+import shutil
+from pathlib import Path
 
 import edfio
 import numpy as np
@@ -91,6 +93,18 @@ def test_the_shared_study_gives_the_same_tables(lab, shared):
         labels = ["subject", "recording", "reason", "notes", "notice_codes"]
         numbers = [table.data.drop(columns=labels, errors="ignore") for table in (one, other)]
         pd.testing.assert_frame_equal(*numbers, obj=one.name)
+
+
+def test_version_1_still_opens(tmp_path):
+    """The sample is never made again: 12 s of a sine at 20 Hz, and beats 0.8 s apart."""
+    folder = shutil.copytree(Path(__file__).with_name("shared-version-1"), tmp_path / "study")
+    study = examined(folder, lambda signal, rate_hz: 10 * len(signal) / rate_hz)
+    row = study.table.iloc[0]
+    assert not study.told and (row["subject"], row["radar_hr_bpm"], row["reference_hr_bpm"]) == (
+        "S01",
+        120,
+        pytest.approx(75),
+    )
 
 
 def test_a_changed_or_newer_study_says_so(tmp_path):
