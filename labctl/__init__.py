@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from labctl.formats import Channel, Recording, read
     from labctl.processing import Vitals, estimate, estimate_people, estimate_reference
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Analysis",

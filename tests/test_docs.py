@@ -13,6 +13,7 @@ from markdown_it import MarkdownIt
 from typer.main import get_command
 from typer.testing import CliRunner
 
+from labctl import __version__
 from labctl.cli._app import app
 
 ROOT = Path(__file__).parents[1]
@@ -49,12 +50,19 @@ def has_examples(page):
 
 
 def each(pages):
-    return pytest.mark.parametrize("page", [pytest.param(page, id=page.name) for page in pages])
+    return pytest.mark.parametrize(
+        "page",
+        [
+            pytest.param(page, id=f"{page.parent.name}/{page.name}" if page.parent != ROOT else page.name)
+            for page in pages
+        ],
+    )
 
 
 @each(filter(has_examples, PAGES))
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
     names = {"__name__": "__main__"}
     for block in blocks(page):
         if named := re.match(r"# file: (\S+)", block.content):
@@ -91,5 +99,12 @@ def test_relative_links_resolve():
     assert not broken, "\n".join(broken)
 
 
-def test_the_readme_lists_every_page():
-    assert {page.relative_to(ROOT).as_posix() for page in PAGES[2:]} <= set(links(ROOT / "README.md"))
+def test_the_index_lists_every_page():
+    docs = ROOT / "docs"
+    assert {page.relative_to(docs).as_posix() for page in docs.glob("*/*.md")} <= set(
+        links(docs / "README.md")
+    )
+
+
+def test_the_citation_gives_this_version():
+    assert f"\nversion: {__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")

@@ -87,8 +87,8 @@ def fitted(reference: Reference | None, attempts: Attempts, flag: str, notices: 
         scale = 1 + fit.drift_percent / 100
         rate = f", so it is taken as {reference.track.rate_hz / scale:.5g} Hz" if reference.track else ""
         words = (
-            f"Aligned from the data: the reference starts at {fit.offset_s:.2f} s and drifts by "
-            f"{fit.drift_percent:+.2f} %{rate} ({fit.matched_beats} beats, {fit.residual_ms:.0f} ms RMS). "
+            f"Aligned from the data: the reference starts at {fit.offset_s:z.2f} s and drifts by "
+            f"{fit.drift_percent:+z.2f} %{rate} ({fit.matched_beats} beats, {fit.residual_ms:.0f} ms RMS). "
             "The offset includes the delay from beat to chest movement, and the drift hides any steady error "
             "in the radar's rate."
         )
