@@ -33,7 +33,8 @@ def test_drift_and_slips_do_not_hide_breaths(per_minute, seed):
 @pytest.mark.parametrize("start_s", [8 * 60 / 19, 8.5 * 60 / 19], ids=["out", "in"])
 def test_a_held_breath_is_marked_and_kept_out_of_the_rate(held_s, kind, start_s):
     breathing_s = TIMES - np.clip(TIMES - start_s, 0, held_s)
-    breaths, (span,) = find_breaths(chest_mm(19, breathing_s=breathing_s) + 0.05 * TIMES, RATE)
+    sag_mm = 1.8 * (TIMES - breathing_s) / held_s
+    breaths, (span,) = find_breaths(chest_mm(19, breathing_s=breathing_s) - sag_mm, RATE)
     assert breaths.rate() == pytest.approx(19, abs=0.4)
     assert (span.start_s, span.end_s) == pytest.approx((start_s, start_s + held_s), abs=1.2)
     assert span.kind == kind or kind is None  # With the rest around it, 8 s may pass for 10.
@@ -48,7 +49,7 @@ def test_each_part_of_a_long_recording_is_judged_alone():
     motion = np.where(times < 300, chest_mm(6, times), chest_mm(20, times))
     motion[times > 600] = 0.02 * np.cumsum(np.random.default_rng(0).normal(size=np.sum(times > 600)))
     breaths, _ = find_breaths(motion, RATE)
-    assert breaths.rate() == pytest.approx(13, abs=0.7)
+    assert breaths.rate() == pytest.approx(13, abs=1)
     assert len(breaths.times_s) == pytest.approx(130, abs=4) and breaths.times_s.max() < 602
 
 

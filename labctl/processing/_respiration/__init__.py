@@ -114,7 +114,7 @@ def _margin(cycles: Cycles) -> float:
         return -1.0
     if np.isnan(cycles.likeness):
         # A lone cycle has nothing to be like, so it counts only where there was no time for more.
-        return 0.01 if cycles.sound_s < LONGEST_WITH_ONE_S else -1.0
+        return 0.01 if cycles.duration_s < LONGEST_WITH_ONE_S else -1.0
     by_chance = np.interp(cycles.depth, DEPTHS, LIKENESSES) + np.interp(cycles.depth, DEPTHS, LUCK) / count
     return float(cycles.likeness - by_chance)
 

@@ -21,7 +21,7 @@ BAND_HZ = (0.06, 0.9)
 SPECTRUM_S = 40.0
 SLIP_S = 0.22
 PAUSE_S = 6.0  # and longer than a whole breath, since slow breathing rests as long
-PLAIN, SHALLOW, QUIET = 0.25, 0.1, 0.22  # shares of the usual depth
+PLAIN, SHALLOW, QUIET, TWITCH = 0.25, 0.1, 0.2, 0.38  # shares of the usual depth
 USUAL_LENGTHS = (0.55, 1.7)  # outside these, times its neighbours, a cycle is a fragment or hides a breath
 
 
@@ -30,6 +30,7 @@ class Cycles:
     rhythms: list[Rhythm]
     """From crest to crest, and from trough to trough. Which of them is the full lung is not known."""
     paused: Mask
+    duration_s: float
     sound_s: float
     """The time outside pauses, gaps and movements."""
     depth: float
@@ -67,17 +68,16 @@ def find_cycles(chest: Floats, rate_hz: float, sound: Mask, top_hz: float, *, wi
     turns = [_turns(sign * slow, depth, cycle) for sign in (1, -1)]
     usual = float(np.median(np.diff(turns[0]))) if len(turns[0]) > 3 else 0.0
     width = round(np.clip(1.1 * usual, PAUSE_S * rate_hz, 2 * PAUSE_S * rate_hz)) | 1
-    paused = maximum_filter1d((_swing(slow, width) < QUIET * depth) & minimum_filter1d(sound, width), width)
-    for start, stop in runs(paused):
-        paused[start:stop] = stop - start >= width
+    paused = _paused(slow / (depth or 1), min(width, round(0.6 * (usual or cycle)) | 1), width, sound)
     rhythms = [_rhythm(times, rate_hz, sound, paused) for times in turns]
     return Cycles(
         rhythms,
         paused,
+        len(chest) / rate_hz,
         float(np.sum(sound & ~paused) / rate_hz),
         depth / (ripple + 1e-30),
         _likeness(np.gradient(_low_pass(chest, rate_hz, top_hz)), rhythms, rate_hz),
-        _unevenness(turns),
+        _unevenness(rhythms, paused, rate_hz),
     )
 
 
@@ -140,6 +140,17 @@ def _turns(slow: Floats, depth: float, cycle: int) -> Floats:
     return turns
 
 
+def _paused(slow: Floats, stroke: int, shortest: int, sound: Mask) -> Mask:
+    """Where the chest moves little in the time of one ``stroke``. In a hold it may still sag or twitch."""
+    swing = _swing(slow, stroke)
+    paused = np.zeros(len(slow), bool)
+    for limit in (QUIET, TWITCH):
+        for start, stop in runs((swing < limit) & minimum_filter1d(sound, stroke), shortest - stroke + 1):
+            if np.median(swing[start:stop]) < QUIET:
+                paused[max(0, start - stroke // 2) : stop + stroke // 2] = True
+    return paused
+
+
 def _rhythm(turns: Floats, rate_hz: float, sound: Mask, paused: Mask) -> Rhythm:
     turns = turns[~paused[np.rint(turns).astype(int)]]
     at, steps = np.rint(turns).astype(int), np.diff(turns)
@@ -165,6 +176,9 @@ def _likeness(velocity: Floats, rhythms: list[Rhythm], rate_hz: float) -> float:
     return float(np.mean(pairs)) if pairs else np.nan
 
 
-def _unevenness(turns: list[Floats]) -> float:
-    changes = np.concatenate([abs(np.diff(np.log(np.diff(times)))) for times in turns])
-    return float(np.median(changes)) if len(changes) else np.nan
+def _unevenness(rhythms: list[Rhythm], paused: Mask, rate_hz: float) -> float:
+    changes = []
+    for rhythm in rhythms:
+        held = np.diff(np.cumsum(paused)[np.rint(rhythm.times_s * rate_hz).astype(int)])
+        changes += abs(np.diff(np.log(np.diff(rhythm.times_s)[held == 0]))).tolist()
+    return float(np.median(changes)) if changes else np.nan
