@@ -23,7 +23,12 @@ def command(
     for path, why in new.unpaired.items():
         typer.echo(plain(f"Not paired: {path.as_posix()}: {why}."))
     paired = sum(bool(row["reference"]) for row in new.rows)
-    typer.echo(f"Recordings: {len(new.rows)}, of which {paired} were paired with a reference file.")
+    counts = {
+        "paired with a reference file": paired,
+        "with the reference inside": new.complete,
+        "without a reference": len(new.rows) - paired - new.complete,
+    }
+    typer.echo(f"Recordings: {', '.join(f'{n} {words}' for words, n in counts.items() if n)}.")
     if new.path.name != MANIFEST:
         typer.echo(f"{MANIFEST} is already there, and was left alone.")
     typer.echo("Pairs, subjects and conditions are guessed from the names. Check them, and then run:")

@@ -124,7 +124,7 @@ def test_a_review_is_used_counted_and_noticed_by_the_cache(tmp_path):
     save_pair(tmp_path, "a", 0)
     save_manifest(tmp_path, "file,reference,ref_offset", "a.npz,a_ecg.npz,0")
     before = examined(tmp_path)
-    review = labctl.analysis.open_review(tmp_path / "a.npz", reference=tmp_path / "a_ecg.npz")
+    review = labctl.open_review(tmp_path / "a.npz", reference=tmp_path / "a_ecg.npz")
     review.remove_beat(review.beat_times_s[3])
     review.exclude(12, 16, "cough")
     review.save()

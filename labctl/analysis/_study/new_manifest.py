@@ -23,6 +23,8 @@ class NewManifest:
     path: Path
     rows: list[dict[str, str]]
     unpaired: dict[Path, str]
+    complete: int
+    """How many recordings hold their own reference."""
 
 
 def manifest_bytes(
@@ -63,7 +65,8 @@ def write_manifest(folder: Path, options: Options) -> NewManifest:
     except OSError as error:
         path.unlink()
         raise LabctlError(f"{path} cannot be written: {error.strerror}. Free some space.") from None
-    return NewManifest(path, rows, pairing.unpaired)
+    complete = sum(radar.complete and not reference for radar, reference in pairing.pairs)
+    return NewManifest(path, rows, pairing.unpaired, complete)
 
 
 def _cell(path: Path) -> str:

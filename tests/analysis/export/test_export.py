@@ -209,7 +209,7 @@ def test_files_are_exported_on_one_clock(tmp_path, to):
 def test_kubios_takes_a_file_an_own_method_and_the_review(tmp_path):
     write_pair(tmp_path, offset_s=0)
     told = {"reference": tmp_path / "ecg.csv", "rate_hz": 250, "ref_rate_hz": 250}
-    review = labctl.analysis.open_review(tmp_path / "radar.csv", **told)
+    review = labctl.open_review(tmp_path / "radar.csv", **told)
     review.exclude(10, 14, "cough")
     review.save()
 

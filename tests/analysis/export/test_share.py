@@ -52,8 +52,9 @@ def lab(tmp_path_factory):
         "lost Turing.npz,,Alan Turing,,,,,,,,,",
         *(f"{path.name},,,,,,,66,,,," for path in (session, rejected)),
     )
-    for path, keywords in ((lab / "Lovelace.npz", {"reference": lab / "Lovelace_ecg.npz"}), (session, {})):
-        review = labctl.analysis.open_review(path, **keywords)
+    pairs = {"Lovelace.npz": "Lovelace_ecg.npz", "Turing.npz": "Turing.edf", session.name: None}
+    for radar, reference in pairs.items():
+        review = labctl.open_review(lab / radar, reference=reference and lab / reference)
         review.remove_beat(review.beat_times_s[4])
         review.exclude(15, 17, "Lovelace coughed")
         review.save()
@@ -88,7 +89,7 @@ def test_the_checksums_cover_every_file(shared):
 
 def test_the_shared_study_gives_the_same_tables(lab, shared):
     ours, theirs = examined(lab), examined(shared.paths[0])
-    assert ours.table["reviewed"].sum() == 8 and methods_of(ours) == methods_of(theirs)
+    assert ours.table["reviewed"].sum() == 10 and methods_of(ours) == methods_of(theirs)
     for one, other in zip(all_tables(ours), all_tables(theirs), strict=True):
         labels = ["subject", "recording", "reason", "notes", "notice_codes"]
         numbers = [table.data.drop(columns=labels, errors="ignore") for table in (one, other)]

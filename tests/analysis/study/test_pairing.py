@@ -2,11 +2,13 @@ import csv
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 from labctl import LabctlError
 from labctl.analysis._options import Options
 from labctl.analysis._study import find_entries
 from labctl.analysis._study.new_manifest import write_manifest
+from labctl.cli._app import app
 
 RADAR, ECG, BOTH, BLANK = (
     "I,Q\n1,2\n3,1\n2,5\n",
@@ -133,6 +135,13 @@ def test_a_surname_is_no_condition_and_a_distance_is_a_factor(tmp_path):
     found = [(e.subject, e.condition, e.factors, e.options.rate_hz) for e in find_entries(tmp_path)[0]]
     people = ("Ada Lovelace", "Alan Turing")
     assert found == [(who, None, {"distance_m": far}, 2000) for who in people for far in (0.5, 1.5)]
+
+
+def test_the_command_counts_what_it_found(tmp_path):
+    put(tmp_path, {"S1.csv": BOTH, "S2_radar.csv": RADAR, "S2_ecg.csv": ECG, "S3_radar.csv": RADAR})
+    printed = CliRunner().invoke(app, ["manifest", str(tmp_path)], catch_exceptions=False).stdout
+    assert "1 paired with a reference file, 1 with the reference inside, 1 without a reference" in printed
+    assert "Not paired: S3_radar.csv" in printed
 
 
 def test_nothing_is_overwritten_and_nothing_is_written_for_nothing(tmp_path):
