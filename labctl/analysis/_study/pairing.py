@@ -61,13 +61,21 @@ def pair_files(folder: Path) -> Pairing:
                 groups.setdefault(value, []).append(file)
         settled = {file for group in groups.values() for file in _settle(group, found)}
         waiting = [file for file in waiting if file not in settled]
+    # A file whose radar recorded nothing looks like a lone reference, but must count against the radar.
+    usual = {_pattern(file) for file in waiting if file.complete}
     for file in waiting:
+        if not file.name.role and _pattern(file) in usual and file.role == "reference":
+            file = replace(file, role="radar", complete=True)
         if file.role == "radar" and not file.problem:
             found.pairs.append((file, None))
         if not file.complete:
             found.unpaired[file.path] = file.problem or _LONELY[file.role]
     found.pairs.sort(key=lambda pair: _natural(pair[0]))
     return found
+
+
+def _pattern(file: File) -> Hashable:
+    return file.path.suffix.lower(), len(file.name.terms)
 
 
 def _natural(file: File) -> tuple[list[tuple[str, float]], Path]:

@@ -137,6 +137,12 @@ def test_a_surname_is_no_condition_and_a_distance_is_a_factor(tmp_path):
     assert found == [(who, None, {"distance_m": far}, 2000) for who in people for far in (0.5, 1.5)]
 
 
+def test_a_file_whose_radar_is_empty_keeps_its_row(tmp_path):
+    put(tmp_path, {"S1.csv": BOTH, "S2.csv": "I,Q,ECG\n,,1\n,,2\n,,1\n", "S3_ecg.csv": ECG})
+    rows, unpaired = rows_of(tmp_path)
+    assert (list(rows), unpaired) == (["S1.csv", "S2.csv"], {"S3_ecg.csv"})
+
+
 def test_the_command_counts_what_it_found(tmp_path):
     put(tmp_path, {"S1.csv": BOTH, "S2_radar.csv": RADAR, "S2_ecg.csv": ECG, "S3_radar.csv": RADAR})
     printed = CliRunner().invoke(app, ["manifest", str(tmp_path)], catch_exceptions=False).stdout
