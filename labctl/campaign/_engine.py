@@ -3,7 +3,7 @@
 import math
 import os
 import time
-from contextlib import nullcontext
+from contextlib import ExitStack
 from pathlib import Path
 
 from labctl._errors import RunError
@@ -69,14 +69,11 @@ class _Engine:
 
     def run(self) -> None:
         campaign = self._campaign
-        # Between takes too, or another labctl could take the instruments while the subject rests.
-        held = (
-            claim(self._design.bench, f"the campaign {campaign.name}")
-            if campaign.pending
-            else nullcontext([])
-        )
-        with held as cautions:
-            campaign.notices += cautions
+        with ExitStack() as held:
+            if campaign.pending:  # between takes too, or another labctl could step in during a rest
+                campaign.notices += held.enter_context(
+                    claim(self._design.bench, f"the campaign {campaign.name}")
+                )
             self._operator.begin(campaign)
             for take in campaign.pending:
                 if not self._finish(take):

@@ -82,7 +82,7 @@ def test_a_key_a_click_and_a_key_correct_a_false_beat(spoilt):
     user.press("Space")
     assert user.said.startswith("Nothing is doubtful")
     user.press("Return")
-    text = methods_text([open_review(spoilt.path).summary], 1)
+    text = methods_text([[open_review(spoilt.path).summary]], 1)
     assert all(words in text for words in ("inspected on screen", "1 beat removed", "radar was hidden"))
 
 
@@ -176,7 +176,8 @@ def test_the_radar_is_hidden_until_asked_for_and_later_edits_are_noted(spoilt):
     user.press("R", "Ctrl+Z", "Return")
     assert not radar.isVisible()
     assert "1 edit came after the radar was shown" in " ".join(analyze(spoilt.path).notices)
-    assert "hidden" not in methods_text([review.summary], 1)
+    assert User(user.bot, spoilt.path, restart=True).window.review.summary["radar_shown"]
+    assert "hidden" not in methods_text([[review.summary]], 1)
 
 
 def test_every_key_is_listed_and_works_on_a_small_screen(spoilt):

@@ -18,7 +18,7 @@ class ReviewFile:
         self._known: bytes | None = None
 
     def load(self, signals: dict[Events, Fingerprint], *, restart: bool) -> History | None:
-        """With ``restart``, an earlier review is set aside under a name of its own."""
+        """With ``restart``, an earlier review is set aside under a name of its own, even if it is refused."""
         try:
             found = find_history(self._data, self._channel, signals, self._folder)
         except LabctlError:
@@ -31,7 +31,7 @@ class ReviewFile:
             self.check_writable()
             self.path.replace(fresh_file(self.path.with_suffix(".old")))
         self._known = self._content()
-        return found[1] if found and not restart else None
+        return found[1] if found else None
 
     def check_writable(self) -> None:
         try:

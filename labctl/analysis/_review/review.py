@@ -68,7 +68,7 @@ class Review:
         found = self._file.load(signals.fingerprints, restart=restart)
         record = (
             found.record
-            if found
+            if found and not restart
             else Record(
                 format="labctl-review",
                 format_version=FORMAT_VERSION,
@@ -76,7 +76,8 @@ class Review:
                 kind=signals.whole.kind,
                 beats=None,
                 breaths=None,
-                steps=[],
+                # What has been seen stays seen.
+                steps=[Step(action="show_radar", by=by)] if found and found.radar_shown else [],
             )
         )
         missing = {

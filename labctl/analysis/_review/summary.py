@@ -86,9 +86,8 @@ def notice(summary: Summary) -> Notice:
     return Notice(code, "reference", words)
 
 
-def methods_text(reviewed: Iterable[Sequence[Summary] | Summary], recordings: int) -> str:
-    """``reviewed`` has the summaries of each reviewed recording, of ``recordings`` in all."""
-    each = [[own] if isinstance(own, Mapping) else own for own in reviewed]
+def methods_text(each: Sequence[Sequence[Summary]], recordings: int) -> str:
+    """``each`` has the summaries of each reviewed recording, of ``recordings`` in all."""
     if not each:
         return "The reference's beats were not corrected by hand."
     seen = sum(all(summary["in_window"] for summary in own) for own in each)

@@ -284,9 +284,9 @@ def test_a_wrong_edit_is_refused_and_leaves_no_trace(file, call, message):
 def test_the_methods_text_claims_only_what_was_done(file):
     review = open_review(file)
     review.remove_beat(review.beat_times_s[3])
-    assert "not yet approved, in 1 of 3" in methods_text([review.summary], 3)
+    assert "not yet approved, in 1 of 3" in methods_text([[review.summary]], 3)
     review.save()
-    text = methods_text([review.summary] * 2, 2)
+    text = methods_text([[review.summary]] * 2, 2)
     assert "through a script in 2 of 2" in text and "1 beat removed" in text
     assert not any(word in text for word in ("inspect", "hidden", "xcluded", "ectopic"))
     assert "not corrected" in methods_text([], 3)
