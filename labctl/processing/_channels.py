@@ -30,5 +30,7 @@ def filled(frames: Samples) -> Samples:
 
 def jitter(frames: Samples) -> Floats:
     """The power of each channel's white noise, from changes that are too quick for a chest."""
-    usual = np.median(abs(np.diff(frames, 3, axis=0)) ** 2, axis=0)
-    return np.asarray(usual / 20 / (np.log(2) if np.iscomplexobj(frames) else 0.455))
+    squares = abs(np.diff(frames, 3, axis=0)) ** 2 / 20
+    usual = np.median(squares, axis=0) / (np.log(2) if np.iscomplexobj(frames) else 0.455)
+    # A converter that seldom leaves one code has a median of nothing.
+    return np.asarray(np.where(usual > 1e-12 * (mean := squares.mean(axis=0)), usual, mean))

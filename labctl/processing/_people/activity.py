@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.signal import find_peaks
 
-from labctl._arrays import Floats, Ints, Samples
+from labctl._arrays import Floats, Ints, Mask, Samples
 from labctl.processing._channels import filled, jitter, thinned
 from labctl.processing._overflow import unwrapped
 from labctl.processing._people.unmixing import principal_mixes
@@ -42,7 +42,7 @@ def activity(frames: Samples, rate_hz: float) -> Activity:
         means, means_hz = thinned(frames, rate_hz, 1 / step_s)
         lag = min(2, (len(means) - 1) // (len(kernel) - 1))
         length = len(means) - lag * (len(kernel) - 1)
-        change = sum(weight * means[lag * index :][:length] for index, weight in enumerate(kernel))
+        change = np.sum([weight * means[lag * n :][:length] for n, weight in enumerate(kernel)], axis=0)
         spells, _ = thinned(abs(change) ** 2, means_hz, max(1 / SPELL_S, means_hz / length))
         return np.asarray(np.median(spells, axis=0) * rate_hz / means_hz / np.dot(kernel, kernel))
 
@@ -56,9 +56,11 @@ class Window:
     def __init__(self, raw: Samples, rate_hz: float, ranges_m: Floats | None) -> None:
         self.raw, self.raw_hz, self.ranges_m = unwrapped(raw), rate_hz, ranges_m
         frames, self.rate_hz = thinned(self.raw, rate_hz, RATE_HZ)
-        self.known = np.isfinite(frames).any(axis=1)
-        self.frames = filled(frames)
-        self.static = frames[np.argmax(self.known)] - self.frames[np.argmax(self.known)]
+        self.known: Mask = np.asarray(np.isfinite(frames).any(axis=1))
+        self.frames, first = filled(frames), np.argmax(self.known)
+        self.scale = float(abs(self.frames).max()) or 1.0
+        self.frames /= self.scale
+        self.static = np.nan_to_num(frames[first] / self.scale - self.frames[first])
         """What each channel holds that does not move: walls, furniture and leakage."""
         self.activity = activity(self.frames[self.known], self.rate_hz)
 

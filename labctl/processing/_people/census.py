@@ -17,8 +17,8 @@ WELL_TIMED, IN_STEP = 0.75, 0.6
 ECHO_DB = 15.0
 UNRELATED_SPEED, UNRELATED_VELOCITY = 0.2, 0.4
 CLEAR_PROMINENCE_DB, LEAST_PROMINENCE_DB = 14.0, 8.0
-# Somebody who fidgets shows no regular breathing. Drift is weaker, and rides on a far stronger still echo.
-RESTLESS_SNR_DB, RESTLESS_OVER_STATIC_DB = 20.0, -25.0
+# Somebody who fidgets shows no regular breathing. Drift is weaker and steadier, and rides on a still echo.
+RESTLESS_SNR_DB, RESTLESS_OVER_STATIC_DB, RESTLESS_BURSTS = 20.0, -25.0, 2.5
 FAINTEST_SNR_DB, FAINTEST_HEART_DB = 4.0, 25.0
 MACHINE_STEADINESS = 0.004  # the spread of its cycles' lengths
 
@@ -76,7 +76,7 @@ def _is_echo(mover: Mover, person: Mover) -> bool:
 
 
 def _is_person(mover: Mover, people: list[Mover], *, first: bool, phantom: bool) -> bool:
-    slow_db, fast_db = np.min([mover.level_db - person.level_db for person in people] or [[0, 0]], axis=0)
+    slow_db, fast_db = np.min([mover.level_db - person.level_db for person in people] or [np.zeros(2)], axis=0)
     clear = mover.prominence_db > CLEAR_PROMINENCE_DB
     if mover.breaths.rate() is not None:
         if not phantom and _is_machine(mover):
@@ -113,7 +113,7 @@ def _unrelated(mover: Mover, person: Mover) -> bool:
 
 def _is_restless(mover: Mover) -> bool:
     slow_db, fast_db = mover.snr_db
-    if slow_db < fast_db - 3:
+    if slow_db < fast_db - 3 or mover.burstiness < RESTLESS_BURSTS:
         return False
     if slow_db > RESTLESS_SNR_DB:
         return mover.over_static_db > RESTLESS_OVER_STATIC_DB

@@ -66,7 +66,7 @@ class _Track:
         self.pattern = mover.pattern
         self.channels.append(mover.channel)
         self.positions.append(mover.position)
-        self.levels_db.append(float(mover.level_db.max()))
+        self.levels_db.append(float(mover.level_db.max() + 20 * np.log10(mover.window.scale)))
 
 
 def follow(

@@ -67,7 +67,7 @@ class Mover:
     def level_db(self) -> Floats:
         """Its slow and its fast movement, in the channel that sees it best."""
         powers = np.array([self.activity.slow[0], self.activity.fast[0]])
-        return 10 * np.log10(powers * abs(self.pattern[self.channel]) ** 2 + 1e-200)
+        return np.asarray(10 * np.log10(powers * abs(self.pattern[self.channel]) ** 2 + 1e-200))
 
     @cached_property
     def snr_db(self) -> Floats:
@@ -95,6 +95,13 @@ class Mover:
         level = np.log(speed + 0.3 * np.median(speed) + 1e-200)
         level = (level - uniform_filter1d(level, round(TREND_S * rate_hz))) * self.window.known
         return np.asarray(level / (np.linalg.norm(level) + 1e-200))
+
+    @cached_property
+    def burstiness(self) -> float:
+        """Its brisk spells over its calm ones, in power. Noise and drift keep an even pace."""
+        steps = np.sum(abs(np.diff(self.frames[self.window.known], axis=0)) ** 2, axis=1)
+        calm, brisk = np.quantile(uniform_filter1d(steps, round(self.window.rate_hz)), [0.1, 0.9])
+        return float(brisk / (abs(calm) + 1e-200))
 
     @cached_property
     def motion(self) -> Floats:

@@ -67,7 +67,7 @@ def independent_mixes(frames: Samples, rate_hz: float) -> Samples:
         for index, weights in enumerate(1 / (power + 0.02 * np.median(power, axis=0) + 1e-9).T):
             spread = (moving.conj().T * weights) @ moving / len(moving) + 1e-9 * units
             mix = np.linalg.solve(mixes.conj().T @ spread, units[index])
-            mixes[:, index] = mix / np.sqrt((mix.conj() @ spread @ mix).real)
+            mixes[:, index] = mix / np.sqrt(abs(mix.conj() @ spread @ mix) + 1e-12)
     return np.asarray(whitening @ mixes)
 
 
