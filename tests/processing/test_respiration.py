@@ -81,3 +81,9 @@ def test_noise_a_spike_and_fast_turning_are_no_wraps():
     spiked = np.exp(1j * chest_mm(12)) + 50 * (TIMES == 20)
     for signal in (noise[:, None], spiked[:, None], np.exp(12j * chest_mm(20))[:, None]):
         assert unwrapped(signal) is signal
+
+
+def test_a_vibration_is_no_breathing_at_any_rate():
+    for per_s in np.arange(1.0, 2.5, 0.03):
+        shaking = sum(np.sin(2 * np.pi * n * per_s * TIMES + n) / n for n in (1, 2, 3))
+        assert find_breaths(shaking, RATE)[0].rate() is None

@@ -1,6 +1,7 @@
 """Which of the things that move in one window are people."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -36,6 +37,9 @@ def people_in(window: Window, *, phantom: bool) -> Iterator[tuple[Mover, bool]]:
 
 def _parts(whole: Mover, people: list[Mover]) -> list[Mover]:
     points = points_in(whole, people)
+    if len(points) > 1 and points[0].is_unmixed and all(_is_echo(one, points[0]) for one in points[1:]):
+        # They are parts of one chest, so only what it takes from other places is kept out.
+        return [replace(points[0], is_unmixed=bool(np.delete(points[0].mixes, whole.channels, axis=0).any()))]
     if len(points) > 1 or (points and max(points[0].level_db - whole.level_db) > -3):
         return points
     breathers: list[Mover] = []
@@ -76,7 +80,9 @@ def _is_echo(mover: Mover, person: Mover) -> bool:
 
 
 def _is_person(mover: Mover, people: list[Mover], *, first: bool, phantom: bool) -> bool:
-    slow_db, fast_db = np.min([mover.level_db - person.level_db for person in people] or [np.zeros(2)], axis=0)
+    slow_db, fast_db = np.min(
+        [mover.level_db - person.level_db for person in people] or [np.zeros(2)], axis=0
+    )
     clear = mover.prominence_db > CLEAR_PROMINENCE_DB
     if mover.breaths.rate() is not None:
         if not phantom and _is_machine(mover):

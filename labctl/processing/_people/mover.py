@@ -17,7 +17,7 @@ from labctl.processing._vitals import Rhythm, Vitals
 
 MOST_FOR_SIGNS, MOST_FOR_HEART = 3, 4  # mixes
 TREND_S = 8.0
-SHORTEST_TONE_S, SLOWEST_TONE_HZ, TONE_WIDTH_HZ, MOST_BESIDE_TONE = 10.0, 0.6, 0.2, 0.1
+SHORTEST_TONE_S, SLOWEST_TONE_HZ, MOST_BESIDE_TONE = 10.0, 0.6, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,9 +134,8 @@ class Mover:
         turn = np.exp(2j * np.pi * tone_hz / rate_hz * np.arange(len(fast)))
         tone = 2 * (turn.real * np.mean(fast * turn.real) + turn.imag * np.mean(fast * turn.imag))
         hertz, left = abs(fft.fftfreq(len(fast), 1 / rate_hz)), abs(fft.fft(fast - tone) / len(fast)) ** 2
-        near = (abs(hertz[:, None] - tone_hz * np.arange(1, 4)) < TONE_WIDTH_HZ).any(axis=1)
-        noise = np.median(left[hertz > SLOWEST_TONE_HZ]) / np.log(2)
-        return bool(np.sum(left[near] - noise) < MOST_BESIDE_TONE * np.mean(abs(tone) ** 2))
+        left = left[hertz > SLOWEST_TONE_HZ]
+        return bool(np.sum(left - np.median(left) / np.log(2)) < MOST_BESIDE_TONE * np.mean(abs(tone) ** 2))
 
     @cached_property
     def best_mixes(self) -> Samples:

@@ -70,7 +70,7 @@ def find_breaths(
         if sound[seen].sum() < SHORTEST_S * rate_hz:
             continue
         others = other_views(*radar, np.arange(seen.start, seen.stop) / rate_hz) if radar else ()
-        best = _clearest(chain([chest[seen]], others), rate_hz, sound[seen], top_hz)
+        best = _clearest(_readings(chain([chest[seen]], others), rate_hz, sound[seen], top_hz))
         if _margin(best) > 0:
             whole.add(best, seen.start, own)
         elif len(best.intervals_s) or best.depth < DEPTH_OF_FEW:
@@ -86,13 +86,18 @@ def _parts(length: int, rate_hz: float) -> Iterator[tuple[slice, slice]]:
         yield slice(max(0, start - context), min(length, stop + context)), slice(start, stop)
 
 
-def _clearest(views: Iterable[Floats], rate_hz: float, sound: Mask, top_hz: float) -> Cycles:
+def _readings(views: Iterable[Floats], rate_hz: float, sound: Mask, top_hz: float) -> Iterator[Cycles]:
+    for view in views:
+        yield (plain := find_cycles(view, rate_hz, sound, top_hz, without_slips=False))
+        # Mending a strong vibration can make a slow beat of it, so the depth must have been there before.
+        if plain.depth >= DEPTHS[0]:
+            mended = find_cycles(view, rate_hz, sound, top_hz, without_slips=True)
+            yield replace(mended, depth=min(mended.depth, plain.depth))
+
+
+def _clearest(readings: Iterable[Cycles]) -> Cycles:
     found: list[Cycles] = []
-    for cycles in (
-        find_cycles(view, rate_hz, sound, top_hz, without_slips=mended)
-        for view in views
-        for mended in (False, True)
-    ):
+    for cycles in readings:
         found.append(cycles)
         if _margin(cycles) > 0 and cycles.likeness > CONVINCING and cycles.share > 0.7:
             break
