@@ -54,8 +54,8 @@ PANELS = {
             ("VNA and\nantennas", "Subject 1", "distance_m", RF),
             ("Subject 1", "Subject 2", "further off:\nothers_m", RF),
             ("VNA and\nantennas", "DAQ", "trigger out\nto ai2", TRIGGER),
-            ("Subject 1", "DAQ", "through amplifier:\necg1 to ai0", SIGNAL),
-            ("Subject 2", "DAQ", "through amplifier:\necg2 to ai1", SIGNAL),
+            ("Subject 1", "DAQ", "amplifier,\necg1 to ai0", SIGNAL),
+            ("Subject 2", "DAQ", "amplifier,\necg2 to ai1", SIGNAL),
         ],
     ),
 }
