@@ -4,7 +4,8 @@ Usage: LABCTL_DATA=FOLDER python benchmarks/review.py. The window is drawn off s
 
 An error of the detector is a labelled beat with no detection within 150 ms, or the reverse. It is reached
 if it lies in the stretch that a stop highlights, not merely on the screen. A record is of regular rhythm if
-under 15 % of its labelled intervals differ by over 20 % from the one before.
+under 15 % of its labelled intervals differ by over 20 % from the one before. The rules for a doubt were
+developed on these records.
 """
 
 import os

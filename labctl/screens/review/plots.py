@@ -179,7 +179,7 @@ class SignalPlot(Plot):
         else:
             strokes_s, (low, high) = marks.times_s[first:stop], (0, 1)
             self.trace.setData(strokes_s.repeat(2), np.tile([0, 1], len(strokes_s)), connect="pairs")
-        self.fit(low, high)
+        self.fit(low - (0.3 * (high - low) if marks.of == "breaths" else 0), high)  # troughs cross the labels
         few = np.zeros(len(marks.times_s), bool)
         few[first:stop] = True
         for name, times_s in _kinds(marks, few).items():

@@ -114,5 +114,9 @@ class Sheet(QtWidgets.QWidget):  # type: ignore[misc]
                 *self.within(start_s - (last_s - first_s) / 2, last_s - first_s), padding=0
             )
         phases = [(p.start_s, p.end_s, GREY, 25 * (p.kind == "rest"), p.name) for p in signals.phases]
-        self.intervals.notes.shades = [*phases, *always, (start_s, end_s, BLUE, 45, "")]
+        self.intervals.notes.shades = [
+            *phases,
+            *((*shade[:4], "") for shade in always),
+            (start_s, end_s, BLUE, 45, ""),
+        ]
         self.intervals.notes.update()
