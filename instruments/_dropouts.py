@@ -14,7 +14,7 @@ _JITTER_S = 0.08
 _LEVEL_S, _LEVEL_BATCHES, _LONGEST_HOLD_S = 0.5, 4, 5.0
 _SURE_S = 1.0  # on a link whose lag never levels, only so large a step counts as a loss
 _SETTLING_S = 2.0  # the first lines may themselves be late
-_LONGEST_PLACED_S = 0.3
+_CUT_SHORT_S = 0.3  # the most that a batch lags just because a loss began within it
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ class LineTimer:
                 return [*batch.lines]
         # A batch that a loss has cut short lags too, but the loss comes after it.
         alone = sum(each.lag_s(rate_hz) <= least_s + self._jitter_s for each in self._held) < 2
-        if alone and not (batch.after_silence and step_s > _LONGEST_PLACED_S * self._speed):
+        if alone and not (batch.after_silence and step_s > _CUT_SHORT_S * self._speed):
             return [*batch.lines]
         return self._after_loss(best_hz, doubt_s)
 
@@ -122,11 +122,10 @@ class LineTimer:
         self._anchor = min(self._held, key=lambda each: each.lag_s(rate_hz))
         for each in self._held:
             each.count += lost
-        # A backlog may be from either side of the loss, so its times are not known.
-        placed = len(batch.lines) / rate_hz <= _LONGEST_PLACED_S * self._speed + self._jitter_s
-        missing = lost if placed else lost + len(batch.lines)
+        # These lines may be from either side of the loss, so their times are not known.
+        missing = lost + len(batch.lines)
         self.dropouts.append(Dropout(last.count, missing, doubt_s))
-        return [*[None] * missing, *(batch.lines if placed else [])]
+        return [None] * missing
 
     def _timed(self) -> tuple[int, float]:
         """Lines that really came, and the seconds that they took."""
