@@ -92,7 +92,7 @@ def test_the_installed_command_does_the_main_job(source, pace, lab, tmp_path):
     imported = run(python, "-c", "import labctl; print(labctl.__file__)", cwd=lab)
     assert Path(imported.strip()).is_relative_to(packages)
     assert {path.parent.name for path in packages.glob("*/__init__.py")} == {"labctl", "instruments"}
-    for name in ("labctl/py.typed", "instruments/py.typed", "labctl/report/_page.html"):
+    for name in ("labctl/py.typed", "instruments/py.typed", "labctl/report/_page/page.html"):
         assert (packages / name).is_file()
     run(labctl, "examples", cwd=tmp_path)
     for pattern in ("[!_]*.py", "*/*.toml"):

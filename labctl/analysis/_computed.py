@@ -14,6 +14,7 @@ from labctl.analysis._inputs import unreadable
 from labctl.analysis._option_values import number
 from labctl.analysis._options import Options
 from labctl.analysis._phase_signals import Clock
+from labctl.analysis._signals_file import stored_signals
 from labctl.analysis._whole_reference import listed_vitals
 from labctl.formats._read import read
 from labctl.processing._own_method import as_vitals, failure
@@ -58,7 +59,8 @@ class ComputedResult:
         if only is not None:
             return only
         assert isinstance(given, Path)
-        recording, found = read(given), None
+        recording = given if stored_signals(given, Options(), with_radar=False) else read(given)
+        found = None
         with suppress(LabctlError):  # its remedies are the flags of a reference
             found = (contact := load_reference(recording, math.inf, Options())).reference
         if not isinstance(found, Beats | Rates):

@@ -235,6 +235,12 @@ def _judged(agreement: Agreement) -> dict[str, Any]:
 
 def _respiration_outside(radar: Vitals, excluded: Stretches) -> float | None:
     times_s, rate_bpm = radar.breath_times_s, radar.respiration_rate_bpm
+    if rate_bpm is not None and not len(times_s):
+        # A rate without breaths has only its history to be cut.
+        trend = radar.respiration_trend
+        known, out = np.isfinite(trend.rates_bpm), excluded.hold(trend.times_s)
+        if (known & out).any():
+            return float(np.median(trend.rates_bpm[known & ~out])) if (known & ~out).any() else None
     inside = excluded.touch(times_s)
     if rate_bpm is None or not inside.any():
         return rate_bpm

@@ -4,7 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from labctl import LabctlError, Vitals
+from labctl.processing import Trend
+from labctl.processing._vitals import Rhythm, build_vitals
 from labctl.validation import compare, relative_error_percent, success_ratio_percent, within_tolerance
+from labctl.validation._compare import score
+from labctl.validation._stretches import Stretches
 from tests.validation.hearts import heart, jittered, rate_only, refusal, vitals
 
 BEATS = heart(1, 200)
@@ -164,3 +168,12 @@ def test_the_error_bar_goes_with_the_figure_and_widens_on_a_part():
     assert (whole.radar_rmssd_low_ms, whole.radar_rmssd_high_ms) == pytest.approx(radar.rmssd_ci_ms)
     assert part.radar_rmssd_low_ms < part.reference_rmssd_ms < part.radar_rmssd_high_ms
     assert part.radar_hr_high_bpm - part.radar_hr_low_bpm > whole.radar_hr_high_bpm - whole.radar_hr_low_bpm
+
+
+@pytest.mark.parametrize(("excluded", "expected"), [([], 21), ([(19, 61)], 14), ([(0, 61)], None)])
+def test_an_excluded_stretch_leaves_a_respiration_rate_that_has_no_breaths(excluded, expected):
+    times_s, beats_s = np.arange(60.0), heart(0, 60)
+    breathing = Rhythm(rate_bpm=21, trend=Trend(times_s, np.where(times_s < 20, 14.0, 25.0), 1.0))
+    radar = build_vitals("test", 60, Rhythm(times_s=beats_s), breathing)
+    scored = score(radar, vitals(beats_s, 60), 0.0, 14.0, Stretches.of(excluded))
+    assert scored.agreement.radar_respiration_bpm == expected
