@@ -17,9 +17,9 @@ from labctl.formats._beat_list import (
     logged_rates,
 )
 from labctl.formats._choose import File
-from labctl.formats._labels import fold, named_axis
+from labctl.formats._labels import named_axis, words
 from labctl.formats._recording import Channel
-from labctl.formats._roles import Role, are_heart_rates, are_times, is_other
+from labctl.formats._roles import Role, are_heart_rates, are_times, is_other, is_unnamed
 from labctl.formats._shape import ecg_or_pulse
 
 Kind = Literal["ecg", "pulse", "beats", "rates"]
@@ -71,6 +71,9 @@ class Rates:
     """As for a Signal: add it to the times."""
 
 
+Found = tuple[Signal | Beats | Rates | None, Kind | None, bool, Signal | None]
+
+
 def channel_rate_hz(
     file: File, channel: Channel, given_hz: float | None, flag: str, notices: list[str]
 ) -> float:
@@ -96,13 +99,18 @@ def channel_rate_hz(
 def find_reference(file: File, radar: list[Channel], kind: str | None, *, asked: bool) -> Channel | None:
     """Unless a flag asks for one, a reference is only what is named as an ECG or a pulse."""
     wanted = [one for one in REFERENCE_KINDS if kind in (None, one) and (asked or one in ("ecg", "pulse"))]
+    wanted = ["belt"] if kind == "belt" else wanted
     named = [channel for channel in file.with_role(*wanted) if channel not in radar]
     if named or not asked:
         # Lead II shows the R wave best.
-        return next((c for c in named if fold(c.name) in ("ii", "mlii", "lead ii")), next(iter(named), None))
-    free = [channel for channel in file.recording.channels if channel not in radar]
-    if len(free) == 2 and _times_of(free[1], file):
-        return free[0] if kind == "beats" else free[1]
+        return next(
+            (c for c in named if " ".join(words(c.name)) in ("ii", "mlii", "lead ii")),
+            next(iter(named), None),
+        )
+    free = [channel for channel in file.channels if channel not in radar]
+    for times, values in (free, free[::-1]) if len(free) == 2 else ():
+        if _times_of(values, file):
+            return times if kind == "beats" else values
     unnamed = [channel for channel in free if file.role(channel) is None]
     likely = [channel for channel in unnamed if not (is_other(channel.name) or is_other(channel.sensor))]
     if len(likely) == 1 or (len(free) == 1 and kind):
@@ -115,9 +123,10 @@ def find_reference(file: File, radar: list[Channel], kind: str | None, *, asked:
 
 def _times_of(channel: Channel, file: File) -> Channel | None:
     """The column of times that goes with a list of intervals or rates, if there is one."""
-    channels = file.recording.channels
+    channels = file.channels
     before = channels[: channels.index(channel)] if channel in channels else ()
-    for other in (*before, *(c for c in channels if named_axis(c.name, c.unit) == "time")):
+    pair = len(channels) == 2 and all(map(is_unnamed, channels))
+    for other in (*before, *(c for c in channels if pair or named_axis(c.name, c.unit) == "time")):
         # In a table, a column whose last cells are empty is the shorter.
         alike = len(other.samples) == len(channel.samples) or None not in (other.column, channel.column)
         free = other is not channel and file.role(other) in (None, "beats")
@@ -153,7 +162,7 @@ class Anchor:
                 f"{channel.name!r} holds frames, so it is no reference", "Change --ref-column."
             )
         kind = asked or file.role(channel)
-        if kind is None:
+        if kind is None or (kind == "pulse" and not asked and (self.ref_rate_hz or np.inf) <= 2):
             slow = _times_of(channel, file) or (self.ref_rate_hz or np.inf) <= MOST_BEATS_PER_S
             logged = slow and are_heart_rates(channel.samples)
             rate_given = beside or self.ref_rate_hz is not None
@@ -203,6 +212,16 @@ class Anchor:
                 )
             )
         return signal, "ecg" if kind == "ecg" else "pulse", aligned
+
+    def contact(self, file: File, channel: Channel | None, kind: str | None) -> Found:
+        """The reference, its kind, whether it is aligned, and the belt, all from one file."""
+        if channel is None or kind != "belt":
+            found = self.reference(file, channel, kind) if channel else (None, None, False)
+            return *found, self.belt(file, channel)
+        if channel.samples.ndim == 2 or np.iscomplexobj(channel.samples):
+            raise file.unclear(f"{channel.name!r} is no belt's one real signal", "Change --ref-column.")
+        belt, aligned = self._signal(file, channel, self.ref_rate_hz)
+        return None, None, aligned, belt
 
     def belt(self, file: File, reference: Channel | None) -> Signal | None:
         belts = [c for c in file.with_role("belt") if c is not reference and c not in self.parts]

@@ -1,5 +1,6 @@
 """From a user's files and flags to the radar and reference signals."""
 
+import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -21,10 +22,11 @@ from labctl.analysis._file_references import (
 from labctl.analysis._options import Options
 from labctl.analysis._signals_file import stored_signals
 from labctl.formats._choose import PASS_RADAR, File
+from labctl.formats._labels import words
 from labctl.formats._radar import radar_samples
 from labctl.formats._read import read
 from labctl.formats._recording import Channel, Progress, Recording
-from labctl.formats._roles import is_plain
+from labctl.formats._roles import is_plain, role_of
 from labctl.formats._shape import looks_like_ecg
 
 __all__ = ["Beats", "Contact", "FileSignals", "Rates", "Signal", "load_reference", "load_signals"]
@@ -72,6 +74,8 @@ def load_signals(source: Path | Recording, options: Options, progress: Progress 
         parts = own.found_radar(named, guesses)
     if not parts:
         return _alone(own, other, named, kind, options, notices)
+    if options.radar is None and other is own:
+        _refuse_by_file_name(own, parts)
     if named in parts:
         raise own.unclear(
             f"{options.ref_column!r} cannot be both radar and reference", "Change --ref-column."
@@ -87,10 +91,9 @@ def load_signals(source: Path | Recording, options: Options, progress: Progress 
     )
     asked = bool(options.reference or kind or options.ref_rate_hz)
     channel = named or find_reference(other, parts, kind, asked=asked)
-    found, found_kind, aligned = anchor.reference(other, channel, kind) if channel else (None, None, False)
-    belt = anchor.belt(own, channel)
-    distant_belt = None if belt or other is own else anchor.belt(other, channel)
-    if used := belt or distant_belt:
+    found, found_kind, aligned, their_belt = anchor.contact(other, channel, kind)
+    own_belt = None if other is own or kind == "belt" else anchor.belt(own, channel)
+    if used := own_belt or their_belt:
         notices.append(Notice("belt_used", "respiration", f"{used.label!r} is used as the respiration belt."))
     return FileSignals(
         radar=radar,
@@ -98,8 +101,8 @@ def load_signals(source: Path | Recording, options: Options, progress: Progress 
         reference=found,
         reference_kind=found_kind,
         aligned=aligned,
-        belt=belt or distant_belt,
-        belt_with_reference=distant_belt is not None,
+        belt=used,
+        belt_with_reference=other is not own and used is not None and used is their_belt,
         notices=tuple(dict.fromkeys(notices)),
         simulated=own.recording.simulated or other.recording.simulated,
     )
@@ -123,8 +126,7 @@ def load_reference(
 
 
 def _contact(file: File, channel: Channel | None, kind: str | None, anchor: Anchor) -> Contact:
-    found, found_kind, aligned = anchor.reference(file, channel, kind) if channel else (None, None, False)
-    belt = anchor.belt(file, channel)
+    found, found_kind, aligned, belt = anchor.contact(file, channel, kind)
     return Contact(
         reference=found,
         reference_kind=found_kind,
@@ -162,14 +164,26 @@ def _named_ecg(file: File, channel: Channel, options: Options) -> Notice:
     return Notice("radar_like_ecg", "radar", text)
 
 
+def _refuse_by_file_name(file: File, parts: list[Channel]) -> None:
+    """Columns without titles in ``ecg.txt``. A radar's file may well be called breathing or pulse."""
+    said = " ".join(words(file.path.stem))
+    sensor = re.search(r"e[ck]g\b|\b(ppg|bvp|pleth|belt)\b", said)
+    if (
+        sensor
+        and len(parts) == len(file.channels)
+        and all(is_plain(part) and file.role(part) is None for part in parts)
+        and not re.search(r"radar|doppler|\b(iq|phase|no|with|without)\b", said)
+    ):
+        raise file.unclear(
+            f"its name says {sensor[0].upper()}, so it is not taken as a radar",
+            f"To analyse it alone, pass --ref-kind {role_of(sensor[0])} and, among several channels, "
+            "--ref-column. If it is a radar, name it with --radar.",
+        )
+
+
 def _asked_alone(file: File, named: Channel | None, kind: str | None) -> bool:
     """Does --ref-kind describe the one channel that would otherwise be guessed to be the radar?"""
-    if (
-        named
-        or not kind
-        or file.with_role("radar")
-        or any(file.role(c) == kind for c in file.recording.channels)
-    ):
+    if named or not kind or file.with_role("radar") or any(file.role(c) == kind for c in file.channels):
         return False
     return len(file.unclaimed(None)) <= (0 if file.with_role("ecg", "pulse") else 1)
 
@@ -185,6 +199,11 @@ def _alone(
         if references and not left:
             swap = " Name the radar's file first, and this one with --reference." * (other is not own)
             raise own.unclear("it holds no radar", f"If one of these is a radar, name it with --radar.{swap}")
+        if len(own.channels) == 1 and other is own:
+            raise own.unclear(
+                "its one channel is named as something other than a radar",
+                "If it is one, name it with --radar. Otherwise pass --ref-kind ecg, pulse or belt.",
+            )
         lone = " To analyse a reference alone, pass --ref-column." * (other is own)
         raise own.unclear("the names do not say which is the radar", PASS_RADAR + lone)
     only_belt = not asked and not own.with_role(*REFERENCE_KINDS)
@@ -205,8 +224,8 @@ def _alone(
 
 
 def _checked_kind(kind: str | None) -> str | None:
-    if kind is not None and kind.lower() not in REFERENCE_KINDS:
-        raise LabctlError(f"--ref-kind must be one of {', '.join(REFERENCE_KINDS)}, not {kind!r}.")
+    if kind is not None and kind.lower() not in (*REFERENCE_KINDS, "belt"):
+        raise LabctlError(f"--ref-kind must be one of {', '.join(REFERENCE_KINDS)} or belt, not {kind!r}.")
     return kind and kind.lower()
 
 

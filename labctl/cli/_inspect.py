@@ -32,7 +32,7 @@ def command(
         raise LabctlError(f"{file} is a stored session. Use labctl analyze.")
     with reading_progress() as progress:
         recording = read(file, progress=progress, config=config, layout=as_layout(layout))
-    facts = _facts(recording)
+    facts = _facts(recording, as_json)
     if as_json:
         typer.echo(json.dumps(facts, indent=2, allow_nan=False))
     else:
@@ -41,22 +41,24 @@ def command(
         typer.echo(f"Note: {_printable(notice)}", err=True)
 
 
-def _facts(recording: "Recording") -> dict[str, Any]:
+def _facts(recording: "Recording", by_column: bool) -> dict[str, Any]:
     from labctl._notice import as_notice
-    from labctl.formats._choose import numbered
+    from labctl.formats._choose import listed, numbered, whole_channels
     from labctl.formats._roles import radar_choices, role, roles_of
 
-    roles = {channel: role(channel) for channel in recording.extra_channels} | roles_of(recording.channels)
-    radar = {channel for choice in radar_choices(recording.channels) for channel in choice}
+    first = recording.channels if by_column else whole_channels(recording)
+    roles = {channel: role(channel) for channel in recording.extra_channels} | roles_of(first)
+    radar = {channel for choice in radar_choices(first) for channel in choice}
     channels = [
         {"number": number, **_channel_facts(channel), "role": "radar" if channel in radar else roles[channel]}
-        for number, channel in numbered(recording)
+        for number, channel in (numbered if by_column else listed)(recording)
     ]
     sweep_hz = recording.frequencies_hz
     return {
         "format": recording.format,
-        "channels": channels[: len(recording.channels)],
-        "extra_channels": channels[len(recording.channels) :],
+        "channels": channels[: len(first)],
+        "extra_channels": channels[len(first) :],
+        "matrices": [_channel_facts(matrix) for matrix in recording.matrices],
         "sweep_hz": None if sweep_hz is None else [float(sweep_hz[0]), float(sweep_hz[-1])],
         "carrier_hz": recording.carrier_hz,
         "simulated": recording.simulated,

@@ -13,7 +13,7 @@ from labctl.formats._labels import hertz_in, seconds_in, split_unit, words
 from labctl.formats._limits import no_samples
 from labctl.formats._phase import wrapping_turn
 from labctl.formats._recording import Channel, Recording, noted
-from labctl.formats._table import Column, Table, classify
+from labctl.formats._table import Column, Table, as_samples, classify
 
 _LOWEST_CARRIER_HZ = 1e6
 _MOST_LATER_NOTICES = 5
@@ -55,9 +55,11 @@ def assemble(format: str, tables: Sequence[Table]) -> Recording:
         )
     later = [notice for notice in dict.fromkeys(later) if notice not in notices][:_MOST_LATER_NOTICES]
     notices += [as_notice(notice).reworded(f"In a later part: {notice}") for notice in later]
+    names = tables[0].column_names
     return Recording(
         format=format,
-        channels=tuple(channels),
+        channels=tuple(part for channel in channels for part in _by_column(channel, names.get(channel.name))),
+        matrices=tuple(channel for channel in channels if channel.samples.ndim == 2),
         extra_channels=tuple(extra),
         frequencies_hz=frequencies_hz,
         carrier_hz=next((table.carrier_hz for table in tables if table.carrier_hz), None),
@@ -65,6 +67,15 @@ def assemble(format: str, tables: Sequence[Table]) -> Recording:
         simulated=any(table.simulated for table in tables),
         notices=tuple(dict.fromkeys(notices)),
     )
+
+
+def _by_column(channel: Channel, names: list[str] | None) -> list[Channel]:
+    if names is None:
+        return [channel]
+    return [
+        replace(channel, name=name, samples=as_samples(samples), ranges_m=None, frequencies_hz=None)
+        for name, samples in zip(names, channel.samples.T, strict=True)
+    ]
 
 
 def _same_axis(one: Floats | None, other: Floats | None) -> bool:

@@ -24,10 +24,12 @@ from labctl.formats._roles import (
     role_of,
     roles_of,
 )
+from labctl.formats._shape import USUAL_ECG_RATES_HZ, looks_like_ecg
 from labctl.formats._table import rises
 
 PASS_RADAR = "Pass --radar with one name or number, or with two for I and Q, as in --radar A,B."
 _MOST_LISTED = 24
+_MOST_LOGGED = 64
 _IQ_IMBALANCE = 20  # I and Q of one radar never differ in size by this factor
 
 
@@ -40,33 +42,52 @@ def numbered(recording: Recording) -> list[tuple[int, Channel]]:
     return result
 
 
+def whole_channels(recording: Recording) -> list[Channel]:
+    """The channels, with each matrix in the place of its columns."""
+    matrices = {fold(matrix.name): matrix for matrix in recording.matrices}
+    owners = {"": matrices.get("frames"), None: None} | matrices
+    return list(dict.fromkeys(owners.get(_matrix_of(channel)) or channel for channel in recording.channels))
+
+
+def listed(recording: Recording) -> list[tuple[str, Channel]]:
+    """As `numbered`, for people to read: a matrix stands once, with the numbers of its columns."""
+    numbers = {channel: number for number, channel in numbered(recording)}
+    result, last = [], 0
+    for channel in (*whole_channels(recording), *recording.extra_channels):
+        first, last = last + 1, numbers.get(channel) or last + channel.samples.shape[1]
+        result.append((str(last) if channel in numbers else f"{first}-{last}", channel))
+    return result
+
+
 @dataclass(frozen=True)
 class File:
     path: Path
     recording: Recording
 
     def unclear(self, problem: str, remedy: str) -> LabctlError:
-        listed = [
+        names = [
             channel.name if channel.name == f"column {number}" else f"{channel.name!r} ({number})"
-            for number, channel in numbered(self.recording)
+            for number, channel in listed(self.recording)
         ]
-        more = ", ..." if len(listed) > _MOST_LISTED else ""
+        more = ", ..." if len(names) > _MOST_LISTED else ""
         return LabctlError(
-            f"{self.path}: {problem}. It has {', '.join(listed[:_MOST_LISTED])}{more}. {remedy}"
+            f"{self.path}: {problem}. It has {', '.join(names[:_MOST_LISTED])}{more}. {remedy}"
         )
 
     @cached_property
+    def channels(self) -> list[Channel]:
+        return whole_channels(self.recording)
+
+    @cached_property
     def _roles(self) -> dict[Channel, Role | None]:
-        return roles_of(self.recording.channels)
+        return roles_of(self.channels)
 
     def role(self, channel: Channel) -> Role | None:
         return self._roles[channel] if channel in self._roles else role(channel)
 
     def with_role(self, *roles: Role) -> list[Channel]:
         """In the order of the roles."""
-        return [
-            channel for wanted in roles for channel in self.recording.channels if self.role(channel) == wanted
-        ]
+        return [channel for wanted in roles for channel in self.channels if self.role(channel) == wanted]
 
     def named(self, text: str, flag: str) -> Channel:
         found = self._matches(text)
@@ -78,11 +99,12 @@ class File:
 
     def _matches(self, text: str) -> list[Channel]:
         channels, text = numbered(self.recording), text.strip()
+        channels += [(0, matrix) for matrix in self.channels if matrix not in self.recording.channels]
         tests: tuple[Callable[[int, Channel], bool], ...] = (
             lambda _, channel: channel.name == text,
             lambda _, channel: fold(channel.name) == fold(text),
             lambda _, channel: fold(text) in (fold(split_unit(channel.name)[0]), fold(channel.sensor)),
-            lambda number, _: str(number) == text,
+            lambda number, _: str(number) == text != "0",
         )
         found = ([c for n, c in channels if text and test(n, c)] for test in tests)
         return next(filter(None, found), []) or self._bin(text)
@@ -121,7 +143,7 @@ class File:
         """The channels that could be a radar, though their names do not say so."""
         return [
             channel
-            for channel in self.recording.channels
+            for channel in self.channels
             if channel is not taken
             and self.role(channel) is None
             and not (is_other(channel.name) or is_other(channel.sensor) or _is_ramp(channel))
@@ -129,10 +151,11 @@ class File:
 
     def found_radar(self, taken: Channel | None, notices: list[str]) -> list[Channel]:
         """By the names, or else by a guess that is announced. Empty if neither finds one."""
-        channels = [channel for channel in self.recording.channels if channel is not taken]
+        channels = [channel for channel in self.channels if channel is not taken]
         choices = radar_choices([channel for channel in channels if self.role(channel) in ("radar", None)])
         firsts = [choice[0] for choice in choices]
         if len(choices) == 1:
+            self._refuse_mixed(firsts[0], taken)
             if len(choices[0]) == 1 and _is_weakly_named(firsts[0]):
                 notices.append(_guessed(f"{firsts[0].name!r} as the radar"))
             return list(choices[0])
@@ -158,9 +181,31 @@ class File:
                 notices.append(_guessed(f"{free[0].name} and {free[1].name} as I and Q"))
                 return free
         if len(free) == 1 and (is_plain(free[0]) or len(channels) == 1):
-            notices.append(_guessed(f"{free[0].name!r} as the radar"))
+            text = (
+                f"Warning: nothing says that {free[0].name!r} is a radar, but it is analysed as one. "
+                "If it is an ECG, a pulse wave or a breathing belt, pass --ref-kind ecg, pulse or belt. "
+                "If it is a radar, name it with --radar."
+            )
+            notices.append(Notice("radar_unnamed", "radar", text))
             return free
         return []
+
+    def _refuse_mixed(self, matrix: Channel, taken: Channel | None) -> None:
+        """A logger's many signals are no range bins, and a reference must not be scored against itself."""
+        if matrix in self.recording.channels:
+            return
+        within = taken in self.recording.channels and taken not in self.channels
+        if within or (_is_weakly_named(matrix) and _holds_an_ecg(matrix)):
+            raise self.unclear(
+                f"the columns of {matrix.name!r} seem to be separate signals",
+                f"{PASS_RADAR} If they are range bins, pass --radar {matrix.name}.",
+            )
+
+
+def _holds_an_ecg(matrix: Channel) -> bool:
+    rates_hz = (matrix.rate_hz,) if matrix.rate_hz else USUAL_ECG_RATES_HZ
+    columns = matrix.samples.T[:_MOST_LOGGED]
+    return any(looks_like_ecg(samples, rate_hz) for samples in columns for rate_hz in rates_hz)
 
 
 def _guessed(what: str) -> Notice:

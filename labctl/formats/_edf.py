@@ -11,6 +11,7 @@ from labctl._errors import LabctlError
 from labctl.formats._assemble import assemble
 from labctl.formats._limits import MAX_GAP_SAMPLES, cut_short
 from labctl.formats._recording import Progress, Recording, noted
+from labctl.formats._roles import is_other, role_of
 from labctl.formats._table import Column, Table, as_samples
 
 _NO_DATA = "No data: "  # how `labctl export` marks a gap, since EDF has no NaN
@@ -40,10 +41,18 @@ def read_edf(path: Path, progress: Progress | None) -> Recording:
             if note.text == _NO_DATA + signal.label:
                 _blank(samples, note, rate_hz)
         unit = signal.physical_dimension if scaled else "counts"
-        table.columns.append(Column(signal.label, samples, unit, kind="signal", rate_hz=rate_hz))
+        sensor = signal.transducer_type if _tells_more(signal.transducer_type, signal.label) else ""
+        table.columns.append(
+            Column(signal.label, samples, unit, kind="signal", rate_hz=rate_hz, sensor=sensor)
+        )
     if any(np.isnan(column.values).any() for column in table.columns):
         table.notices.append(noted("gaps", "The record has gaps, kept as missing samples."))
     return assemble("BDF" if is_bdf else "EDF", [table])
+
+
+def _tells_more(transducer: str, label: str) -> bool:
+    named = role_of(label) or is_other(label) or is_other(transducer)
+    return not named and role_of(transducer) in ("ecg", "pulse", "belt")
 
 
 def _with_decimal_points(data: bytes) -> bytes:

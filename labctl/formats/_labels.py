@@ -24,6 +24,7 @@ _PER_SECOND = re.compile(r"([kmg]?)(?:hz|hertz|sps|fps|(?:sa?|samples?|scans?)(?
 _AMOUNTS = re.compile(
     r"[mμunk]?(?:v|volts?|a|amps?|amperes?|w|pa)|db[a-z]{0,2}|deg(?:rees?)?|°c?|rad(?:ians?)?|[mμuc]?m|g"
     r"|mmhg|bpm|%|a\.?u\.?|arb\.?(?: units?)?|counts?|lsb|adc|adu|raw|nu|u|value|samples?|sequence|-+|n/?a"
+    r"|мк?в"
 )
 _ALSO_WORDS = {"a", "g", "h", "u", "w", "ma", "raw", "adc", "value", "sample", "samples", "sequence", "na"}
 _BRACKETED = re.compile(r"\s*[(\[{]\s*(?:in )?([^()\[\]{}]*?)\s*[)\]}]")
@@ -54,6 +55,10 @@ _MAYBE_INDEX = {
 _MAYBE_INDEX |= {"points", "scan", "packet", "number", "trigger", "unnamed"}
 _MAYBE_TIME = {"t", "ts", "x", "xaxis", "xvalue", "tt", "tvec", "utc", "unix", "date", "stimulus"}
 _FREQUENCY = {"freq", "frequency", "frequencies", "frequenz", "frequence", "frecuencia", "datafreq"}
+_TOTAL = re.compile(
+    r"(grand |sub ?)?totals?|sum|mean|average|avg|median|sd|std( ?dev)?|summe|gesamt|mittelwert"
+    r"|moyenne|totale|итого?|всего|среднее|[合总總][计計]|平均值?|합계|평균"
+)
 
 
 def fold(text: str) -> str:
@@ -110,6 +115,11 @@ def words(title: str) -> list[str]:
     """``radarI_1`` gives radar, i, 1."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", title)
     return re.findall(r"[^\W\d_]+|\d+", fold(spaced))
+
+
+def is_total(label: str) -> bool:
+    """The label of a spreadsheet's row of totals."""
+    return bool(_TOTAL.fullmatch(" ".join(words(label[:100]))))
 
 
 def named_axis(title: str, unit: str) -> Axis | None:

@@ -10,6 +10,7 @@ from labctl._arrays import Floats, Samples
 from labctl._errors import LabctlError
 from labctl.formats._labels import hertz_in, seconds_in, split_unit, words
 from labctl.formats._layout import Layout, check_layout, layout_number
+from labctl.formats._limits import MAX_COLUMNS
 from labctl.formats._radars import from_rf_frames
 from labctl.formats._recording import noted
 from labctl.formats._roles import is_other, role_of
@@ -64,14 +65,17 @@ class Matrices:
             self._say("frames_joined", f"Each frame of {label!r} is {_shape(frames[0])}, read as one row.")
         frames = frames.reshape(len(frames), -1)
         frames = frames if frames.dtype == np.complex64 else as_samples(frames)
-        times = self._times(len(frames))
+        times, numbers = self._times(len(frames)), list(range(1, frames.shape[1] + 1))
         if not times and (clock := _clock_column(frames)) is not None:
             self._say("clock_column", f"Column {clock + 1} of {label!r} is a clock, not a range bin.")
             times = [Column("", frames[:, clock].real, kind="time", stand_in="the clock column")]
             frames = np.delete(frames, clock, axis=1)
+            del numbers[clock]
             ranges_m = self._ranges_m(frames)
         if not np.iscomplexobj(frames) and array.ndim == 2:
             frames, ranges_m = self._mixed_down(frames, ranges_m)
+        if array.ndim == 2 and not self.layout and frames.shape[1] == len(numbers) <= MAX_COLUMNS:
+            self.table.column_names[label] = [f"{name}[{n}]" if name else f"column {n}" for n in numbers]
         frequencies_hz = None if ranges_m is not None else self._frequencies_hz(frames.shape[1])
         if ranges_m is None and frequencies_hz is None:
             self._say(

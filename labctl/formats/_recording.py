@@ -46,6 +46,8 @@ class Recording:
     channels: tuple[Channel, ...]
     extra_channels: tuple[Channel, ...] = ()
     """Later segments, groups or sheets that use the same names again, as ``part/name``."""
+    matrices: tuple[Channel, ...] = ()
+    """Each matrix of frames x range bins, whole. `channels` may have its columns one by one."""
     frequencies_hz: Floats | None = field(default=None, repr=False)
     """The axis of a frequency sweep; None for a time record."""
     carrier_hz: float | None = None

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from labctl._decode import CODE_PAGES, check_encoding, decode, evident_code_page, is_unicode
 from labctl._errors import LabctlError
-from labctl.formats._labels import bare, is_unit
+from labctl.formats._labels import bare, is_total, is_unit
 from labctl.formats._quantity import number_under
 from labctl.formats._recording import noted
 
@@ -48,6 +48,28 @@ def read_records(
     A code page is settled by the files that `file_columns` name. Failing that it is judged by the text,
     if there are `notices` to say so in.
     """
+    records = _decoded(path, required, file_columns, notices)
+    while records and _is_total(records[-1], path.parent, file_columns):
+        line = records.pop().line
+        if notices is not None:
+            notices.append(
+                noted("rows_left_out", f"{path.name}, line {line} is a row of totals, and was left out.")
+            )
+    return records
+
+
+def _is_total(record: Record, folder: Path, file_columns: Sequence[str]) -> bool:
+    """It begins with such a word, and under the files it has at most a count."""
+    label = next(filter(None, record.cells.values()), "")
+    files = [name for key in file_columns if (name := record.cells.get(key))]
+    return is_total(label) and all(
+        (name == label or name.isdigit()) and not _exists(folder / name) for name in files
+    )
+
+
+def _decoded(
+    path: Path, required: Collection[str], file_columns: Sequence[str], notices: list[str] | None
+) -> list[Record]:
     data = _bytes(path)
     if is_unicode(data):
         return _parsed(path, decode(data), required)

@@ -10,6 +10,7 @@ from labctl._arrays import Floats, Samples
 from labctl.formats._labels import fold, named_axis, seconds_in, split_unit, words
 from labctl.formats._phase import is_phase
 from labctl.formats._recording import Channel
+from labctl.formats._shape import looks_like_ecg
 
 Role = Literal["radar", "ecg", "pulse", "belt", "beats", "intervals", "rates"]
 Part = Literal["i", "q", "magnitude", "phase"]
@@ -40,11 +41,16 @@ _ROLES: dict[Role, re.Pattern[str]] = {
     "beats": re.compile(r"\b(beats?|beattimes?|heartbeats|r ?peaks?|peaks|peak times?|r times?)\b"),
     "radar": re.compile(r"radar|doppler|baseband|\b(iq|i q|s [1-4][1-4]|displacement)\b"),
     "ecg": re.compile(
-        r"ecg|ekg|electrocardio|экг|心电|心電|심전도|\blead\b|^(ml ?i{1,3}|iii?|a ?v[rlf]|mcl \d)$"
+        r"ecg|ekg|ele[ck]tro[ck]ardio|[эе]кг|心电|心電|심전도|\blead\b"
+        r"|^(ml ?(i{1,3}|[123])|d?iii?|a ?v[rlf]|mcl \d)$"
+        r"|\b(ableitung|d[eé]riva(tion|ci[oó]n|zione)|отведение) (i{1,3}|v \d)$|导联|誘導"
     ),
-    "pulse": re.compile(r"puls|ppg|pleth|\b(bvp|finger)\b"),
+    "pulse": re.compile(
+        r"puls|ppg|pleth|\b(bvp|finger|pouls|blood volume|oximeter)\b|пульс|фпг|脉搏|脈搏|脈波|맥파"
+    ),
     "belt": re.compile(
-        r"\b(resp|rsp|respiration|respiratory|belt|breath|breathing|thorax|thor|rip|pzt|abdo\w*)\b"
+        r"\b(resp|rsp|respira\w+|belt|breath|breathing|tho|thor|thorax|thoracic|rip|pzt|abd|abdo\w*|effort"
+        r"|atmung|atem(gurt|kurve|signal)?|ademhaling|дыхание)\b|^(呼吸|호흡)(带|帯|波形?|信号)?$"
     ),
 }
 _HEART_RATE = re.compile(
@@ -55,11 +61,11 @@ _NOT_HEART_RATE = re.compile(
     r"\b(resp\w*|breath\w*|br|rr|max\w*|min|hrv|zone|quality|confidence|status|valid)\b"
 )
 # Leads whose names also serve for volts, or for the I of I and Q.
-_MAYBE_LEAD = re.compile(r"i|v( [1-9]( ?r)?| ?[xyz])?|(cm|cc|cs|d) \d|m ?v \d")
+_MAYBE_LEAD = re.compile(r"d?i|(mod )?v( [1-9]( ?r)?| ?[xyz])?|(cm|cc|cs|d|l) \d|m ?v \d")
 _OTHER = re.compile(
     r"\b(eeg|emg|eog|egg|eda|gsr|scg|bcg|pcg|icg|abp|art|nibp|cvp|pap|icp|spo|sao|etco|co|acc[xyz]?|accel\w*"
     r"|gyro?\w*|temp|temperature|pressure|humidity|flow|airflow|force|lux|light|battery"
-    r"|speed|cadence|altitude|steps)\b|^(bp|fp \d|[fcpo]z)$"
+    r"|speed|cadence|altitude|steps|nasal|spiro\w+)\b|^(bp|fp \d|[fcpo]z|red|green|infrared)$"
 )
 _SLOWEST_WAVEFORM_HZ = 5
 HEART_RATES_BPM = (25, 240)
@@ -132,19 +138,16 @@ def role(channel: Channel) -> Role | None:
 
 
 def roles_of(channels: Sequence[Channel]) -> dict[Channel, Role | None]:
-    """Beside lead II, or in a file of V1 to V6, I and V are ECG leads too, unless I has its Q."""
+    """I and V are ECG leads beside lead II, among V1 to V6, or by their shape; but not an I with its Q."""
     roles = {channel: role(channel) for channel in channels}
     names = {fold(split_unit(channel.name)[0]) for channel in channels}
-    ecgs = [channel for channel in channels if roles[channel] == "ecg"]
-    leads = any(not re.search("e[ck]g", fold(c.name + c.sensor)) for c in ecgs)
-    units = {fold(channel.unit) for channel in ecgs} & {"mv", "uv", "\N{GREEK SMALL LETTER MU}v"}
-    if leads or units or names >= {f"v{n}" for n in range(1, 7)}:
+    leads = names >= {f"v{n}" for n in range(1, 7)} or any(
+        roles[c] == "ecg" and not re.search("e[ck]g", fold(c.name + c.sensor)) for c in channels
+    )
+    if len(channels) > 1 and (maybe := [channel for channel in channels if is_maybe_lead(channel.name)]):
         paired = {channel for pair in _pairs(channels, "i", "q") for channel in pair}
-        roles |= {
-            c: "ecg"
-            for c in channels
-            if _is_maybe_lead(c) and c not in paired and (leads or not units or fold(c.unit) in units)
-        }
+        maybe = [channel for channel in maybe if channel not in paired]
+        roles |= {c: "ecg" for c in maybe if leads or looks_like_ecg(c.samples, c.rate_hz or 0)}
     # The readings of a log that came unevenly stand beside their times, and have no rate.
     logs = [c for c in channels if roles[c] == "pulse" and not c.rate_hz and are_heart_rates(c.samples)]
     if logs and any(len(channel.samples) > 2 and are_times(channel) for channel in channels):
@@ -182,13 +185,14 @@ def _usual(values: Samples) -> float:
     return float(np.median(known)) if len(known) else 0.0
 
 
-def _is_maybe_lead(channel: Channel) -> bool:
-    return bool(_MAYBE_LEAD.fullmatch(" ".join(_words(split_unit(channel.name)[0]))))
+def is_maybe_lead(name: str) -> bool:
+    return bool(_MAYBE_LEAD.fullmatch(" ".join(_words(split_unit(name)[0]))))
 
 
 def is_other(name: str) -> bool:
     """The name of a sensor that is neither a radar nor a reference, or of a figure worked out from one."""
-    text = " ".join(_words(split_unit(name)[0]))
+    # LabVIEW adds this to the name of any triggered channel.
+    text = " ".join(_words(split_unit(name.replace("(Trigger)", ""))[0]))
     return bool(_OTHER.search(text) or _DERIVED.search(text))
 
 

@@ -72,6 +72,8 @@ class Table:
     later: bool = False
     """Whether it is another run, whatever its channels are called."""
     labels: list[Labels] = field(default_factory=list)
+    column_names: dict[str, list[str]] = field(default_factory=dict)
+    """For a matrix of frames whose columns are also offered as channels."""
     notices: list[str] = field(default_factory=list)
     untimed_notices: list[str] = field(default_factory=list)
     """These matter only where no time column says when each row was taken."""

@@ -14,7 +14,7 @@ from labctl.formats._variables import Variables, tables_of
 
 
 def tables_in(variables: Variables, layout: Layout) -> list[Table]:
-    for vendor in () if layout else (_keysight, _labchart, _labchart_by_block, _biopac):
+    for vendor in () if layout else (_keysight, _labchart, _labchart_by_block, _biopac, _opensignals):
         if tables := vendor(variables):
             tables[0].notices += variables.notices
             return tables
@@ -69,6 +69,26 @@ def _biopac(variables: Variables) -> list[Table]:
         return []
     columns = _rows(variables.arrays["data"].T, labels, variables.texts.get("units"))
     return [Table(columns, rate_hz=1 / (interval * unit_s))]
+
+
+def _opensignals(variables: Variables) -> list[Table]:
+    """Each device has its sensors under ``raw``, and thinned copies of them under ``support``."""
+    columns = []
+    for name, array in variables.arrays.items():
+        found = re.fullmatch(r"(.+)\.raw\.channel_\d+", name)
+        if found and f"{found[1]}.raw.nSeq" in variables.arrays:
+            sensor = "".join(variables.texts.get(f"{name}.sensor", [])).replace("RAW", "")
+            column = Column(name, as_samples(array.ravel()), kind="signal", sensor=sensor)
+            column.rate_hz = variables.scalar(f"{found[1]}.sampling rate")
+            columns.append(column)
+    if not columns:
+        return []
+    table = Table(columns)
+    text = "Its counter, digital lines, events and thinned copies were left out."
+    table.notices.append(noted("variable_left_out", text))
+    if any(variables.arrays[column.name].dtype.kind in "iu" for column in columns):
+        table.notices.append(noted("unscaled", "The values are converter counts."))
+    return [table]
 
 
 def _rows(matrix: Samples, titles: Sequence[str], units: Sequence[str] | None) -> list[Column]:

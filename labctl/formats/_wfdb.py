@@ -14,6 +14,7 @@ from labctl._errors import LabctlError
 from labctl.formats._assemble import assemble
 from labctl.formats._limits import library
 from labctl.formats._recording import Progress, Recording, noted
+from labctl.formats._roles import is_maybe_lead
 from labctl.formats._table import Column, Table, as_samples
 
 _BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
@@ -67,6 +68,7 @@ def read_wfdb(path: Path, progress: Progress | None) -> Recording:
             record.sig_name[n] or f"column {n + 1}", as_samples(samples), record.units[n] or "", kind="signal"
         )
         column.rate_hz = float(record.fs * record.samps_per_frame[n])
+        column.sensor = "ECG" if is_maybe_lead(column.name) and column.unit.lower() == "mv" else ""
         # Where the gain is 0 or missing, wfdb assumes 200 counts to the millivolt.
         if n < len(lines) and "." in lines[n][0] and re.match(r"0(\.0*)?($|[(/])", [*lines[n], "0", "0"][2]):
             column.values, column.unit = column.values * record.adc_gain[n], "counts"

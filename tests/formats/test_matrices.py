@@ -83,7 +83,7 @@ def test_a_spectrogram_does_not_displace_its_signal(mat):
 
 def test_lost_frames_a_clock_column_and_sweeps(tmp_path, mat):
     kept = np.delete(np.arange(100), [40, 41])
-    (channel,) = labctl.read(mat(data=np.column_stack([abs(FRAMES[kept, :30]), kept / 20]))).channels
+    (channel,) = labctl.read(mat(data=np.column_stack([abs(FRAMES[kept, :30]), kept / 20]))).matrices
     assert (channel.samples.shape, channel.rate_hz) == ((100, 30), 20)
     assert list(np.flatnonzero(np.isnan(channel.samples[:, 0]))) == [40, 41]
     with h5py.File(tmp_path / "a.h5", "w") as file:
@@ -98,3 +98,28 @@ def test_antennas_and_bins_become_one_row(mat):
     radar = load_signals(mat(cube=cube, fps=20, ranges=RANGES_M, num_frames=100)).radar
     np.testing.assert_array_equal(radar.samples, np.hstack(cube))
     np.testing.assert_allclose(radar.ranges_m, np.tile(RANGES_M, 2))
+
+
+@pytest.mark.parametrize("turned", [False, True])
+def test_each_column_of_a_wide_matrix_is_still_a_channel(mat, turned):
+    data = FRAMES[:, :20]
+    path = mat(data=data.T if turned else data, other=np.ones(100), fs=20)
+    recording = labctl.read(path)
+    assert [c.name for c in recording.channels] == [*(f"data[{n}]" for n in range(1, 21)), "other"]
+    np.testing.assert_array_equal(recording.channels[7].samples, data[:, 7])
+    np.testing.assert_array_equal(recording.matrices[0].samples, data)
+    for flag, samples in (("1", data[:, 0]), ("21", np.ones(100)), ("data", data), (None, data)):
+        np.testing.assert_array_equal(load_signals(path, radar=flag).radar.samples, samples)
+
+
+def test_a_loggers_signals_are_no_range_bins(mat):
+    t = np.arange(2500) / 250
+    data = RANDOM.normal(size=(len(t), 20))
+    data[:, 4] = np.exp(-(((t % 0.8 - 0.4) / 0.015) ** 2))
+    path = mat(data=data, fs=250)
+    for flags in ({}, {"ref_column": "6"}):
+        with pytest.raises(LabctlError, match=r"separate signals.*'data' \(1-20\)"):
+            load_signals(path, **flags)
+    found = load_signals(path, radar="1,2", ref_column="5")
+    np.testing.assert_array_equal(found.radar.samples, data[:, 0] + 1j * data[:, 1])
+    assert found.reference.label == "data[5]"

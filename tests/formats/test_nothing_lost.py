@@ -199,3 +199,11 @@ def test_every_once_misread_file_gives_its_answer(data, subtests):
             assert first.samples[0].real == pytest.approx(expected["first"], abs=1e-4)
             shape = (len(recording.channels), len(first.samples))
             assert shape == (expected["channels"], expected["samples"]) or "later_records" in codes(recording)
+
+
+@pytest.mark.parametrize("rows", [50, 20_000])
+@pytest.mark.parametrize("end", ["Total,9\n", "\nSum,41000\nMean,820\nMax,830", "Total,9"])
+def test_rows_of_totals_are_no_samples(read, rows, end):
+    recording = read("beat,RR\n" + "".join(f"b{n},{810 + n % 20}\n" for n in range(rows)) + end)
+    np.testing.assert_array_equal(recording.channels[0].samples, 810 + np.arange(rows) % 20)
+    assert "rows_left_out" in codes(recording)

@@ -94,3 +94,12 @@ def test_numbers_as_people_type_them():
         number_under("distance_m", "5 s")
     with pytest.raises(LabctlError, match="ambiguous"):
         number_under("rate", "2,000 Hz")
+
+
+@pytest.mark.parametrize("last", ["Total,,3", ",Total,3", "Mean,,1.5"])
+def test_a_row_of_totals_is_no_recording(write, last):
+    path, notices = write(f"file,subject,age\na.csv,Mean,1\n{last}\n"), []
+    assert [record.cells["file"] for record in read_records(path, required=["file"], notices=notices)] == [
+        "a.csv"
+    ]
+    assert [notice.code for notice in notices] == ["rows_left_out"]

@@ -1,5 +1,6 @@
 """Nothing else is taken for the radar, and a reference can stand alone."""
 
+import h5py
 import numpy as np
 import pytest
 
@@ -39,6 +40,13 @@ APPLE = 'Name,A\nRecorded Date,2024-01-01 10:00:00 +0000\nDevice,"Watch6,2"\n{}\
             + csv("", T * 0, T * 0, ECG),
             "ECG",
         ),
+        (
+            APPLE.format("Frecuencia,250 hercios", "Derivada,Derivada I\nUnidad,mV") + csv("", ECG),
+            "Derivada I",
+        ),
+        (csv("time,V5,V2", T, ECG, -ECG), "V5"),
+        (csv("time,I,PLETH", T, ECG, CHEST), "I"),
+        (csv('time,"V,","II,"', T, -ECG, ECG), "II,"),
         (csv("time,V,II", T, 0.7 * ECG, ECG), "II"),
         (csv("time,MLII,V5", T, ECG, -ECG), "MLII"),
         (csv("time,I,II,aVR,V1", T, -ECG, ECG, -ECG, -ECG), "II"),
@@ -64,7 +72,8 @@ def test_a_radar_that_is_an_ecg_is_refused_unless_named(write, titles):
 
 
 def test_a_guess_is_announced_and_another_sensor_is_no_guess(write):
-    assert "role_guessed" in codes(load_signals(write(csv("time,CH1", T, CHEST))))
+    for title in ("CH1", "mixer", "Voltage (Trigger)"):
+        assert codes(load_signals(write(csv(f"time,{title}", T, CHEST)))) == ["radar_unnamed"]
     belt = load_signals(write(csv("time,Resp", T, CHEST)))
     assert (belt.radar, belt.reference, belt.belt.label) == (None, None, "Resp")
     with pytest.raises(LabctlError, match="--radar"):
@@ -143,3 +152,55 @@ def test_shape_tells_real_ecgs_from_real_radars(data):
 def test_a_guess_at_what_a_file_holds(write, text, expected):
     assert guess_contents(write(text)) == expected
     assert "no rows of numbers" in guess_contents(write("Notes on the study\n")).problem
+
+
+def test_a_voltage_beside_an_ecg_is_no_lead(write):
+    found = load_signals(write(csv("time,V1 (mV),ECG (mV)", T, CHEST, ECG)))
+    assert (found.radar.label, found.reference.label) == ("V1 (mV)", "ECG (mV)")
+
+
+@pytest.mark.parametrize(
+    "title", ["Atmung", "Respiraci\u00f3n", "\u547c\u5438", "THO", "Pouls", "\u8109\u640f"]
+)
+def test_a_belt_or_pulse_in_another_language_is_no_radar(write, title):
+    assert load_signals(write(csv(f"time,{title}", T, CHEST))).radar is None
+
+
+def test_an_unnamed_belt_is_named_by_a_flag(write):
+    belt = write(csv("time,CH1", T, CHEST), "b.csv")
+    alone = load_signals(belt, ref_kind="belt")
+    assert (alone.radar, alone.reference, alone.belt.label) == (None, None, "CH1")
+    beside = load_signals(write(csv("time,radar", T, CHEST)), reference=belt, ref_kind="belt")
+    assert (beside.reference, beside.belt.label, beside.belt_with_reference) == (None, "CH1", True)
+
+
+def test_a_files_name_can_say_that_it_is_no_radar(write):
+    text = csv("", T, CHEST)
+    with pytest.raises(LabctlError, match=r"name says PPG.*--ref-kind pulse"):
+        load_signals(write(text, "s01_ppg.csv"))
+    assert load_signals(write(text, "s01_ppg.csv"), radar="2").radar
+    for name in ("breathing.csv", "radar_and_ecg.csv", "no_belt.csv"):
+        assert load_signals(write(text, name)).radar
+
+
+@pytest.mark.parametrize("top", ["1700000000.0", "Subject 3\n\n1700000000.0", "2023-11-14 22:13:20"])
+def test_an_empatica_pulse_is_known_by_its_rate(write, top):
+    path = write(f"{top}\n64.0\n" + csv("", CHEST))
+    (channel,) = labctl.read(path).channels
+    assert (channel.rate_hz, channel.start_s, len(channel.samples)) == (64, 1.7e9, len(CHEST))
+    assert (load_signals(path).radar, load_signals(path).reference_kind) == (None, "pulse")
+
+
+def test_opensignals_hdf5_gives_its_sensors_and_not_their_thinned_copies(tmp_path):
+    with h5py.File(path := tmp_path / "a.h5", "w") as file:
+        device = file.create_group("00:07")
+        device.update({"raw/channel_1": ECG[:, None], "raw/nSeq": T, "support/level_10/mean": ECG[::10]})
+        device.attrs["sampling rate"], device["raw/channel_1"].attrs["sensor"] = 250, "ECG"
+    assert [(channel.sensor, channel.rate_hz) for channel in labctl.read(path).channels] == [("ECG", 250)]
+    assert codes(load_signals(path)) == ["variable_left_out", "no_radar"]
+
+
+def test_times_may_follow_their_intervals(write):
+    ends_s = np.cumsum(INTERVALS_MS) / 1000 + 15 * (np.arange(40) > 20)
+    beats = load_signals(write(csv("", INTERVALS_MS / 1000, ends_s)), ref_kind="intervals").reference
+    assert (beats.times_s[-1], np.count_nonzero(~beats.adjacent)) == (pytest.approx(ends_s[-1]), 1)

@@ -71,6 +71,7 @@ class Request:
         return Recording(
             format=format,
             channels=(channel,),
+            matrices=(channel,),
             extra_channels=extra_channels,
             carrier_hz=self.number("carrier_hz") or carrier_hz,
             notices=tuple(self.notices),

@@ -3,12 +3,14 @@
 import re
 from collections.abc import Sequence
 from functools import partial
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
 from labctl._arrays import Samples
 from labctl._errors import LabctlError
+from labctl.formats._labels import fold, is_total
 from labctl.formats._recording import noted
 from labctl.formats._text.cells import (
     CLOCK,
@@ -143,7 +145,7 @@ class Body:
         for place, n in enumerate(self._used):
             self._pieces[n].append(self._array([row[place] for row in rows], self._fields[n]))
         self._rows += len(rows)
-        self._recent = lines[-100:]
+        self._recent = [*self._recent, *lines[:taken]][-100:]
         source.skip_lines(block, taken)
         return taken == len(lines)
 
@@ -219,11 +221,26 @@ class Body:
         rows = [row for line in before if any(row := split(line, self._delimiter))]
         last = max(self._filled, default=0)
         earlier = [row[last] for row in rows if len(row) > last and kind_of(row[last]) == NUMBER]
-        if not earlier or (cells[0][:1].isalpha() and self._filled[0] == 0):
+        if not earlier or (cells[0][:1].isalpha() and (self._filled[0] == 0 or is_total(cells[0]))):
             return False
         if len(cells) <= last or kind_of(cells[last]) != NUMBER:
             return len(rows[-1]) > last and kind_of(rows[-1][last]) == NUMBER
         return len(cells) == last + 1 and len(earlier) >= 8 and _tail(cells[last]) < min(map(_tail, earlier))
+
+    def _totals(self) -> int:
+        """How many of the last rows sum up the others. Under a column of text, they look like any row."""
+        rows = [cells for line in self._recent if any(cells := split(line, self._delimiter))]
+        labels = [cells[0] for cells in rows if not is_comment(cells[0])]
+        totals = list(takewhile(lambda label: is_total(label) or fold(label) in ("min", "max"), labels[::-1]))
+        if (
+            self._fields[0].kind != TEXT
+            or not totals
+            or len({*totals} - {*labels[: -len(totals)]}) < len(totals)
+        ):
+            return 0
+        text = f"Its last rows, from {totals[-1]!r} on, sum up the others and were left out."
+        self.notices.append(noted("rows_left_out", text))
+        return len(totals)
 
     def _finish(self) -> dict[int, Samples]:
         if self._unreadable > 10 + 0.2 * self._rows:
@@ -240,9 +257,9 @@ class Body:
             self.untimed_notices.append(
                 noted("empty_rows", f"Empty rows were skipped, not counted as samples: {self._skipped}.")
             )
-        columns = {}
+        columns, rows = {}, self._rows - self._totals()
         for n in self._used:
-            values = _joined(self._pieces.pop(n))
+            values = _joined(self._pieces.pop(n))[:rows]
             if self._fields[n].kind == CLOCK:
                 values = past_midnight(values, self._fields[n].example)
             if (

@@ -310,6 +310,7 @@ class Vendor:
 _S = r'"?[,;\t] *"?'
 _SIDE = rf'^"?Record Length{_S}[^;\t\n]*?{_S}(Points)?{_S}[-+]?\d'
 
+_EMPATICA = rf'\A(?:(?!"?[-+.\d]).*\n){{0,9}}"?{wearables.EMPATICA_START}"?'
 VENDORS = (
     Vendor(
         "LabVIEW measurement",
@@ -341,16 +342,17 @@ VENDORS = (
     Vendor("GW Instek CSV", rf'^"?Memory Length{_S}\d', _gw_instek, has_titles=False),
     Vendor(
         "Empatica CSV",
-        r'\A"?1\d{9}(\.0+)?"?([,;\t].*)?\n"?[1-9]\d{0,3}(\.0+)?"?([,;\t]|$)',
+        r'\A"?1\d{9}(\.0+)?"?([,;\t].*)?\n"?[1-9]\d{0,3}(\.0+)?"?([,;\t]|$)'
+        rf'|{_EMPATICA}([,;\t].*)?\n"?(1|4|32|64)\.0+"?([,;\t]|$)',
         wearables.empatica,
-        lambda rows: 2,
+        wearables.empatica_start,
         has_titles=False,
     ),
     Vendor(
         "Empatica CSV",
-        r"\A1\d{9}[.0]*[,;\t] *IBI",
+        rf'{_EMPATICA}[,;\t] *"?IBI',
         wearables.empatica_intervals,
-        lambda rows: 1,
+        wearables.empatica_start,
         has_titles=False,
     ),
     Vendor("R&S VNA CSV", r"(re|db|mag|ang):Trc\d"),

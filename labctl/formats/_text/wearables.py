@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,17 @@ from labctl.formats._recording import noted
 from labctl.formats._roles import role_of
 from labctl.formats._table import Table, rate_of
 from labctl.formats._text.cells import number_or_none
+from labctl.formats._text.clock import clock_seconds
 from labctl.formats._text.header import Header
 
 _NAMES = r"labels?|(?:channel|signal|column)(?:s|[ _]?(?:names?|labels?|type))?|leads?|sensors?"
+EMPATICA_START = r"(?:1\d{9}(?:\.0+)?|20\d\d-\d\d-\d\d \d\d:\d\d:\d\d)"
+_EMPATICA_SENSORS: dict[tuple[float, int], str] = {
+    (64, 1): "BVP",
+    (1, 1): "heart rate",
+    (4, 1): "EDA or temperature",
+    (32, 3): "accelerometer",
+}
 _LEADING_COLUMNS = 5  # of a BITalino: a counter and four digital lines
 
 
@@ -45,9 +54,8 @@ def apple_watch(header: Header, table: Table) -> None:
     """The keys are in the phone's language, but the last two lines are always the lead and the unit."""
     values = [re.split(r"[,;\t]", line, maxsplit=1)[-1].strip('",;\t ') for line in header.lines]
     lead, unit = ["", "", *filter(None, values)][-2:]
-    rate = header.search(
-        r'[,;\t] *"?(\d{3}(?:[.,]\d+)?)\s?(?:hertz|hz|herts|赫兹|赫茲|ヘルツ|헤르츠|гц|герц)'
-    )
+    # Of all the values, only the rate is three digits and a word.
+    rate = header.search(r'^[^,;\t\n]+[,;\t] *"?(\d{3}(?:[.,]\d+)?)[ \u00a0\u202f]?[^\W\d]')
     table.rate_hz = number_or_none(rate[1]) if rate else table.rate_hz
     for column in table.columns:
         column.name, column.unit = lead, unit if is_unit(unit) else ""
@@ -55,10 +63,23 @@ def apple_watch(header: Header, table: Table) -> None:
 
 
 def empatica(header: Header, table: Table) -> None:
-    """The first line is the Unix time of the start, and the second the rate."""
-    start_s, table.rate_hz = (number_or_none(row[0]) for row in header.rows[:2])
+    """One line is the time of the start, and the next the rate. Each sensor has a rate of its own."""
+    start, rate = (row[0] for row in header.rows[-2:])
+    table.rate_hz = number_or_none(rate)
+    start_s = number_or_none(start) or float(clock_seconds([start], start)[0])
+    sensor = _EMPATICA_SENSORS.get((table.rate_hz or 0, len(table.columns)), "")
     for column in table.columns:
-        column.start_s = start_s or 0.0
+        column.start_s, column.sensor = start_s, sensor
+    if sensor:
+        table.notices.append(noted("role_guessed", f"By its rate, it was taken as an Empatica's {sensor}."))
+
+
+def empatica_start(rows: Sequence[Sequence[str]]) -> int | None:
+    """Titles may stand above the line with the start."""
+    for n, row in enumerate(rows[:20]):
+        if row and re.fullmatch(EMPATICA_START, row[0]):
+            return n + (1 if "IBI" in row else 2)
+    return None
 
 
 def empatica_intervals(header: Header, table: Table) -> None:
