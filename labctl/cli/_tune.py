@@ -38,7 +38,9 @@ def command(
 ) -> None:
     """Find the carrier that sees the heart best, or the way out of a null."""
     from labctl.processing import leave_null, scan_carriers
+    from labctl.processing._checks import positive
 
+    distance = None if distance is None else positive("--distance", distance)
     radar = _read(path, phase, options) if path else None
     carrier_hz, scan = options.carrier_hz, None
     if radar and radar.frequencies_hz is not None:
@@ -55,6 +57,8 @@ def command(
         )
     elif radar:
         carrier_hz = carrier_hz or radar.carrier_hz
+        if carrier_hz is None:
+            raise LabctlError(f"{path} does not state its carrier. Pass it, such as --carrier 2.4e9.")
     if scan is None and (distance is None or carrier_hz is None):
         raise LabctlError(
             "Name a stepped recording, or give a carrier and a distance: --carrier 2.4e9 --distance 1."
@@ -71,6 +75,8 @@ def command(
     parts = [_scan_text(scan, simulated)] if scan else []
     if null and carrier_hz and distance:
         parts.append(_null_text(null, carrier_hz, distance, sideband))
+    elif carrier_hz:
+        parts.append("For the way out of a null, pass --distance.")
     typer.echo("\n\n".join(parts))
 
 
@@ -142,6 +148,7 @@ def _scan_text(scan: "CarrierScan", simulated: bool) -> str:
     lines += [
         "",
         f"Best carrier: {_ghz(scan.best_hz)}." + " That is the band's edge; beyond it may be better." * edge,
+        f"Within 1 dB of it: {' to '.join(map(_ghz, dict.fromkeys(scan.good_hz or ())))}.",
         f"For a method that takes the raw signal's spectrum (Line): {_ghz(scan.best_line_hz)}.",
     ]
     return "\n".join(lines)

@@ -96,12 +96,9 @@ def estimate_person(
     If that person is not there, the values are None, with a reason.
     """
     job = _Job(method, rate_hz, carrier_hz, calibration, normal_to_normal, settings)
+    frames = frames_of("frames", frames)
     chosen = choose_person(find_people(frames, rate_hz, ranges_m, phantom=job.phantom), person, range_m)
-    return (
-        job.on_person(chosen)
-        if isinstance(chosen, Person)
-        else job.refusal(len(frames_of("frames", frames)), chosen)
-    )
+    return job.on_person(chosen) if isinstance(chosen, Person) else job.refusal(len(frames), chosen)
 
 
 def estimate_found(
@@ -163,11 +160,9 @@ class _Job:
         if found is None or (absent and self._method is not _AUTO):
             return self.refusal(len(frames), absent or NOBODY)
         vitals = self.on_person(found)
-        return (
-            replace(vitals, notices=(*vitals.notices, absent))
-            if absent and not vitals.heart_rate_bpm
-            else vitals
-        )
+        if absent and vitals.heart_rate_bpm is None:
+            return replace(vitals, notices=(*vitals.notices, absent))
+        return vitals
 
     def refusal(self, length: int, reason: Notice) -> Vitals:
         breathing = Rhythm(reason=Notice(reason.code, "respiration", reason))

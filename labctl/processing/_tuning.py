@@ -44,6 +44,8 @@ class CarrierScan:
     line_db: Floats | None = field(default=None, repr=False)
     """What is left of it in the spectrum of the raw signal, where deep breathing smears it."""
     best_hz: float | None = None
+    good_hz: tuple[float, float] | None = None
+    """The lowest and highest carriers that come within 1 dB of the best."""
     best_line_hz: float | None = None
     heart_rate_bpm: float | None = None
     range_m: float | None = None
@@ -75,12 +77,16 @@ def scan_carriers(
         return CarrierScan(frequencies_hz=frequencies_hz, reason=_NO_BEATS)
     heart, line = _strengths(stepped, rate_hz, vitals, vitals.motion)
     heart_db, line_db = (10 * np.log10(np.maximum(ratio, 10 ** (FLOOR_DB / 10))) for ratio in (heart, line))
+    near = abs(frequencies_hz[:, None] - frequencies_hz) <= NEIGHBOURS * np.ptp(frequencies_hz)
+    heart, line = (near @ np.maximum(ratio, 0) / near.sum(axis=1) for ratio in (heart, line))
+    good_hz = frequencies_hz[heart >= 10**-0.1 * heart.max()]
     return CarrierScan(
         frequencies_hz=frequencies_hz,
         heart_db=heart_db,
         line_db=line_db,
-        best_hz=_best(frequencies_hz, heart),
-        best_line_hz=_best(frequencies_hz, line),
+        best_hz=float(frequencies_hz[np.argmax(heart)]),
+        good_hz=(float(good_hz.min()), float(good_hz.max())),
+        best_line_hz=float(frequencies_hz[np.argmax(line)]),
         heart_rate_bpm=vitals.heart_rate_bpm,
         range_m=vitals.range_m if ranges_m is not None and ranges_m[-1] > LEAST_REACH_M else None,
     )
@@ -123,11 +129,6 @@ def _usual_beats(chest: Floats, times_s: Floats, vitals: Vitals) -> tuple[Floats
     usual = np.interp(beats_s[:, None] + lags_s, times_s, chest).mean(axis=0)
     since_s = times_s - beats_s[np.maximum(np.searchsorted(beats_s, times_s - lags_s[0]) - 1, 0)]
     return np.interp(since_s, lags_s, usual), (since_s >= lags_s[0]) & (since_s < period_s)
-
-
-def _best(frequencies_hz: Floats, ratios: Floats) -> float:
-    near = abs(frequencies_hz[:, None] - frequencies_hz) <= NEIGHBOURS * np.ptp(frequencies_hz)
-    return float(frequencies_hz[np.argmax(near @ ratios / near.sum(axis=1))])
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -18,7 +18,7 @@ def test_in_the_open_the_heart_grows_with_the_carrier_and_a_wall_reverses_that()
     scan = scan_carriers(stepped(person), RATE, BAND_HZ)
     # The simulated echo's power falls as 1 / f, and the phase's power grows as f squared.
     assert np.std(scan.heart_db - 10 * np.log10(BAND_HZ)) < 0.6
-    assert scan.best_hz > 5e9
+    assert scan.best_hz > 5e9 and scan.good_hz == pytest.approx((6e9 / 10**0.1, 6e9), rel=0.12)
     assert (scan.heart_rate_bpm, scan.range_m) == pytest.approx((true_bpm(person), 1), rel=0.01)
     assert scan_carriers(stepped(seated(1, 1.0, wall=True)), RATE, BAND_HZ).best_hz < 3e9
 

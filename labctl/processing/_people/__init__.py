@@ -19,6 +19,7 @@ NOBODY = Notice(
     "Nobody was found: nothing in view breathes or has a heartbeat. Check the aim and the range covered.",
 )
 NEAR_M = 0.5
+WIDEST = 50  # channels for each frame
 
 
 def find_people(
@@ -26,8 +27,9 @@ def find_people(
 ) -> list[Person]:
     """Everybody in view, nearest first. With ``phantom``, a machine counts too."""
     frames, rate_hz = frames_of("frames", frames), positive("rate_hz", rate_hz)
-    _check_time_first(frames, rate_hz)
     known_m = ranges(ranges_m, frames.shape[1])
+    if known_m is None:
+        _check_time_first(frames, rate_hz)
     return follow(frames, rate_hz, known_m, phantom=phantom, everybody=True)[0]
 
 
@@ -47,7 +49,8 @@ def _check_time_first(frames: Samples, rate_hz: float) -> None:
     corner = frames[:256, :4096].astype(complex)
     corner = corner[:, np.isfinite(corner).all(axis=0)]
     # A room changes less from one frame to the next than from one channel to the next.
-    if np.sum(abs(np.diff(corner, axis=1)) ** 2) < np.sum(abs(np.diff(corner, axis=0)) ** 2):
+    across, down = (np.sum(abs(np.diff(corner, axis=axis))) for axis in (1, 0))
+    if across < down or columns > WIDEST * rows:
         raise LabctlError(
             f"The signal has shape {frames.shape}, and time seems to run along its second axis. "
             "It must be frames x channels: pass its transpose, signal.T."

@@ -16,12 +16,12 @@ SAME_HEART = 0.05  # rates closer than this need their beats compared
 WELL_TIMED, IN_STEP = 0.75, 0.6
 # A real body's echoes fill the room, from about this far below it. Fainter people have more to prove.
 ECHO_DB = 15.0
-UNRELATED_SPEED, UNRELATED_VELOCITY = 0.2, 0.4
+UNRELATED_SPEED, UNRELATED_VELOCITY, PLAIN_UNEVENNESS = 0.2, 0.4, 0.14
 CLEAR_PROMINENCE_DB, LEAST_PROMINENCE_DB = 14.0, 8.0
 # Somebody who fidgets shows no regular breathing. Drift is weaker and steadier, and rides on a still echo.
 RESTLESS_SNR_DB, RESTLESS_OVER_STATIC_DB, RESTLESS_BURSTS = 20.0, -25.0, 2.5
 FAINTEST_SNR_DB, FAINTEST_HEART_DB = 4.0, 25.0
-MACHINE_STEADINESS = 0.004  # the spread of its cycles' lengths
+MACHINE_UNEVENNESS = 0.004
 
 
 def people_in(window: Window, *, phantom: bool) -> Iterator[tuple[Mover, bool]]:
@@ -84,14 +84,13 @@ def _is_person(mover: Mover, people: list[Mover], *, first: bool, phantom: bool)
         [mover.level_db - person.level_db for person in people] or [np.zeros(2)], axis=0
     )
     clear = mover.prominence_db > CLEAR_PROMINENCE_DB
+    # A peak among a body's echoes stands out by less than it is weaker.
+    strong = bool(slow_db > -ECHO_DB and mover.prominence_db > max(LEAST_PROMINENCE_DB, -slow_db))
     if mover.breaths.rate() is not None:
         if not phantom and _is_machine(mover):
             return False
-        # A peak among a body's echoes stands out by less than it is weaker.
-        if slow_db > -ECHO_DB and mover.prominence_db > max(LEAST_PROMINENCE_DB, -slow_db):
-            return True
-        return clear and all(_unrelated(mover, one) or _own_heart(mover, [one]) for one in people)
-    if clear and slow_db > -ECHO_DB and _is_restless(mover):
+        return strong or (clear and all(_own_breathing(mover, p) or _hearts_differ(mover, p) for p in people))
+    if strong and _is_restless(mover):
         return True
     if not first and not (clear and fast_db > -FAINTEST_HEART_DB and mover.snr_db[1] > FAINTEST_SNR_DB):
         return False
@@ -109,9 +108,10 @@ def _own_heart(mover: Mover, people: list[Mover]) -> bool:
     )
 
 
-def _unrelated(mover: Mover, person: Mover) -> bool:
+def _own_breathing(mover: Mover, person: Mover) -> bool:
     return bool(
-        mover.speed @ person.speed < UNRELATED_SPEED
+        mover.unevenness < PLAIN_UNEVENNESS
+        and mover.speed @ person.speed < UNRELATED_SPEED
         and abs(mover.velocity @ person.velocity) < UNRELATED_VELOCITY
         and (person.breaths.rate() is None or _breathe_apart(mover, person))
     )
@@ -129,7 +129,4 @@ def _is_restless(mover: Mover) -> bool:
 
 def _is_machine(mover: Mover) -> bool:
     """A fan that swings to and fro keeps better time than anybody, and has no heartbeat."""
-    intervals = mover.breaths.intervals_s[np.isfinite(mover.breaths.intervals_s)]
-    if len(intervals) < 2 or np.median(abs(np.diff(np.log(intervals)))) > MACHINE_STEADINESS:
-        return False
-    return mover.vitals.heart_rate_bpm is None
+    return mover.unevenness < MACHINE_UNEVENNESS and mover.vitals.heart_rate_bpm is None

@@ -140,7 +140,7 @@ def _still_serve(old: Samples, new: Samples, mover: Mover) -> bool:
 
 
 def _person(track: _Track, frames: Samples, rate_hz: float, ranges_m: Floats | None) -> Person:
-    signal, overflowed = (frames, False) if frames.shape[1] == 1 else _joined(track.mixes, frames, rate_hz)
+    signal, overflowed = _joined(track.mixes, frames, rate_hz)
     return Person(
         signal,
         sorted(track.channels)[len(track.channels) // 2],

@@ -122,6 +122,12 @@ class Mover:
         return find_breaths(motion, rate_hz, radar=(self.frames, rate_hz))[0]
 
     @cached_property
+    def unevenness(self) -> float:
+        """The usual change in length from one breath to the next, as a share. Infinite if there is none."""
+        changes = abs(np.diff(np.log(np.diff(self.breaths.times_s))))
+        return float(np.median(changes)) if len(changes) else np.inf
+
+    @cached_property
     def is_tone(self) -> bool:
         """Whether its fast motion is one unvarying sine, as a fan's is and a heart's is not."""
         rate_hz, first = self.window.rate_hz, self.frames[:, 0]

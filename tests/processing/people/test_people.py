@@ -186,3 +186,12 @@ def test_wrong_arguments_are_named(pair):
     ]:
         with pytest.raises(LabctlError, match=message):
             call()
+
+
+def test_real_radars(data):
+    """A person behind a start-up movement, an empty room, and two people added together."""
+    for name, count in (("range_uwb/36", 1), ("range_uwb/38", 0), ("range_summed/0", 2)):
+        if not (path := data / "cases" / f"{name}.npz").exists():
+            pytest.skip(f"{name} is not among the recordings")
+        case = np.load(path)
+        assert len(find_people(case["signal"], float(case["rate_hz"]), case.get("ranges_m"))) == count
