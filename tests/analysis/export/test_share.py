@@ -45,7 +45,7 @@ def lab(tmp_path_factory):
         "Lovelace.npz,Lovelace_ecg.npz,Ada Lovelace,rest,0,0,12,36,1815-12-10,Lovelace_matlab.txt,coughed,",
         "Lovelace.npz,Lovelace_ecg.npz,Ada Lovelace,tilt,0,12,,36,1815-12-10,Lovelace_matlab.txt,,",
         "Turing.npz,Turing.edf,Alan Turing,rest,auto,,,41,1912-06-23,72.5,,",
-        "Hopper.npz,Hopper_rr.csv,Grace Hopper,rest,,,,85,,,,",
+        "Hopper.npz,Hopper_rr.csv,Grace Hopper,rest,,,,85,,strap.csv,,",
         "Hopper.npz,strap.csv,Grace Hopper,tilt,,,,85,,,,",
         "Curie.csv,Hopper_ecg.npz,Curie,rest,,,,66,,,,",
         "Turing.npz,,Alan Turing,,,,,,,,,Turing withdrew",
