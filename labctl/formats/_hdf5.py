@@ -9,7 +9,7 @@ from labctl.formats._assemble import assemble
 from labctl.formats._layout import Layout
 from labctl.formats._limits import check_size
 from labctl.formats._recording import Progress, Recording, noted
-from labctl.formats._variables import DEEPEST, OBJECT, Variables
+from labctl.formats._variables import DEEPEST, OBJECT, Variables, cell_columns, cells
 from labctl.formats._vendor_variables import tables_in
 
 _OTHER_SCALES = {"scale", "gain", "scaling", "lsb", "conversion"}
@@ -76,7 +76,8 @@ def _plain(node: Any, depth: int) -> object:
         return np.empty(0)
     values = np.asarray(node[()])
     if h5py.check_ref_dtype(node.dtype):
-        return [_plain(node.file[reference], depth + 1) for reference in values.ravel()]
+        columns = [[_plain(node.file[link], depth + 1) for link in one] for one in cell_columns(values.T)]
+        return cells(columns) if "MATLAB_class" in node.attrs else [item for one in columns for item in one]
     if h5py.check_string_dtype(node.dtype):
         return np.array([text.decode(errors="replace") for text in values.ravel()])
     if node.attrs.get("MATLAB_class") in (b"char", "char"):

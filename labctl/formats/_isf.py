@@ -16,7 +16,7 @@ from labctl.formats._recording import Progress, Recording, noted
 from labctl.formats._table import Column, Table, rate_of
 
 START = rb":WFM(P|O)[A-Z]*:"
-_CURVE = re.compile(rb":CURVE? ?(?:#([1-9])|(?=[-+\d]))", re.IGNORECASE)
+_CURVE = re.compile(rb"[:;]CURVE? ?(?:#([1-9])|(?=[-+\d]))", re.IGNORECASE)
 _SETTING = re.compile(r'([A-Z_]+) +("[^"]*"|[^;]*)', re.IGNORECASE)
 # Each key may be written in full, or cut short down to these.
 _KEYS = ("BYT_N", "BN_F", "BYT_O", "PT_F", "PT_O", "WFI", "XIN", "XZE", "XUN", "YMU", "YOF", "YZE", "YUN")

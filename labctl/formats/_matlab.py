@@ -9,9 +9,10 @@ from labctl.formats._assemble import assemble
 from labctl.formats._hdf5 import hdf5_variables
 from labctl.formats._layout import Layout
 from labctl.formats._limits import check_size
-from labctl.formats._recording import Progress, Recording
-from labctl.formats._variables import OBJECT, Variables
+from labctl.formats._recording import Progress, Recording, noted
+from labctl.formats._variables import OBJECT, Variables, cell_columns, cells
 from labctl.formats._vendor_variables import tables_in
+from labctl.formats._wfdb import header_of
 
 
 def read_matlab(path: Path, progress: Progress | None, layout: Layout) -> Recording:
@@ -26,6 +27,9 @@ def read_matlab(path: Path, progress: Progress | None, layout: Layout) -> Record
             for name, value in matlab.loadmat(file).items():
                 if not name.startswith("__"):
                     variables.add(name, _plain(value))
+    if (header := header_of(path)) and "val" in variables.arrays:
+        text = f"Its rate, names and scale are in {header.name}. Open that file instead."
+        variables.notices.append(noted("no_sample_rate", text))
     return assemble("MATLAB v7.3" if newer else "MATLAB", tables_in(variables, layout))
 
 
@@ -39,4 +43,6 @@ def _plain(value: Any) -> object:
     if value.dtype.names:
         items = [{key: _plain(item[key]) for key in value.dtype.names} for item in value.ravel("F")]
         return items[0] if len(items) == 1 else tuple(items)
-    return [_plain(item) for item in value.ravel("F")] if value.dtype.kind == "O" else value
+    if value.dtype.kind != "O":
+        return value
+    return cells([[_plain(item) for item in column] for column in cell_columns(value)])

@@ -21,7 +21,8 @@ _EVERY_BEAT, _LAPS_ONLY = 238, 204
 
 
 def read_hrm(path: Path, progress: Progress | None) -> Recording:
-    parts = re.split(r"^[ \t]*\[([\w-]+)\].*", decode(path.read_bytes()), flags=re.MULTILINE)
+    text = decode(path.read_bytes()).rstrip("\0\x1a")  # as DOS ended a file
+    parts = re.split(r"^[ \t]*\[([\w-]+)\].*", text, flags=re.MULTILINE)
     sections = dict(zip(map(str.lower, parts[1::2]), parts[2::2], strict=True))
     if "hrdata" not in sections:
         raise cut_short("it has no [HRData]")

@@ -17,13 +17,15 @@ from labctl.formats._roles import role_of
 from labctl.formats._table import Column, Table, as_samples, classify
 
 DEEPEST = 8
+_FEW_CELLS = 4
+_NAME_LISTS = re.compile(r"((ch|chan|channel|sig|signal|column) ?)?(labels?|names?|titles?)|channels")
 OBJECT = object()
 """Stands for a variable that cannot be opened."""
 
 _RATE = re.compile(
-    r"\b(fs|f s|sr|srate|sfreq|fsamp|fps|sampl(e|ing) ?(rate|freq|frequency)|frame ?rate|rate)\b"
+    r"\b(fs|f s|sr|srate|sfreq|fsamp(le)?|fps|sampl(e|ing) ?(rate|freq|frequency)|frame ?rate|rate)\b"
 )
-_PERIOD = re.compile(r"\b(dt|ts|tinterval|sampl(e|ing) ?(period|interval))\b")
+_PERIOD = re.compile(r"\b(dt|ts|tinterval|sampl(e|ing) ?(period|interval))\b|^interval$")
 _START = re.compile(r"\b(t 0|start|offset(?= s$))\b")
 _CARRIER = re.compile(r"(carrier( freq(uency)?)?|fc|f c|cw freq(uency)?)")
 _NOT_SAMPLING = {"heart", "pulse", "breath", "breathing", "resp", "respiration", "baud"}
@@ -66,6 +68,8 @@ class Variables:
         elif kinds <= set("biufc") and all(array.size <= 1 for array in arrays):
             self.arrays[name] = np.array([array.item() if array.size else np.nan for array in arrays])
         elif len(items) <= MAX_COLUMNS:
+            if (lone := sum(a.size == 1 and a.dtype.kind != "U" for a in arrays)) > 2 * _FEW_CELLS:
+                self.leave_out(f"Each of the {lone} single numbers in {name}", "stands among unlike cells")
             for n, item in enumerate(items, 1):
                 self.add(f"{name}({n})" if isinstance(items, tuple) else f"{name}{{{n}}}", item, depth + 1)
         elif kinds <= set("biufc") and len({array.shape for array in arrays}) == 1:
@@ -83,6 +87,29 @@ class Variables:
         if value is None or value.size != 1 or value.dtype.kind == "c" or not np.isfinite(value).all():
             return None
         return float(value.ravel()[0])
+
+
+def cell_columns(array: Samples) -> Samples:
+    """A single row counts as a column."""
+    table = array.ndim == 2 and min(array.shape) > 1
+    return array.T if table else array.reshape(1, array.size, order="F")
+
+
+def cells(columns: list[list[object]]) -> object:
+    """A cell array for `Variables.add`. One that holds a table must not have its columns laid end to end."""
+    items = [item for column in columns for item in column]
+    if not items or any(map(_is_long, items)):
+        return items
+    arrays = [[np.asarray(item) for item in column] for column in columns]
+    if all(array.dtype.kind in "biufc" for column in arrays for array in column):
+        return np.array([[array.item() if array.size else np.nan for array in column] for column in arrays]).T
+    if len(columns[0]) <= max(len(columns), _FEW_CELLS):
+        return items
+    if all(column[0].dtype.kind == "U" for column in arrays):
+        titles = ["".join(column[0].ravel()) for column in arrays]
+        if len(set(titles)) == len(titles):
+            return {title: column[1:] for title, column in zip(titles, columns, strict=True)}
+    return {f"column {n}": column for n, column in enumerate(columns, 1)}
 
 
 def _is_long(value: object) -> bool:
@@ -124,6 +151,7 @@ def _table(variables: Variables, layout: Layout) -> Table:
         keys = (f"{column.name}.unit", f"unit_{column.name}", f"{column.name}.units")
         column.unit = column.unit or "".join(next(filter(None, map(variables.texts.get, keys)), []))
     classify(table)
+    _add_sensors(found, variables.texts)
     rates_hz, starts_s = _settings(scalars, table)
     table.rate_hz = rates_hz.pop((), None) or None
     for column in table.columns:
@@ -133,6 +161,18 @@ def _table(variables: Variables, layout: Layout) -> Table:
     _demote_spectra(table)
     _order_axes(table)
     return table
+
+
+def _add_sensors(found: Mapping[str, list[Column]], texts: Mapping[str, list[str]]) -> None:
+    """From a list of names beside the one matrix that has as many columns."""
+    for key, names in texts.items():
+        parent, _, leaf = key.rpartition(".")
+        # One word may be the name of a trial, such as "breathing".
+        if _NAME_LISTS.fullmatch(" ".join(words(leaf))) and (names[1:] or role_of("".join(names)) == "ecg"):
+            beside = [columns for name, columns in found.items() if name.rpartition(".")[0] == parent]
+            fitting = [c for c in beside if len(c) == len(names) and c[-1].kind == "signal"]
+            for column, name in zip(fitting[0], names, strict=True) if len(fitting) == 1 else ():
+                column.sensor = name
 
 
 def _columns(name: str, array: Samples, table: Table) -> list[Column]:

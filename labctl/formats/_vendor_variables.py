@@ -31,19 +31,18 @@ def _keysight(variables: Variables) -> list[Table]:
             variables.scalar(owner + key) for key in ("XInc", "XOrg", "YInc", "YOrg")
         )
         own = [name for name, array in variables.arrays.items() if name.startswith(owner) and array.size > 1]
-        own = [name for name in own if name.endswith("Data") and np.squeeze(variables.arrays[name]).ndim == 1]
+        own = [name for name in own if name.endswith("Data") and np.squeeze(variables.arrays[name]).ndim <= 2]
         own.sort(key=lambda name: [int(digits) for digits in re.findall(r"\d+", name)])
-        for place, name in enumerate([] if hertz_in(x_unit) else own):
+        segments = [(name, line) for name in own for line in _lines(variables.arrays[name])]
+        for place, (name, line) in enumerate([] if hertz_in(x_unit) else segments):
             if place == len(tables):
                 tables.append(Table([]))
             title = owner.rstrip(".").rpartition(".")[2].replace("_", " ") or name
-            samples = as_samples(variables.arrays[name].ravel())
+            samples = as_samples(line)
             column = Column(title, samples, "V" if unit.startswith("Volt") else unit, kind="signal")
             column.rate_hz, column.start_s = rate_of(step_s or 0), start_s or 0.0
             # Newer scopes store volts, and still state the converter's step.
-            if variables.arrays[name].dtype.kind in "iu" or (
-                np.all(samples == np.round(samples)) and samples.any()
-            ):
+            if line.dtype.kind in "iu" or (np.all(samples == np.round(samples)) and samples.any()):
                 column.values = samples * gain + (origin or 0) if gain else _counts(column, tables[place])
             tables[place].columns.append(column)
             used.add(name)
@@ -51,6 +50,12 @@ def _keysight(variables: Variables) -> list[Table]:
         text = f"Variables that are no time record of a channel were left out: {', '.join(left)[:200]}."
         tables[0].notices.append(noted("variable_left_out", text))
     return tables
+
+
+def _lines(array: Samples) -> Samples:
+    """Along the longer side."""
+    matrix = np.atleast_2d(np.squeeze(array))
+    return matrix.T if len(matrix) > matrix.shape[1] else matrix
 
 
 def _counts(column: Column, table: Table) -> Samples:

@@ -207,3 +207,29 @@ def test_rows_of_totals_are_no_samples(read, rows, end):
     recording = read("beat,RR\n" + "".join(f"b{n},{810 + n % 20}\n" for n in range(rows)) + end)
     np.testing.assert_array_equal(recording.channels[0].samples, 810 + np.arange(rows) % 20)
     assert "rows_left_out" in codes(recording)
+
+
+@pytest.mark.parametrize(("titles", "names"), [([], ["c[1]", "c[2]"]), (["I", "Q"], ["c.I", "c.Q"])])
+def test_a_table_in_a_cell_array_keeps_its_columns(tmp_path, titles, names):
+    values = np.random.default_rng(0).normal(size=(600, 2))
+    savemat(tmp_path / "a.mat", {"c": np.array([titles] * bool(titles) + values.tolist(), dtype=object)})
+    channels = labctl.read(tmp_path / "a.mat").channels
+    assert [channel.name for channel in channels] == names
+    np.testing.assert_array_equal(np.column_stack([channel.samples for channel in channels]), values)
+
+
+def test_a_list_of_labels_names_a_matrix_and_a_header_beside_it_is_pointed_out(tmp_path):
+    values = np.random.default_rng(0).normal(size=(2, 600))
+    savemat(tmp_path / "a.mat", {"val": values, "label": np.array(["Resp", "ECG"], object), "fsample": 250})
+    (tmp_path / "a.hea").touch()
+    recording = labctl.read(tmp_path / "a.mat")
+    assert [(c.sensor, c.rate_hz) for c in recording.channels] == [("Resp", 250), ("ECG", 250)]
+    assert "a.hea" in recording.notices[0]
+
+
+def test_keysight_segments_in_one_matrix_are_scaled(tmp_path):
+    counts = np.arange(200, dtype="i2").reshape(100, 2)
+    savemat(tmp_path / "a.mat", {"Channel_1": {"Data": counts, "XInc": 0.01, "YInc": 0.5, "YOrg": 1}})
+    recording = labctl.read(tmp_path / "a.mat")
+    for channel, column in zip(recording.channels + recording.extra_channels, counts.T, strict=True):
+        assert (channel.rate_hz, list(channel.samples)) == (100, list(0.5 * column + 1))
