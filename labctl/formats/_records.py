@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import os
 import re
 import unicodedata
 from collections import Counter
@@ -81,12 +82,17 @@ def _decoded(
                 best, most = records, found
     if best is not None:
         return best
+    page = None
     try:
         check_encoding(data, path)
     except LabctlError:
         if notices is None or not (page := evident_code_page(data)):
             raise
-        text = f"{path.name} is not UTF-8, and was read in code page {page}. "
+    if notices is not None:
+        named = (
+            f"code page {page}" if page else "this PC's code page" if os.name == "nt" else "code page cp1252"
+        )
+        text = f"{path.name} is not UTF-8, and was read in {named}. "
         text += "If its words look wrong, save it as CSV UTF-8."
         notices.append(noted("encoding_assumed", text))
     return _parsed(path, decode(data), required)

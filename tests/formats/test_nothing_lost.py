@@ -233,3 +233,15 @@ def test_keysight_segments_in_one_matrix_are_scaled(tmp_path):
     recording = labctl.read(tmp_path / "a.mat")
     for channel, column in zip(recording.channels + recording.extra_channels, counts.T, strict=True):
         assert (channel.rate_hz, list(channel.samples)) == (100, list(0.5 * column + 1))
+
+
+def test_columns_moved_under_a_vendors_header(read):
+    rows = "".join(f"{np.sin(n):.3f}\t{n / 100}\n" for n in range(50))
+    for header in (
+        "Interval=\t0.01 s\nChannelTitle=\tRadar\nRange=\t1 V\n",
+        "XInc:\t0.01\nXOrg:\t0\nData:\n",
+    ):
+        with pytest.raises(labctl.LabctlError, match="time is in column 2"):
+            read(header + rows)
+    rigol = read(",Increment,Start,CH1\n,1e-2,0,Volt\n" + ",,,0.5\n,,,0.7\n" * 20)
+    assert [(channel.name, channel.rate_hz) for channel in rigol.channels] == [("CH1", 100)]

@@ -103,3 +103,9 @@ def test_a_row_of_totals_is_no_recording(write, last):
         "a.csv"
     ]
     assert [notice.code for notice in notices] == ["rows_left_out"]
+
+
+def test_a_code_page_that_nothing_settles_is_announced(write):
+    notices = []
+    read_records(write("file,sex\na.csv,\u0416\n", encoding="cp1251"), required=["file"], notices=notices)
+    assert [notice.code for notice in notices] == ["encoding_assumed"]

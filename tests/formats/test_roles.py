@@ -183,7 +183,7 @@ def test_a_files_name_can_say_that_it_is_no_radar(write):
         assert load_signals(write(text, name)).radar
 
 
-@pytest.mark.parametrize("top", ["1700000000.0", "Subject 3\n\n1700000000.0", "2023-11-14 22:13:20"])
+@pytest.mark.parametrize("top", ["1700000000.0", "Subject 3\n\n1700000000.0\n", "2023-11-14 22:13:20"])
 def test_an_empatica_pulse_is_known_by_its_rate(write, top):
     path = write(f"{top}\n64.0\n" + csv("", CHEST))
     (channel,) = labctl.read(path).channels

@@ -139,3 +139,9 @@ def test_the_time_column_wins_over_a_header_that_contradicts_it(read):
     )
     assert recording.channels[0].rate_hz == 50
     assert "100 Hz" in recording.notices[0]
+
+
+def test_a_colon_after_the_unix_time(read):
+    rows = "".join(f"{1775709684 + n / 100:.3f}:   {n % 7 - 3}  97\n" for n in range(200))
+    channels = read("timestamp: ADC HeartRate\n" + rows).channels
+    assert [(channel.name, channel.rate_hz) for channel in channels] == [("ADC", 100), ("HeartRate", 100)]

@@ -43,7 +43,8 @@ def read_bgt60(request: Request) -> Recording:
     config = request.config or path.with_name(_CONFIG)
     try:
         shape = json.loads(decode(config.read_bytes()))["device_config"]["fmcw_single_shape"]
-        start_hz, end_hz = float(shape["start_frequency_Hz"]), float(shape["end_frequency_Hz"])
+        ends = ("start", "end") if "start_frequency_Hz" in shape else ("lower", "upper")  # in older files
+        start_hz, end_hz = (float(shape[f"{end}_frequency_Hz"]) for end in ends)
         rate_hz, step_m = 1 / shape["frame_repetition_time_s"], LIGHT_M_PER_S / (2 * abs(end_hz - start_hz))
     except (FileNotFoundError, LookupError, TypeError, ValueError, ArithmeticError):
         raise LabctlError(

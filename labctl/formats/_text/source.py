@@ -20,10 +20,12 @@ _CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
 
 def _needed_swap(head: bytes) -> tuple[bytes, bytes] | None:
-    """Two habits that hide a plain table."""
+    """Habits that hide a plain table."""
     last = b"".join([line for line in head.splitlines() if line.strip(b" \t,;")][-2:-1])
     if stamped := re.fullmatch(rb"[\d:.]{12} -> [^,;\t]*([,;\t])?.*", last):  # Arduino's serial monitor
         return b" -> ", stamped[1] or b" "
+    if re.fullmatch(rb"\d{10}\.\d+: [-+.\d \t]+", last):  # a logger's Unix time, and a colon
+        return b": ", b" "
     if re.fullmatch(rb'"[^"]*"', last) and re.search(
         rb"\.\d+,|,.*,", last
     ):  # a spreadsheet's one cell a line

@@ -39,9 +39,23 @@ def _name_last(table: Table, names: Sequence[str], units: Sequence[str]) -> list
             )
         )
         return []
+    if spare:
+        _check_time_is_first(table)
     for place, column in enumerate(table.columns[spare:]):
         column.name, column.unit, column.kind = names[place], _cell(units, place), "signal"
     return table.columns[:spare]
+
+
+def _check_time_is_first(table: Table) -> None:
+    """These headers name the columns by their places, which a spreadsheet may have changed."""
+    first, *others = (column.values[:1000].real for column in table.columns)
+    if first.size > 10 and np.mean(np.diff(first) < 0) > 0.02:
+        for column, values in zip(table.columns[1:], others, strict=True):
+            if rises(values) and np.all(np.diff(values) > 0):
+                raise LabctlError(
+                    f"its time is in column {column.number}, though its header puts it first. "
+                    "Export it again, and do not move the columns."
+                )
 
 
 def _expect_rows(table: Table, stated: str) -> None:
@@ -228,6 +242,8 @@ def _labchart(header: Header, table: Table) -> None:
     steps = np.diff(first.values[:50]) * (table.rate_hz or 0)
     timed = first.kind == "time" or last > len(names) or (len(steps) > 1 and abs(steps.mean() - 1) < 0.05)
     lead = max(last - len(names), int(timed)) if names else int(timed)
+    if lead:
+        _check_time_is_first(table)
     for column in table.columns:
         place = (column.number or 1) - 1 - lead
         column.name, column.unit = (_cell(names, place), _cell(units, place)) if place >= 0 else ("time", "s")
@@ -343,7 +359,7 @@ VENDORS = (
     Vendor(
         "Empatica CSV",
         r'\A"?1\d{9}(\.0+)?"?([,;\t].*)?\n"?[1-9]\d{0,3}(\.0+)?"?([,;\t]|$)'
-        rf'|{_EMPATICA}([,;\t].*)?\n"?(1|4|32|64)\.0+"?([,;\t]|$)',
+        rf'|{_EMPATICA}([,;\t].*)?\n+"?(1|4|32|64)\.0+"?([,;\t]|$)',
         wearables.empatica,
         wearables.empatica_start,
         has_titles=False,
@@ -358,7 +374,7 @@ VENDORS = (
     Vendor("R&S VNA CSV", r"(re|db|mag|ang):Trc\d"),
     Vendor("Infiniium CSV", r'^"?XOrg\b', _infiniium, has_titles=False),
     Vendor("InfiniiVision CSV", r'^"?x-axis\b'),
-    Vendor("Rigol CSV", rf"{_S}Start{_S}Increment|\btInc ?=", _rigol),
+    Vendor("Rigol CSV", rf"{_S}(Start{_S}Increment|Increment{_S}Start)|\btInc ?=", _rigol),
     Vendor(
         "Siglent CSV",
         rf'^"?Record Length{_S}.*{_S}Source{_S}',

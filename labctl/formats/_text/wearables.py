@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -64,7 +65,7 @@ def apple_watch(header: Header, table: Table) -> None:
 
 def empatica(header: Header, table: Table) -> None:
     """One line is the time of the start, and the next the rate. Each sensor has a rate of its own."""
-    start, rate = (row[0] for row in header.rows[-2:])
+    start, rate = (row[0] for row in [*filter(any, header.rows)][-2:])
     table.rate_hz = number_or_none(rate)
     start_s = number_or_none(start) or float(clock_seconds([start], start)[0])
     sensor = _EMPATICA_SENSORS.get((table.rate_hz or 0, len(table.columns)), "")
@@ -76,9 +77,10 @@ def empatica(header: Header, table: Table) -> None:
 
 def empatica_start(rows: Sequence[Sequence[str]]) -> int | None:
     """Titles may stand above the line with the start."""
-    for n, row in enumerate(rows[:20]):
-        if row and re.fullmatch(EMPATICA_START, row[0]):
-            return n + (1 if "IBI" in row else 2)
+    filled = [n for n, row in enumerate(rows[:20]) if any(row)]
+    for n, following in pairwise(filled):
+        if re.fullmatch(EMPATICA_START, rows[n][0]):
+            return following if "IBI" in rows[n] else following + 1
     return None
 
 
