@@ -26,7 +26,9 @@ def _numbers(name: str, values: ArrayLike) -> Samples:
         got = f"an array of {array.dtype.name}" if array.ndim else f"a {type(values).__name__}"
         raise LabctlError(f"{name} must be an array of numbers; got {got}.")
     if array.dtype not in (np.float32, np.float64, np.complex64, np.complex128):
-        array = array.astype(complex if array.dtype.kind == "c" else float)
+        # Frames of 16-bit counts can be large, and lose nothing in single precision.
+        counts = array.itemsize <= 2 and array.squeeze().ndim > 1
+        array = array.astype(complex if array.dtype.kind == "c" else np.float32 if counts else float)
     view = np.asarray(np.ma.filled(array, np.nan)).view()
     view.flags.writeable = False
     return view

@@ -115,7 +115,7 @@ def estimate_found(
     return _Job(method, rate_hz, carrier_hz, calibration, normal_to_normal, settings).on_person(person)
 
 
-def method_of(method: MethodLike) -> Method:
+def _method_of(method: MethodLike) -> Method:
     if isinstance(method, Method):
         return method
     if callable(method):
@@ -135,7 +135,7 @@ class _Job:
         normal_to_normal: bool,
         settings: dict[str, object],
     ) -> None:
-        self._method, self._calibration = method_of(method), calibration
+        self._method, self._calibration = _method_of(method), calibration
         self._rate_hz, self._carrier_hz = positive("rate_hz", rate_hz), carrier(carrier_hz)
         self._normal_to_normal = switch("normal_to_normal", normal_to_normal)
         if calibration is not None:

@@ -17,6 +17,7 @@ from labctl.processing._vitals import Rhythm, Vitals
 
 MOST_FOR_SIGNS, MOST_FOR_HEART = 3, 4  # mixes
 TREND_S = 8.0
+FAINT_ECHO = 0.25
 SHORTEST_TONE_S, SLOWEST_TONE_HZ, MOST_BESIDE_TONE = 10.0, 0.6, 0.05
 
 
@@ -32,7 +33,7 @@ class Mover:
     is_point: bool = False
     """Whether it draws a clean circle, as one small reflector does."""
     is_unmixed: bool = False
-    """Whether its mixes keep something else out, so that no others will do."""
+    """Whether its mixes keep something else in its place out, so that no others will do."""
 
     @cached_property
     def frames(self) -> Samples:
@@ -72,10 +73,8 @@ class Mover:
     @cached_property
     def snr_db(self) -> Floats:
         """Its slow and its fast movement, over the noise."""
-        return (
-            10
-            * np.log10(np.array([self.activity.slow, self.activity.fast]) / self.activity.noise + 1e-9)[:, 0]
-        )
+        found = self.activity
+        return np.asarray(10 * np.log10(np.append(found.slow, found.fast) / found.noise + 1e-9))
 
     @cached_property
     def over_static_db(self) -> float:
@@ -146,7 +145,14 @@ class Mover:
     @cached_property
     def best_mixes(self) -> Samples:
         """Those to measure it by. The heart shows in other parts of a body than the breath does."""
-        if self.is_unmixed:
+        borrowed = self.mixes[:, :1].copy()
+        borrowed[self.channels] = 0
+        # It borrows from other places to cancel their people's echoes. A faint echo does less harm than
+        # the loss of its own other mixes.
+        echoes = np.linalg.norm(mixed(self.window.frames, borrowed)) > FAINT_ECHO * np.linalg.norm(
+            self.frames[:, 0]
+        )
+        if self.is_unmixed or echoes:
             return self.mixes
         mixes = self.window.mixes(self.channels, order=3, least=0)[:, :MOST_FOR_HEART]
         return mixes if mixes.shape[1] > 1 else self.mixes[:, :MOST_FOR_HEART]

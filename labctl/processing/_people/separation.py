@@ -84,13 +84,8 @@ def points_in(whole: Mover, known: list[Mover]) -> list[Mover]:
             starts = [*(rest[:1] @ units[:count]), *starts]
     points = [replace(whole, mixes=basis @ mix[:, None], is_point=True) for mix in found]
     # What moves only with the heart is a part of the same chest, and need not be kept out.
-    shared = sum(
-        point.level_db[0] > whole.level_db[0] - WEAKEST_PART_DB or point.is_tone for point in points[1:]
-    )
-    points = [
-        replace(point, is_unmixed=bool(shared or mix[count:].any()))
-        for point, mix in zip(points, found, strict=True)
-    ]
+    if any(one.level_db[0] > whole.level_db[0] - WEAKEST_PART_DB or one.is_tone for one in points[1:]):
+        points = [replace(point, is_unmixed=True) for point in points]
     return sorted((point for point in points if _counts(point, whole)), key=lambda point: -point.level_db[0])
 
 

@@ -5,12 +5,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import fft
-from scipy.ndimage import (
-    maximum_filter1d,
-    median_filter,
-    minimum_filter1d,
-    uniform_filter1d,
-)
+from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d, uniform_filter1d
 from scipy.signal import butter, find_peaks, sosfiltfilt
 
 from labctl._arrays import Floats, Mask
