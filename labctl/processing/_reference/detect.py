@@ -35,6 +35,8 @@ class Sensor:
     working_rate_hz: float
     timing_error_s: float
     """By how much a well-found beat may differ from a perfect ECG's, before the sample rate adds to that."""
+    error_when_odd: float
+    """More, as a share of how early or late the beat comes."""
     remedy: str
 
 
@@ -59,7 +61,7 @@ def detect(sensor: Sensor, signal: Floats, rate_hz: float) -> Vitals:
         heart = Rhythm(reason=Notice("bad_reference", "heart_rate", words))
     else:
         heart, notices = without_fades(heart, waveform, sensor.name)
-        heart = replace(heart, errors_s=np.full(len(heart.times_s), sensor.timing_error_s + 0.15 / rate_hz))
+        heart = replace(heart, errors_s=_errors(sensor, heart, rate_hz))
         notices += qrs_caution(signal, rate_hz, heart) if sensor.kind == "ecg" else []
     if heart.reason is None and (lost_s := sum(span.end_s - span.start_s for span in breaks + noise)):
         words = (
@@ -69,6 +71,13 @@ def detect(sensor: Sensor, signal: Floats, rate_hz: float) -> Vitals:
     return build_vitals(
         sensor.kind, duration_s, heart, breathing, spans=spans, notices=notices, heart_waveform=waveform
     )
+
+
+def _errors(sensor: Sensor, heart: Rhythm, rate_hz: float) -> Floats:
+    """How far each beat may lie from a perfect ECG's."""
+    odd_s = np.nan_to_num(abs(heart.intervals_s - usual_intervals(heart.times_s)))
+    either_side_s = np.maximum(np.append(0, odd_s), np.append(odd_s, 0))
+    return np.asarray(np.hypot(sensor.timing_error_s + 0.15 / rate_hz, sensor.error_when_odd * either_side_s))
 
 
 def unfit(sensor: Sensor, duration_s: float, rate_hz: float) -> Notice | None:
