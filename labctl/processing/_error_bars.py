@@ -5,17 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import fdtri
 
-from labctl._arrays import Floats
+from labctl._arrays import Floats, Mask
+from labctl.processing._peaks import runs
 
 Interval = tuple[float, float]
 
 Z = 1.96
+DELAYS_S = np.array([0.0, 0.1, 0.2, 0.3])  # by which a beat may be timed after its R peak
 KINSHIP = 0.2  # how alike the intervals of one stretch are: the rate drifts, so they do not average out
-SLIP = 0.3  # of a beat's error, carried on from beat to beat when faint beats are miscounted
+SLIP_PER_S = 15.0  # faint beats may be miscounted: the mean interval's error for each s^2 of a beat's variance
 PREMATURE = 0.3  # of a period, by which an ectopic beat comes early
-ENDS = 0.8
-SDNN_FREEDOM = 0.5
+UNLIKE = 0.04  # share by which the chest's variability may differ from the ECG's, however well it is timed
+TAILS = (0.01, 0.96)  # unseen values can only lower the figure a little, so the interval is shortest this way
 NOISE_DOUBT = 1.0
+CHANCE = 1.0
 
 
 @dataclass(frozen=True)
@@ -25,55 +28,61 @@ class ErrorBars:
     rmssd_ms: Interval | None = None
 
 
-def error_bars(intervals_s: Floats, errors_s: Floats, duration_s: float, ectopics: float = 0) -> ErrorBars:
+def error_bars(
+    times_s: Floats,
+    intervals_s: Floats,
+    errors_s: Floats,
+    duration_s: float,
+    ectopics: float = 0,
+    *,
+    edited: Mask | None = None,
+) -> ErrorBars:
     """``errors_s`` is the standard deviation of each beat's time, and NaN marks a gap in ``intervals_s``.
 
-    ``ectopics`` is how many of the beats that were left out may have been premature.
+    ``ectopics`` of the beats that were left out may have been premature. The ``edited`` intervals would have
+    been left out of the ECG's too.
     """
-    known = np.isfinite(intervals_s)
+    gaps = np.isnan(intervals_s)
+    known = ~gaps if edited is None else ~gaps & ~edited
     if not known.any():
         return ErrorBars()
-    intervals, variances = intervals_s[known], errors_s**2
-    period, changes = float(intervals.mean()), np.diff(intervals_s)
-    # The recording holds at most this many intervals, since less than one fits beside each end.
-    total = max(len(intervals), duration_s / period - ENDS)
-    unseen = total - len(intervals)
-    scatter = intervals.var(ddof=1) if len(intervals) > 2 else (0.1 * period) ** 2
+    intervals, variances, paired = intervals_s[known], errors_s**2, known[1:] & known[:-1]
+    count, period = len(intervals), float(intervals.mean())
+    ends = abs((times_s[0] - DELAYS_S) // period) + (duration_s - times_s[-1] + DELAYS_S) // period
+    unseen = float(ends.mean() + np.diff(times_s)[gaps].sum() / period)
+    scatter = intervals.var(ddof=1) + 2 * variances.mean() if count > 2 else (0.1 * period) ** 2
     miss = Z * np.sqrt(
-        variances[np.diff(np.pad(known, 1))].sum() / len(intervals) ** 2
-        + (scatter + 2 * variances.mean())
-        * (unseen * (1 + KINSHIP * unseen) + unseen**2 / len(intervals))
-        / total**2
-        + (SLIP * variances.mean() / 0.02) ** 2
+        variances[np.diff(np.pad(known, 1))].sum() / count**2
+        + scatter * unseen * (1 + unseen * (KINSHIP + 1 / count)) / (count + unseen) ** 2
+        + (SLIP_PER_S * variances.mean()) ** 2
     )
-    early, paired = ectopics * (PREMATURE * period) ** 2, np.isfinite(changes)
-    deviations = (intervals - period) * np.sqrt(len(intervals) / max(1, len(intervals) - 1))
+    rate_bpm = float(60 / (period + miss)), float(60 / max(period - miss, period / 2))
+    if count < 3:
+        return ErrorBars(rate_bpm)
+    early = ectopics * (PREMATURE * period) ** 2
+    deviations = (intervals - period) * np.sqrt(count / (count - 1))
+    changes, noise = np.diff(intervals_s)[paired], np.convolve(variances, [1, 4, 1], "valid")[paired]
     return ErrorBars(
-        (float(60 / (period + miss)), float(60 / max(period - miss, period / 2))),
-        _root_mean_square(
-            deviations, np.convolve(variances, [1, 1], "valid")[known], total, 2 * early, SDNN_FREEDOM
-        ),
-        _root_mean_square(
-            changes[paired], np.convolve(variances, [1, 4, 1])[2:-2][paired], total - 1, 6 * early, 1
-        ),
+        rate_bpm,
+        _root_mean_square(deviations, (variances[1:] + variances[:-1])[known], unseen, 2 * early, KINSHIP),
+        _root_mean_square(changes, noise, unseen + len(runs(gaps)), 6 * early, 0),
     )
 
 
-def _root_mean_square(
-    values: Floats, noise: Floats, total: float, extra: float, freedom: float
-) -> Interval | None:
-    """The interval for the RMS of ``total`` values, of which these were seen with these variances.
+def _root_mean_square(values: Floats, noise: Floats, unseen: float, extra: float, kinship: float) -> Interval | None:
+    """The interval for the RMS of ``values``, seen with the variances ``noise``, and of ``unseen`` more.
 
-    The unseen may hold ``extra`` in their sum of squares, and each is worth ``freedom`` independent ones.
+    The unseen may hold ``extra`` in their sum of squares.
     """
     count = len(values)
     if count < 2:
         return None
-    square, unseen = float(np.mean(values**2)), max(total - count, 0.5)
-    freedom *= min(1.0, 2 * square**2 / (float(np.var(values**2)) + 1e-30) + 0.1)  # less, where a few rule
-    ratios = fdtri(max(1.0, unseen * freedom), max(2.0, count * freedom), [0.025, 0.975])
-    sampling = (square + noise.mean() / 2) * (ratios - 1) * unseen / (count + unseen)
+    square = float(np.mean(values**2))
+    worth = min(1.0, 2 * square**2 / (float(np.var(values**2)) + 1e-30) + 0.1)  # less, where a few rule
+    freedom = max(1.0, worth * unseen / (1 + kinship * unseen)), max(2.0, worth * count)
+    sampling = (square + noise.mean() / 2) * (fdtri(*freedom, TAILS) - 1) * unseen / (count + unseen)
     # Noise adds to the squares by its own variance, which is only roughly known, and by chance.
-    timing = np.hypot(NOISE_DOUBT * noise.mean(), 2 * Z * np.sqrt(values**2 @ noise) / count)
-    low, high = square - np.hypot(sampling[0], timing), square + np.hypot(sampling[1], timing) + extra / total
+    timing = np.linalg.norm([NOISE_DOUBT * noise.mean(), CHANCE * 2 * Z * np.sqrt(values**2 @ noise) / count, 2 * UNLIKE * square])
+    low = square - np.hypot(sampling[0], timing)
+    high = square + np.hypot(sampling[1], timing) + extra / (count + unseen)
     return float(1e3 * np.sqrt(max(low, 0))), float(1e3 * np.sqrt(high))

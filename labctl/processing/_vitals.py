@@ -267,7 +267,7 @@ def build_vitals(
         coverage = min(1.0, covered_s / duration_s) if heart_rate is not None else 0.0
     bars = heart.bars or ErrorBars()
     if heart.bars is None and heart.errors_s is not None:
-        bars = error_bars(intervals, heart.errors_s, duration_s)
+        bars = error_bars(heart.times_s, intervals, heart.errors_s, duration_s)
     return Vitals(
         method=method,
         duration_s=duration_s,
@@ -311,8 +311,7 @@ def normal_beats_only(vitals: Vitals) -> Vitals:
         reasons = (_EDITED_AWAY, *(reason for reason in reasons if reason.about != "hrv"))
     if vitals.beat_error_s is not None:
         edited = abnormal(vitals.intervals_s)
-        duration_s = vitals.duration_s - float(vitals.intervals_s[edited].sum())
-        bars = error_bars(np.where(edited, np.nan, vitals.intervals_s), vitals.beat_error_s, duration_s)
+        bars = error_bars(vitals.beat_times_s, vitals.intervals_s, vitals.beat_error_s, vitals.duration_s, edited=edited)
     return replace(
         vitals,
         hrv=normal,

@@ -1,6 +1,6 @@
 """The traces in which a heartbeat is sought: whitened waveforms, and the envelopes of faster bands."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -50,11 +50,6 @@ class Evidence:
     @property
     def duration_s(self) -> float:
         return float(self.traces.shape[1] / self.rate_hz)
-
-    def only(self, rows: slice, top_hz: float) -> "Evidence":
-        """Some of the traces, up to some frequency."""
-        tops = np.minimum(self.top_hz[rows], top_hz)
-        return replace(self, traces=self.traces[rows], top_hz=tops, weights=self.weights[rows])
 
 
 class _Spectra:

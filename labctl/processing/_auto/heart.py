@@ -12,13 +12,13 @@ from labctl.processing._auto.joining import concatenate, cut, join_beats
 from labctl.processing._auto.timing import Timed
 from labctl.processing._auto.verdict import Verdict
 from labctl.processing._error_bars import Interval, error_bars
+from labctl.processing._peaks import runs
 from labctl.processing._trend import Trend
 from labctl.processing._vitals import HEART_TREND_WINDOW_S, Rhythm, Span
 
 NOTICED_COVERAGE, NOTICED_LOSS_S = 0.7, 4.0  # a short record always loses its two ends
 NOTICED_BREAKS = 3
 WIDEST_MS = 40.0  # an interval for RMSSD that is wider than this, and than RMSSD itself, says nothing
-CLEAR_S = 0.005  # among beats timed this well, one that is missing must have had another shape
 TRACK_MISS = 0.05  # share of the rate within which the comb's lies, 19 times in 20
 UNSURE_MISS = 0.08  # likewise for any rate with barely enough evidence; it falls as the evidence grows
 UNSURE_FALL = 4
@@ -50,13 +50,14 @@ def heart_rhythm(blocks: list[Placed], spans: list[Span], duration_s: float) -> 
     cycles = np.isfinite(intervals).sum() + (tracked_s * float(np.nanmean(tracked)) / 60 if tracked_s else 0)
     rate_bpm, coverage = float(60 * cycles / covered_s), min(1.0, covered_s / duration_s)
     breaks = _breaks(times, intervals, spans)
-    clear = len(errors) and np.median(errors) < CLEAR_S
-    bars = error_bars(intervals, errors, duration_s, breaks["unmatched"] if clear else 0)
+    suspects = len(runs(beats.suspect))
+    bars = error_bars(times, intervals, errors, duration_s)
     doubt = _too_wide(intervals, bars.rmssd_ms) if tracked_s < covered_s else reasons.RATE_ONLY
+    bars = error_bars(times, intervals, errors, duration_s, suspects)
     notices = [reasons.PACED] * any(block.verdict.paced for block in blocks)
     if coverage < NOTICED_COVERAGE and duration_s - covered_s > NOTICED_LOSS_S:
         notices.append(reasons.partly_covered(coverage))
-    if doubt is None and (breaks.total() >= NOTICED_BREAKS or (clear and breaks["unmatched"])):
+    if doubt is None and (breaks.total() >= NOTICED_BREAKS or suspects):
         notices.append(reasons.broken_run(breaks))
     return replace(
         rhythm,
@@ -79,8 +80,8 @@ def _breaks(times_s: Floats, intervals_s: Floats, spans: list[Span]) -> Counter[
     """How often the run of beats is broken by each kind of span, or by a beat that did not match."""
     starts, ends = np.array([(span.start_s, span.end_s) for span in spans]).reshape(-1, 2).T
     causes: Counter[str] = Counter()
-    for at in np.flatnonzero(np.isnan(intervals_s)):
-        overlaps = np.minimum(ends, times_s[at + 1]) - np.maximum(starts, times_s[at])
+    for first, stop in runs(np.isnan(intervals_s)):
+        overlaps = np.minimum(ends, times_s[stop]) - np.maximum(starts, times_s[first])
         causes[spans[overlaps.argmax()].kind if (overlaps > 0).any() else "unmatched"] += 1
     return causes
 

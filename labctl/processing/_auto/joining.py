@@ -43,6 +43,7 @@ def cut(beats: Timed, start: int, stop: int) -> Timed:
         beats.adjacent[start : max(start, stop - 1)],
         beats.trust[part],
         beats.errors_s[part],
+        beats.suspect[part],
     )
 
 
@@ -55,6 +56,7 @@ def concatenate(parts: list[Timed]) -> Timed:
         np.concatenate([np.empty(0, bool), *adjacent])[:-1],
         np.concatenate([[], *(part.trust for part in parts)]),
         np.concatenate([[], *(part.errors_s for part in parts)]),
+        np.concatenate([np.empty(0, bool), *(part.suspect for part in parts)]),
     )
 
 

@@ -8,7 +8,7 @@ from labctl.processing._respiration import find_breaths
 
 # How far beats stray from an even beat. A heart's stray further the longer it is watched; the steadiest
 # real ones seen strayed by half as much again as this allows.
-WANDER_S_PER_S, UNTELLABLE_S, MOST_WANDER_S = 0.0003, 3.0, 0.010
+WANDER_S_PER_S, UNTELLABLE_S, MOST_WANDER_S = 0.00033, 5.0, 0.010
 LEAST_BEATS = 6
 # A motor may drift, but then its beat-to-beat changes stay below any heart's.
 LEAST_CHANGE_S, LEAST_CHANGES = 0.002, 20

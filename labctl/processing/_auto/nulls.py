@@ -1,6 +1,9 @@
 """One mixer that breathing swings through its nulls, where a beat fades and then turns over."""
 
+from dataclasses import replace
+
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from labctl._arrays import Floats, Mask
 from labctl.processing._auto.block import Block
@@ -8,6 +11,8 @@ from labctl.processing._auto.sequence import Prior
 from labctl.processing._auto.smoothing import smooth
 from labctl.processing._auto.template import Fit, Matcher
 
+LEAST_TURNED = 0.1
+LEAST_STRENGTH = 12.0
 NEAR_NULL = 0.8  # of the way from the middle of the mixer's swing to either end
 
 
@@ -24,17 +29,15 @@ def skips_null(block: Block, times_s: Floats, prior: Prior) -> Mask:
     return (abs(np.diff(times_s) / prior.period_at(middles_s) - 2) < 0.25) & _at_null(block, middles_s)
 
 
-def without_sign(matcher: Matcher, fit: Fit) -> tuple[Matcher, Fit] | None:
-    """The envelopes' own beats, if the waveform cancels out at them, as it does when some are turned over.
+def either_way_up(matcher: Matcher, fit: Fit) -> Floats:
+    """The template's response, to beats of either sign if many match better turned over.
 
     An upright template puts such beats half a wave off, which would pass for variability.
     """
-    evidence = matcher.evidence
-    if len(evidence.traces) == evidence.waveforms:
-        return None
-    envelopes = Matcher(evidence.only(slice(evidence.waveforms, None), np.inf))
-    alone = envelopes.improve(envelopes.learn(fit.beats), 4, recentre=False)
-    if alone.strength < 6 or abs(np.log(alone.beats.prior.period_s / fit.beats.prior.period_s)) > 0.1:
-        return None
-    waveform = Matcher(evidence.only(slice(evidence.waveforms), np.inf)).learn(alone.beats)
-    return (envelopes, alone) if waveform.strength < 0.25 * alone.strength else None
+    evidence, upright = matcher.evidence, matcher.response(fit)
+    signs = np.where(np.arange(len(evidence.traces)) < evidence.waveforms, -1, 1)[:, None]
+    turned = Matcher(replace(evidence, traces=signs * evidence.traces)).response(fit)
+    at = np.clip(np.rint(fit.beats.times_s * evidence.rate_hz).astype(int), 0, len(upright) - 1)
+    lead = maximum_filter1d([turned, upright], round(0.4 * evidence.rate_hz) | 1)[:, at]
+    better = (lead[0] > lead[1]) & (lead[0] > 0)
+    return np.maximum(upright, turned) if better.mean() > LEAST_TURNED and fit.strength > LEAST_STRENGTH else upright

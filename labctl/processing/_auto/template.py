@@ -21,6 +21,7 @@ from labctl.processing._auto.sequence import GAP_COST, Beats, Prior, likeliest, 
 LENGTHS = (12, 100)  # samples
 PAD = 64
 SETTLED_S = 0.01
+LOUDEST = 1.0
 TEMPER, STRONG = 0.6, 12.0
 
 
@@ -41,8 +42,6 @@ class Fit:
     precisions: Floats
     length: int
     rate_hz: float
-    least_match: float = -1.0
-    """A peak that matches less is no candidate for a beat."""
 
     @property
     def per_beat(self) -> float:
@@ -139,9 +138,11 @@ class Matcher:
             (scores - thresholds).ravel()[: self._length] * (fit.clear / max(fit.strength, 1e-9))
         )
 
-    def candidates(self, fit: Fit) -> tuple[Floats, Floats]:
+    def candidates(self, fit: Fit, response: Floats) -> tuple[Floats, Floats]:
         """The times and scores of the peaks that may be beats. Below the cost of a gap, none can be."""
-        return peaks(self.response(fit), self.evidence.rate_hz, max(fit.least_match * fit.clear, -GAP_COST))
+        times, scores = peaks(response, self.evidence.rate_hz, -GAP_COST)
+        # A jolt can outscore any beat, but being louder than the template is no likeness to it.
+        return times, np.minimum(scores, LOUDEST * fit.clear + 0.1 * scores)
 
     def improve(
         self,
@@ -150,13 +151,12 @@ class Matcher:
         longest_s: float = np.inf,
         *,
         prior: Prior | None = None,
-        recentre: bool = True,
     ) -> Fit:
         """Alternate between finding the beats and learning the template."""
         for count in range(rounds):
-            times, scores = self.candidates(fit)
+            times, scores = self.candidates(fit, self.response(fit))
             path, adjacent = likeliest(times, scores, prior or fit.beats.prior)
-            beats = with_prior(times[path] + (fit.centre_s if recentre and not count else 0), adjacent)
+            beats = with_prior(times[path] + (fit.centre_s if not count else 0), adjacent)
             if beats is None:
                 break
             before, fit = fit.beats.times_s, self.learn(beats, longest_s)

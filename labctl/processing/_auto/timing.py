@@ -1,6 +1,6 @@
 """The final beat times, their errors, and how far each can be trusted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
@@ -11,28 +11,35 @@ from labctl.processing._auto import vibration
 from labctl.processing._auto.block import Block, covered
 from labctl.processing._auto.cells import FOLDS
 from labctl.processing._auto.evidence import Evidence
-from labctl.processing._auto.nulls import skips_null, without_sign
+from labctl.processing._auto.nulls import either_way_up, skips_null
 from labctl.processing._auto.posterior import STEP_S, Posterior, posterior
 from labctl.processing._auto.sequence import Beats, likeliest
 from labctl.processing._auto.template import Fit, Matcher, tempered
 
 REACH = 0.33  # periods that a beat may move
 SAME_BEAT_S = 0.05
+SELF_MADE = 15.0
+DOUBTFUL_S, DOUBTFUL = 0.02, 3.0
+ODD = 3.5
+NEAR_MOTION = 0.7
+JOLT_S = 1.5
+SUSPECT, CLEAR = 0.0, 30.0
+OWN_NATS = 5.0
+EDGE = 0.12
 ROOMY, HIDES_NONE_S = 1.35, 0.06
 CLOSEST_S = 0.2  # to each other, however beats move
 LEAST_PROBABILITY = 0.5
 LEAST_MATCH, LEAST_MATCH_AROUND = -0.35, 0.1
 PROOF_NATS = 4.0  # over any other place, for a beat that breaks the rhythm
 SHORTEST_RUN_IN_MOTION = 4
-SHARPEST_S = 0.0015  # the chest does not follow the ECG more closely than this
-TAILS = 6.0  # nats from which a mismatch counts for less, since real noise comes in bursts
+SHARPEST_S = 0.001  # the chest does not follow the ECG more closely than this
+TAILS = 12.0  # nats from which a mismatch counts for less, since real noise comes in bursts
 UNMISTAKABLE = 50.0  # strength above which no trace can pull a beat to a wrong peak
 LEAST_SNR = 4.0  # of the vibration; noise that is free to move reaches about 3
-ENVELOPE_SHARE = 0.35  # beside the vibration: they come from the same samples, and are not evidence twice
-OVERCONFIDENCE = 1.6
+ENVELOPE_SHARE = 0.3  # beside the vibration: they come from the same samples, and are not evidence twice
+OVERCONFIDENCE = 1.2
 SPOILT_NATS = -3.0
-SHAKE_ROUNDS = 4
-SHAKE_SHARE = 0.5
+SHAKE_ROUNDS = 3
 HOLE_MARGIN_S = 0.1
 
 
@@ -45,6 +52,8 @@ class Timed:
     trust: Floats
     """Zero for a beat that is not to be reported."""
     errors_s: Floats
+    suspect: Mask
+    """Where a clear rhythm is broken for no reason that shows, as by an ectopic beat of another shape."""
 
     @property
     def linked(self) -> Mask:
@@ -55,17 +64,19 @@ class Timed:
 def time_beats(block: Block, matcher: Matcher, fit: Fit) -> Timed | None:
     """None if the fit's own template finds too few beats."""
     evidence = matcher.evidence
-    matcher, fit = _steadiest(block, matcher, fit)
-    times, scores = matcher.candidates(fit)
+    response = either_way_up(matcher, fit) if block.motion.lone_mixer else matcher.response(fit)
+    times, scores = matcher.candidates(fit, response)
     path, adjacent = likeliest(times, scores, fit.beats.prior)
     if len(path) < 3:
         return None
     beats = Beats(times[path], adjacent, fit.beats.prior)
     reach = round(min(REACH * beats.prior.period_s, 0.3) / STEP_S)
     places = beats.times_s[:, None] + STEP_S * np.arange(-reach, reach + 1)
-    match = _upsampled(matcher.response(fit) / fit.clear, evidence.rate_hz, places)
-    nats = match * fit.strength / (OVERCONFIDENCE + (SHARPEST_S / fit.jitter_s) ** 2)
-    regular = _regular(beats, scores := _robust(nats, places), evidence)
+    match = _upsampled(response / fit.clear, evidence.rate_hz, places)
+    nats = match * fit.strength / (OVERCONFIDENCE + SELF_MADE / fit.strength + (SHARPEST_S / fit.jitter_s) ** 2)
+    scores = _robust(nats, places)
+    proven = _proven(beats, scores, match[:, reach] * fit.clear, evidence)
+    regular = adjacent & ~(_odd(beats) & proven[1:] & proven[:-1])
     found, strength = posterior(places, scores, regular), fit.strength
     if not block.motion.follows_phase and strength < UNMISTAKABLE:
         shaken = _with_vibration(block, fit, found, nats, regular)
@@ -76,11 +87,21 @@ def time_beats(block: Block, matcher: Matcher, fit: Fit) -> Timed | None:
     near = found.shares * (abs(misses) < SAME_BEAT_S)
     probability = near.sum(axis=1)
     times = found.likeliest_s + (near * misses).sum(axis=1) / probability
-    errors = np.sqrt((found.shares * (places - times[:, None]) ** 2).sum(axis=1) + SHARPEST_S**2)
+    errors = found.errors_s(times)
     best = np.where(abs(misses) < SAME_BEAT_S / 2, match, -np.inf).max(axis=1)
-    trusted, adjacent = _trusted(Beats(times, adjacent, beats.prior), best, strength, block, evidence)
-    timed = Timed(times, adjacent, probability * (trusted & (probability >= LEAST_PROBABILITY)), errors)
-    return Timed(_unsmoothed(timed, found, regular), adjacent, timed.trust, errors)
+    beats = Beats(times, adjacent, beats.prior)
+    trusted, adjacent = _trusted(beats, best, strength, block, evidence)
+    trusted &= probability >= LEAST_PROBABILITY
+    # A doubtful beat is reported, but would move the figures, so no interval is taken to it.
+    odd = np.pad(_odd(beats) & adjacent, 1)
+    unproven = (odd[1:] | odd[:-1]) & ~proven
+    doubtful = unproven | (errors > max(DOUBTFUL_S, DOUBTFUL * np.median(errors)))
+    doubtful |= covered([span for span in evidence.motion_spans if span.end_s - span.start_s > JOLT_S], times, NEAR_MOTION)
+    excuses = block.faults + [span for span in evidence.motion_spans if span.end_s - span.start_s > JOLT_S]
+    suspect = (unproven | (best < SUSPECT) | np.append(~beats.adjacent, False)) & (strength > CLEAR)
+    suspect &= ~covered(excuses, times, 2 * beats.prior.period_s) & (times > 1) & (times < evidence.duration_s - 1)
+    timed = Timed(times, adjacent & ~doubtful[1:] & ~doubtful[:-1], probability * trusted, errors, suspect)
+    return replace(timed, times_s=_unsmoothed(timed, found, regular))
 
 
 def _upsampled(samples: Floats, rate_hz: float, places_s: Floats) -> Floats:
@@ -100,15 +121,19 @@ def _robust(nats: Floats, places_s: Floats) -> Floats:
     return np.asarray(-TAILS * np.log1p((nats.max(axis=1, keepdims=True) - nats) / TAILS))
 
 
-def _regular(beats: Beats, scores: Floats, evidence: Evidence) -> Mask:
-    """The intervals that follow the rhythm: all but gaps, and outliers between two beats that are proven."""
-    prior, middle, apart = beats.prior, scores.shape[1] // 2, round(SAME_BEAT_S / STEP_S)
+def _odd(beats: Beats) -> Mask:
+    """The intervals that break the rhythm."""
+    periods = beats.prior.period_at(beats.times_s[1:])
+    return np.asarray(abs(np.log(np.diff(beats.times_s) / periods)) > ODD * beats.prior.spread)
+
+
+def _proven(beats: Beats, scores: Floats, own: Floats, evidence: Evidence) -> Mask:
+    """The beats that need no rhythm to vouch for them, and so may break it."""
+    middle, apart = scores.shape[1] // 2, round(SAME_BEAT_S / STEP_S)
     elsewhere = np.maximum(scores[:, : middle - apart].max(axis=1), scores[:, middle + apart :].max(axis=1))
-    proven = scores[:, middle] - elsewhere > PROOF_NATS
     # Motion starts and ends more gently than its span, and a jolt there can look like an ectopic beat.
-    proven &= ~covered(evidence.motion_spans, beats.times_s, 0.7)
-    odd = abs(np.log(np.diff(beats.times_s) / prior.period_at(beats.times_s[1:]))) > 3.5 * prior.spread
-    return beats.adjacent & ~(odd & proven[1:] & proven[:-1])
+    calm = ~covered(evidence.motion_spans, beats.times_s, 0.7)
+    return np.asarray((scores[:, middle] - elsewhere > PROOF_NATS) & (own > OWN_NATS) & calm)
 
 
 def _with_vibration(
@@ -126,7 +151,7 @@ def _with_vibration(
         )
         if np.mean(abs(found.likeliest_s - before) > 1.5 * STEP_S) < 0.05:
             break
-    return (found, scores / snr, snr) if snr >= max(LEAST_SNR, SHAKE_SHARE * fit.strength) else None
+    return (found, scores / snr, snr) if snr >= LEAST_SNR else None
 
 
 def _trusted(
@@ -136,7 +161,7 @@ def _trusted(
     times, adjacent = beats.times_s, beats.adjacent
     if block.motion.lone_mixer:
         adjacent = adjacent & ~skips_null(block, times, beats.prior)
-    edge_s = 0.2 * beats.prior.period_s
+    edge_s = EDGE * beats.prior.period_s
     holes = [span for span in block.faults if span.kind != "clipping"]
     moving = covered(evidence.motion_spans, times, 0.1)
     trusted = (
@@ -156,20 +181,6 @@ def _trusted(
     run = np.cumsum(~np.pad(adjacent & trusted[1:] & trusted[:-1], (1, 0)))
     trusted &= (np.bincount(run, ~moving) > 0)[run] | (np.bincount(run) >= SHORTEST_RUN_IN_MOTION)[run]
     return trusted, adjacent
-
-
-def _steadiest(block: Block, matcher: Matcher, fit: Fit) -> tuple[Matcher, Fit]:
-    unsigned = block.motion.lone_mixer and _roughness(fit.beats) > 0.03 and without_sign(matcher, fit)
-    return (
-        unsigned
-        if unsigned and 1.25 * _roughness(unsigned[1].beats) < _roughness(fit.beats)
-        else (matcher, fit)
-    )
-
-
-def _roughness(beats: Beats) -> float:
-    changes = np.diff(beats.times_s, 2)[beats.adjacent[1:] & beats.adjacent[:-1]]
-    return float(np.quantile(abs(changes), [0.4, 0.5, 0.6, 0.7]).mean()) if len(changes) else np.inf
 
 
 def _unsmoothed(timed: Timed, found: Posterior, regular: Mask) -> Floats:

@@ -90,7 +90,7 @@ def _single_beats(block: Block, best: Candidate) -> Timed | None:
     """None where too few can be trusted."""
     evidence = best.matcher.evidence
     beats = time_beats(block, best.matcher, best.fit) if _shows_beats(best) else None
-    if beats is None or beats.linked.sum() < 3:
+    if beats is None or np.count_nonzero(beats.trust) < 4:
         return None
     seconds = np.arange(0.5, evidence.duration_s)
     usable_s = np.count_nonzero(~covered(block.faults + evidence.motion_spans, seconds, 0.5))
