@@ -13,12 +13,16 @@ Interval = tuple[float, float]
 Z = 1.96
 DELAYS_S = np.array([0.0, 0.1, 0.2, 0.3])  # by which a beat may be timed after its R peak
 KINSHIP = 0.2  # how alike the intervals of one stretch are: the rate drifts, so they do not average out
-SLIP_PER_S = 15.0  # faint beats may be miscounted: the mean interval's error for each s^2 of a beat's variance
+SLIP_PER_S = (
+    15.0  # faint beats may be miscounted: the mean interval's error for each s^2 of a beat's variance
+)
 PREMATURE = 0.3  # of a period, by which an ectopic beat comes early
 UNLIKE = 0.04  # share by which the chest's variability may differ from the ECG's, however well it is timed
+LOOSE_S = 0.004  # what the varying delay from the ECG to the chest may add to the changes
 TAILS = (0.01, 0.96)  # unseen values can only lower the figure a little, so the interval is shortest this way
-NOISE_DOUBT = 1.0
-CHANCE = 1.0
+# Noise adds its variance to a mean square. How far below and above the truth may then lie, in that variance:
+RAW_DOUBT = (1.3, 0.5)
+DENOISED_DOUBT = (0.7, 1.3)  # once it has been taken out, perhaps with some of the true variability
 
 
 @dataclass(frozen=True)
@@ -33,8 +37,9 @@ def error_bars(
     intervals_s: Floats,
     errors_s: Floats,
     duration_s: float,
-    ectopics: float = 0,
     *,
+    denoised: bool = False,
+    ectopics: float = 0,
     edited: Mask | None = None,
 ) -> ErrorBars:
     """``errors_s`` is the standard deviation of each beat's time, and NaN marks a gap in ``intervals_s``.
@@ -59,17 +64,21 @@ def error_bars(
     rate_bpm = float(60 / (period + miss)), float(60 / max(period - miss, period / 2))
     if count < 3:
         return ErrorBars(rate_bpm)
-    early = ectopics * (PREMATURE * period) ** 2
+    early, doubt = ectopics * (PREMATURE * period) ** 2, DENOISED_DOUBT if denoised else RAW_DOUBT
     deviations = (intervals - period) * np.sqrt(count / (count - 1))
     changes, noise = np.diff(intervals_s)[paired], np.convolve(variances, [1, 4, 1], "valid")[paired]
     return ErrorBars(
         rate_bpm,
-        _root_mean_square(deviations, (variances[1:] + variances[:-1])[known], unseen, 2 * early, KINSHIP),
-        _root_mean_square(changes, noise, unseen + len(runs(gaps)), 6 * early, 0),
+        _root_mean_square(
+            deviations, (variances[1:] + variances[:-1])[known], unseen, 2 * early, KINSHIP, doubt
+        ),
+        _root_mean_square(changes, noise, unseen + len(runs(gaps)), 6 * early, 0, doubt),
     )
 
 
-def _root_mean_square(values: Floats, noise: Floats, unseen: float, extra: float, kinship: float) -> Interval | None:
+def _root_mean_square(
+    values: Floats, noise: Floats, unseen: float, extra: float, kinship: float, doubt: Interval
+) -> Interval | None:
     """The interval for the RMS of ``values``, seen with the variances ``noise``, and of ``unseen`` more.
 
     The unseen may hold ``extra`` in their sum of squares.
@@ -81,8 +90,9 @@ def _root_mean_square(values: Floats, noise: Floats, unseen: float, extra: float
     worth = min(1.0, 2 * square**2 / (float(np.var(values**2)) + 1e-30) + 0.1)  # less, where a few rule
     freedom = max(1.0, worth * unseen / (1 + kinship * unseen)), max(2.0, worth * count)
     sampling = (square + noise.mean() / 2) * (fdtri(*freedom, TAILS) - 1) * unseen / (count + unseen)
-    # Noise adds to the squares by its own variance, which is only roughly known, and by chance.
-    timing = np.linalg.norm([NOISE_DOUBT * noise.mean(), CHANCE * 2 * Z * np.sqrt(values**2 @ noise) / count, 2 * UNLIKE * square])
-    low = square - np.hypot(sampling[0], timing)
-    high = square + np.hypot(sampling[1], timing) + extra / (count + unseen)
+    chance = np.hypot(2 * Z * np.sqrt(values**2 @ noise) / count, 2 * UNLIKE * square)
+    below, above = np.sqrt(
+        sampling**2 + chance**2 + (np.array(doubt) * (noise.mean() + [LOOSE_S**2, 0])) ** 2
+    )
+    low, high = square - below, square + above + extra / (count + unseen)
     return float(1e3 * np.sqrt(max(low, 0))), float(1e3 * np.sqrt(high))

@@ -311,7 +311,9 @@ def normal_beats_only(vitals: Vitals) -> Vitals:
         reasons = (_EDITED_AWAY, *(reason for reason in reasons if reason.about != "hrv"))
     if vitals.beat_error_s is not None:
         edited = abnormal(vitals.intervals_s)
-        bars = error_bars(vitals.beat_times_s, vitals.intervals_s, vitals.beat_error_s, vitals.duration_s, edited=edited)
+        bars = error_bars(
+            vitals.beat_times_s, vitals.intervals_s, vitals.beat_error_s, vitals.duration_s, edited=edited
+        )
     return replace(
         vitals,
         hrv=normal,

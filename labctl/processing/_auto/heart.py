@@ -9,7 +9,7 @@ from labctl._arrays import Floats
 from labctl._notice import Notice
 from labctl.processing._auto import reasons
 from labctl.processing._auto.joining import concatenate, cut, join_beats
-from labctl.processing._auto.timing import Timed
+from labctl.processing._auto.trust import Timed
 from labctl.processing._auto.verdict import Verdict
 from labctl.processing._error_bars import Interval, error_bars
 from labctl.processing._peaks import runs
@@ -18,7 +18,7 @@ from labctl.processing._vitals import HEART_TREND_WINDOW_S, Rhythm, Span
 
 NOTICED_COVERAGE, NOTICED_LOSS_S = 0.7, 4.0  # a short record always loses its two ends
 NOTICED_BREAKS = 3
-WIDEST_MS = 40.0  # an interval for RMSSD that is wider than this, and than RMSSD itself, says nothing
+WIDEST_MS = 50.0  # an interval for RMSSD that is wider than this, and than RMSSD itself, says nothing
 TRACK_MISS = 0.05  # share of the rate within which the comb's lies, 19 times in 20
 UNSURE_MISS = 0.08  # likewise for any rate with barely enough evidence; it falls as the evidence grows
 UNSURE_FALL = 4
@@ -50,10 +50,10 @@ def heart_rhythm(blocks: list[Placed], spans: list[Span], duration_s: float) -> 
     cycles = np.isfinite(intervals).sum() + (tracked_s * float(np.nanmean(tracked)) / 60 if tracked_s else 0)
     rate_bpm, coverage = float(60 * cycles / covered_s), min(1.0, covered_s / duration_s)
     breaks = _breaks(times, intervals, spans)
-    suspects = len(runs(beats.suspect))
-    bars = error_bars(times, intervals, errors, duration_s)
+    suspects = float(beats.suspects.sum())
+    bars = error_bars(times, intervals, errors, duration_s, denoised=True)
     doubt = _too_wide(intervals, bars.rmssd_ms) if tracked_s < covered_s else reasons.RATE_ONLY
-    bars = error_bars(times, intervals, errors, duration_s, suspects)
+    bars = error_bars(times, intervals, errors, duration_s, ectopics=suspects, denoised=True)
     notices = [reasons.PACED] * any(block.verdict.paced for block in blocks)
     if coverage < NOTICED_COVERAGE and duration_s - covered_s > NOTICED_LOSS_S:
         notices.append(reasons.partly_covered(coverage))

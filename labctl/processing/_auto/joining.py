@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from labctl._arrays import Floats
-from labctl.processing._auto.timing import Timed
+from labctl.processing._auto.trust import Timed
 from labctl.processing._vitals import Span
 
 SAME_BEAT_S = 0.06
@@ -43,7 +43,7 @@ def cut(beats: Timed, start: int, stop: int) -> Timed:
         beats.adjacent[start : max(start, stop - 1)],
         beats.trust[part],
         beats.errors_s[part],
-        beats.suspect[part],
+        beats.suspects[part],
     )
 
 
@@ -56,7 +56,7 @@ def concatenate(parts: list[Timed]) -> Timed:
         np.concatenate([np.empty(0, bool), *adjacent])[:-1],
         np.concatenate([[], *(part.trust for part in parts)]),
         np.concatenate([[], *(part.errors_s for part in parts)]),
-        np.concatenate([np.empty(0, bool), *(part.suspect for part in parts)]),
+        np.concatenate([[], *(part.suspects for part in parts)]),
     )
 
 

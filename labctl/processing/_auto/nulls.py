@@ -40,4 +40,8 @@ def either_way_up(matcher: Matcher, fit: Fit) -> Floats:
     at = np.clip(np.rint(fit.beats.times_s * evidence.rate_hz).astype(int), 0, len(upright) - 1)
     lead = maximum_filter1d([turned, upright], round(0.4 * evidence.rate_hz) | 1)[:, at]
     better = (lead[0] > lead[1]) & (lead[0] > 0)
-    return np.maximum(upright, turned) if better.mean() > LEAST_TURNED and fit.strength > LEAST_STRENGTH else upright
+    return (
+        np.maximum(upright, turned)
+        if better.mean() > LEAST_TURNED and fit.strength > LEAST_STRENGTH
+        else upright
+    )

@@ -13,15 +13,15 @@ from scipy.linalg.lapack import dpotrf, dpotri
 from labctl._arrays import Floats, Mask
 
 STEP_S = 0.0025
+SAME_BEAT_S = 0.05
 BANDS = np.array([0.0, 0.08, 0.16, 0.24, 0.32, 0.42])  # cycles a beat
 BAND_WIDTH = 0.045
 LEAST_WHITE = 0.03  # share of the variance that no band may claim: no heart is quite smooth
 LEAST_SD_S = 0.0007
 FREE_S = 0.5  # the standard deviation of an interval or a beat of which nothing is known
 ECTOPIC = 0.003  # the chance that a beat ignores the rhythm
-ROUNDS = 10
-PRIOR_COUNT = 0.5
-PRIOR_POWER = 0.3
+ROUNDS = 6
+PRIOR_COUNT, PRIOR_POWER = 0.5, 0.5  # as if so many intervals had shown this share of the mean in each band
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,21 +32,33 @@ class Posterior:
     hidden_s2: Floats
     """The variance of each beat-to-beat change that the mean times have lost."""
 
-    def errors_s(self, times_s: Floats) -> Floats:
-        """The standard deviation of a normal error that would stay as near to ``times_s``, 19 times in 20."""
+    def summary(self) -> tuple[Floats, Floats, Floats]:
+        """Each beat's time at its likeliest peak, the probability of that peak, and the time's error.
+
+        The error is the standard deviation of a normal one that would stay as small, 19 times in 20.
+        """
+        misses = self.places_s - self.likeliest_s[:, None]
+        near = self.shares * (abs(misses) < SAME_BEAT_S)
+        probability = near.sum(axis=1)
+        times_s = self.likeliest_s + (near * misses).sum(axis=1) / probability
         misses = abs(self.places_s - times_s[:, None])
         order, beats = misses.argsort(axis=1), np.arange(len(misses))
         reach = (np.take_along_axis(self.shares, order, 1).cumsum(axis=1) < 0.95).sum(axis=1)
-        within = misses <= misses[beats, order[beats, np.minimum(reach, misses.shape[1] - 1)], None] + 2 * STEP_S
-        spread = np.sqrt((self.shares * within * misses**2).sum(axis=1))
-        return np.maximum(spread, (misses * within).max(axis=1) / 1.96 - 1.5 * STEP_S)
+        bounds = misses[beats, order[beats, reach]]
+        # A bound is only as fine as the places, so a narrow peak is measured by its spread.
+        spread = np.sqrt((self.shares * misses**2 * (misses <= bounds[:, None] + 2 * STEP_S)).sum(axis=1))
+        return (
+            times_s,
+            np.minimum(probability, 1),
+            np.maximum(np.maximum(spread, bounds / 1.96 - STEP_S / 2), LEAST_SD_S),
+        )
 
     @property
     def likeliest_s(self) -> Floats:
         return np.asarray(self.places_s[np.arange(len(self.shares)), self.shares.argmax(axis=1)])
 
 
-def posterior(places_s: Floats, scores: Floats, regular: Mask, rounds: int = 0) -> Posterior:
+def posterior(places_s: Floats, scores: Floats, regular: Mask, *, roughly: bool = False) -> Posterior:
     """``scores`` are log-likelihoods by beat and place. Only ``regular`` intervals follow the rhythm."""
     count, shifts = len(scores), (places_s[0] - places_s[0].mean()).astype(np.float32)
     centres = places_s.mean(axis=1)
@@ -59,7 +71,7 @@ def posterior(places_s: Floats, scores: Floats, regular: Mask, rounds: int = 0) 
     expected, leeway = np.zeros(count), np.full(count, max(scatter, 0.03) ** 2)
     means, precisions = np.zeros(count), np.zeros(count)
     powers_of_shift = np.vander(shifts, 3, increasing=True).astype(float)
-    for turn in range((rounds or ROUNDS) + 1):
+    for turn in range((ROUNDS // 2 if roughly else ROUNDS) + 1):
         # Each beat's match, times what the others expect of it.
         width = np.sqrt(leeway, dtype=np.float32)[:, None]
         misses = np.minimum(((shifts - expected.astype(np.float32)[:, None]) / width) ** 2, 100)

@@ -11,6 +11,7 @@ from labctl.processing._auto.compiled import compiled
 
 SHORTEST_S, LONGEST_S = 0.26, 2.1
 LEAST_SPREAD = 0.025
+ODD = 3.5  # spreads from the local period
 GAP_COST = 6.0  # nats for leaving a stretch without beats
 STUDENT_PEAK = 0.375  # the density of Student's t with four degrees of freedom, at zero
 RESTING_BPM, RESTING_SPREAD = 75.0, 0.3
@@ -62,6 +63,12 @@ class Beats:
     @property
     def rate_bpm(self) -> float:
         return 60 * int(np.count_nonzero(self.adjacent)) / self.covered_s
+
+    @property
+    def odd(self) -> Mask:
+        """The intervals that break the rhythm."""
+        changes = np.log(np.diff(self.times_s) / self.prior.period_at(self.times_s[1:]))
+        return np.asarray(abs(changes) > ODD * self.prior.spread)
 
 
 def with_prior(times_s: Floats, adjacent: Mask) -> Beats | None:
@@ -121,7 +128,7 @@ def _fitted(logs: Floats) -> tuple[Floats, float, float]:
         periods[at], misses[at] = math.exp(local), abs(logs[at] - local)
     spread, far = math.hypot(1.35 * _median(misses), LEAST_SPREAD), 0.5
     for miss in misses:
-        far += miss > 3.5 * spread
+        far += miss > ODD * spread
     return periods, spread, far / (count + 10)
 
 

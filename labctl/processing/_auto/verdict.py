@@ -17,7 +17,8 @@ from labctl.processing._auto.machines import breathes, keeps_time
 from labctl.processing._auto.rate_track import RateTrack
 from labctl.processing._auto.search import search
 from labctl.processing._auto.steady_line import steady_crests
-from labctl.processing._auto.timing import Timed, time_beats
+from labctl.processing._auto.timing import time_beats
+from labctl.processing._auto.trust import Timed
 
 # In units of a candidate's evidence.
 ENOUGH = 0.0

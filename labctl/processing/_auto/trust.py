@@ -1,0 +1,81 @@
+"""Which timed beats are reported, and which intervals between them count."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from labctl._arrays import Floats, Mask
+from labctl.processing._auto.block import Block, covered
+from labctl.processing._auto.evidence import Evidence
+from labctl.processing._auto.nulls import skips_null
+from labctl.processing._auto.sequence import Beats, Prior
+
+LEAST_PROBABILITY = 0.5
+LEAST_MATCH, LEAST_MATCH_AROUND = -0.35, 0.1  # of a beat itself, and of the seven around it
+EDGE = 0.06  # periods from either end, within which too much of a beat is missing
+SHORTEST_RUN_IN_MOTION = 4
+NEAR_MOTION_S = 0.7
+JOLT_S = 1.5  # shorter motion may be no more than one strong beat
+HIDES_NONE_S = 0.06  # a shorter hole in the signal neither hides nor shifts a beat
+NEAR_HOLE_S = 0.1
+ROOMY = 1.35  # periods; a shorter interval has no room for another beat
+DOUBTFUL_S, DOUBTFUL = 0.02, 3.0  # a doubtful beat's error is above this, and this many times the usual one
+CLEAR = 30.0  # strength from which a beat that does not match must have had another shape
+ECTOPIC_SHARE = 0.5  # of the beats that a clear rhythm skips: as many as in bigeminy
+
+
+@dataclass(frozen=True, eq=False)
+class Timed:
+    """Every beat of a sequence, trusted or not."""
+
+    times_s: Floats
+    adjacent: Mask
+    trust: Floats
+    """Zero for a beat that is not to be reported."""
+    errors_s: Floats
+    suspects: Floats
+    """How many ectopic beats may have gone unmeasured at each beat or just after it."""
+
+    @property
+    def linked(self) -> Mask:
+        """The intervals that have a trusted beat at both ends."""
+        return self.adjacent & (self.trust[:-1] > 0) & (self.trust[1:] > 0)
+
+
+def judged(
+    timed: Timed, prior: Prior, match: Floats, proven: Mask, strength: float, block: Block, evidence: Evidence
+) -> Timed:
+    """``match`` is each beat's likeness to the template. A ``proven`` beat may break the rhythm."""
+    times, errors = timed.times_s, timed.errors_s
+    periods = np.diff(times) / prior.period_at(times[1:])
+    holes = [
+        span for span in block.faults if span.kind != "clipping" and span.end_s - span.start_s > HIDES_NONE_S
+    ]
+    restless = [span for span in evidence.motion_spans if span.end_s - span.start_s > JOLT_S]
+    moving, edge_s = covered(evidence.motion_spans, times, 0.1), EDGE * prior.period_s
+    inside = np.minimum(times, evidence.duration_s - times)
+    trusted = (
+        (timed.trust >= LEAST_PROBABILITY)
+        # The rhythm alone never makes a beat: it needs a match of its own, and good neighbours.
+        & (match > np.where(moving, max(LEAST_MATCH, 1 - 8 / np.sqrt(strength + 25)), LEAST_MATCH))
+        & (uniform_filter1d(match, 7) > LEAST_MATCH_AROUND)
+        & ~covered(holes, times, NEAR_HOLE_S)
+        & (inside > edge_s)
+    )
+    hidden = skips_null(block, times, prior) if block.motion.lone_mixer else np.zeros(len(periods), bool)
+    for span in holes:
+        hidden |= (periods > ROOMY) & (times[1:] > span.start_s) & (times[:-1] < span.end_s)
+    adjacent = timed.adjacent & ~hidden
+    # Jolts can pass for a few beats, so a run within motion must be long, or reach out of it.
+    run = np.cumsum(~np.pad(adjacent & trusted[1:] & trusted[:-1], (1, 0)))
+    trusted &= (np.bincount(run, ~moving) > 0)[run] | (np.bincount(run) >= SHORTEST_RUN_IN_MOTION)[run]
+    # A doubtful beat is reported, but it would move the figures, so no interval is taken to it.
+    odd = np.pad(Beats(times, adjacent, prior).odd & adjacent, 1)
+    unproven = (odd[1:] | odd[:-1]) & ~proven
+    doubtful = unproven | covered(restless, times, NEAR_MOTION_S)
+    doubtful |= errors > max(DOUBTFUL_S, DOUBTFUL * float(np.median(errors)))
+    suspects = (unproven | (match < 0)) + np.append(ECTOPIC_SHARE * periods * ~(timed.adjacent | hidden), 0)
+    excused = covered(block.faults + restless, times, 2 * prior.period_s) | (inside < prior.period_s)
+    suspects *= ~excused & (strength > CLEAR)
+    return Timed(times, adjacent & ~doubtful[1:] & ~doubtful[:-1], timed.trust * trusted, errors, suspects)
