@@ -7,7 +7,7 @@ from labctl.processing._vitals import Vitals
 
 METHODS_PARAGRAPH = (
     "Beats were detected with labctl's auto method, in blocks of up to 64 s. Whitened displacement waveforms "
-    "(0.6-18 Hz) and up to six band envelopes (2.5-88 Hz) were derived from the radar signal. Candidate "
+    "(0.6-18 Hz) and up to five band envelopes (2.5-88 Hz) were derived from the radar signal. Candidate "
     "rates were taken from a harmonic comb on their spectrogram. For each, a template was learnt from the "
     "recording itself, by alternating matched filtering with a dynamic-programming choice of beats under a "
     "heavy-tailed interval prior; each beat was scored by a template learnt without it. The best-supported "

@@ -8,21 +8,22 @@ import numpy as np
 
 from labctl._arrays import Floats
 from labctl.processing._auto.cells import peaks
+from labctl.processing._auto.nulls import either_way_up
 from labctl.processing._auto.rate_track import RateTrack
 from labctl.processing._auto.template import Fit, Matcher
 
 # The weights were set once, on real and simulated recordings, so that the sum is roughly the log odds
 # of the rhythm being the heart's against there being none to see.
-BASE = -1.5
-COMB_WEIGHT, COMB_KNEE = 1.15, 3.0  # beyond the knee a comb counts for less: breathing can make one too
-SHAPE_WEIGHT = 0.8
-MISFIT_WEIGHT = 4.2
-RATE_WEIGHT, USUAL_BPM, USUAL_SPREAD = 3.5, 78.0, 0.32
-DISCORD_WEIGHT = 12.0
-IRREGULAR_WEIGHT, REGULAR_SPREAD = 2.6, 0.05  # jolts repeat in shape too, but keep no rhythm
+BASE = -0.8
+COMB_WEIGHT, COMB_KNEE = 1.55, 3.0  # beyond the knee a comb counts for less: breathing can make one too
+SHAPE_WEIGHT = 0.65
+MISFIT_WEIGHT = 3.3
+RATE_WEIGHT, USUAL_BPM, USUAL_SPREAD = 2.6, 72.0, 0.32
+DISCORD_WEIGHT = 8.0  # for beats that do not come at the comb's rate
+IRREGULAR_WEIGHT, REGULAR_SPREAD = 2.7, 0.05  # jolts repeat in shape too, but keep no rhythm
 USUAL_S = 30.0  # the length of recording to which the comb's score is scaled
 OWN_PEAK_S = 0.15
-PAIR_S, CORE_S = 1.15, 0.6
+PAIR_S, CORE_S, CLEAR_CORE = 1.15, 0.6, 25.0
 PLAIN_STRENGTH = 10.0  # from here on the beats give the rate better than the comb does
 
 
@@ -45,10 +46,9 @@ class Candidate:
         if fit.beats.prior.period_s > PAIR_S:
             # The template might hold two beats, as in bigeminy. Its core alone would match them both.
             core = self.matcher.learn(replace(fit.beats, times_s=fit.beats.times_s + fit.peak_s), CORE_S)
-            return np.roll(self.matcher.response(core), -round(fit.peak_s * fit.rate_hz)) / (
-                core.clear + 1e-9
-            )
-        return self.matcher.response(fit) / (fit.clear + 1e-9)
+            if core.strength > CLEAR_CORE:
+                return np.roll(self.matcher.response(core), -round(fit.peak_s * fit.rate_hz)) / core.clear
+        return either_way_up(self.matcher, fit) / (fit.clear + 1e-9)
 
     @cached_property
     def strays(self) -> Floats:
@@ -71,14 +71,18 @@ class Candidate:
         return float(faults + 3 * np.count_nonzero(~beats.adjacent) + 0.5) / len(own) + 0.02
 
     @property
+    def comb(self) -> float:
+        """The comb's score at a usual length. An irregular heart has none, so it counts little against."""
+        return max(self.track.score / math.sqrt(self.matcher.evidence.duration_s / USUAL_S), -2.0)
+
+    @property
     def terms(self) -> list[float]:
-        fit = self.fit
-        comb = max(self.track.score / math.sqrt(self.matcher.evidence.duration_s / USUAL_S), -2.0)
+        fit, comb = self.fit, self.comb
         return [
             1.0,
             math.copysign(COMB_KNEE * math.log1p(abs(comb) / COMB_KNEE), comb),
             math.log(max(fit.score, 0) + 10),
-            -math.log(self.misfit) * math.sqrt(min(len(fit.gains), 30) / 30),
+            -math.log(min(self.misfit, 4)) * (min(len(fit.gains), 30) / 30) ** 0.3,
             -math.log1p((math.log(self.rate_bpm / USUAL_BPM) / USUAL_SPREAD) ** 2),
             -min(abs(math.log(fit.beats.rate_bpm / self.track.rate_bpm)), 0.15),
             -max(math.log(fit.beats.prior.spread / REGULAR_SPREAD), 0),

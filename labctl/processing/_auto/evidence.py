@@ -17,20 +17,22 @@ RATE_HZ = 50.0
 WAVEFORM_HZ = (0.6, 18.0)
 ENVELOPES_HZ = (2.5, 88.0)
 MAINS_HZ = (50.0, 60.0)
-MOTION_FACTOR = 1.8  # times the chest's usual peak speed
 PAD_S = 3.0
+
+CALM, MOTION_FACTOR = 1.5, 1.8  # times the chest's usual peak speed: where jolts are pressed down, and marked
+LEVEL_S = 1.5  # over which a trace is brought to an even level
+QUIETING = 0.75  # 0.5 would make all moments equally loud; above it, a noisy one ends up quieter
 NEIGHBOUR_FLOOR = 0.1
+FADED = 2.0  # times the echo's usual power, at which a turn of its phase counts half
+
+MOST_BANDS, NARROWEST_BAND = 5, 1.4  # the ratio of a band's edges
+ENVELOPE_LEVEL_S = 0.7
+ENVELOPE_FLOOR = 3.0  # times the usual power; only a burst above it is compressed
+ENVELOPE_WEIGHT = 0.5  # envelopes come from the same samples as the waveforms, and their noise is spikier
+
 MOST_WAVEFORMS = 4
-MOST_ENVELOPES = 5
-ENVELOPE_WEIGHT = 0.5
-FADED = 2
 LAST_WEIGHT = 0.7
-LEAST_COMPONENT = 0.01
-LEVEL_S = 1.5
-QUIETING = 0.75
-MOST_BANDS = 6
-NARROWEST_BAND = 1.5
-ENVELOPE_FLOOR = 4
+LEAST_COMPONENT = 0.01  # of the first one's power; the rest is rounding between copies of one channel
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +45,10 @@ class Evidence:
     """The highest frequency that each trace holds."""
     weights: Floats
     rate_hz: float
-    velocities: Floats
-    """Chest velocity at an even level, not whitened."""
+    velocity: Floats
+    """What the channels share of the chest's velocity, at an even level, not whitened."""
     motion_spans: list[Span]
+    lone_mixer: bool
 
     @property
     def duration_s(self) -> float:
@@ -91,7 +94,7 @@ def gather(blocks: list[Block]) -> Evidence:
     waveforms = _waveforms(spectra, spectra.of(np.cumsum(velocities, axis=1)), top_hz, sound)
     waveforms = _uncorrelated(waveforms * sound)[:MOST_WAVEFORMS]
     envelopes, envelope_top_hz = _envelopes(spectra, blocks)
-    envelopes = _uncorrelated(envelopes * sound)[:MOST_ENVELOPES]
+    envelopes = _uncorrelated(envelopes * sound)
     levelled = spectra.of(_levelled(velocities, first.rate_hz)) * band(spectra.frequencies_hz, 0.35, 30.0)
     counts = [len(waveforms), len(envelopes)]
     return Evidence(
@@ -100,8 +103,9 @@ def gather(blocks: list[Block]) -> Evidence:
         np.repeat([top_hz, envelope_top_hz], counts),
         np.repeat([1.0, ENVELOPE_WEIGHT], counts),
         spectra.rate_hz,
-        _uncorrelated(spectra.samples(levelled) * sound)[: len(waveforms)],
+        _uncorrelated(spectra.samples(levelled) * sound)[0],
         motion_spans,
+        first.motion.lone_mixer,
     )
 
 
@@ -115,7 +119,7 @@ def _views(block: Block) -> list[Floats]:
     echo = block.signal
     turns = echo[1:] * echo[:-1].conj()
     size = abs(turns)
-    turning = np.angle(turns) * size / (size + FADED * smooth(size, 2 * block.rate_hz) + TINY)
+    turning = np.angle(turns) * size / (size + FADED * smooth(size, LEVEL_S * block.rate_hz) + TINY)
     turning = np.append(turning[0], turning)
     return [turning] if motion.kind == "rotation" else [own, turning]
 
@@ -146,7 +150,7 @@ def _calmed(velocities: Floats, block: Block) -> tuple[Floats, list[Span]]:
     sound = ~covered(block.faults, times)
     peaks = maximum_filter1d(speed, int(1.2 * rate))
     usual, brisk = quantiles((peaks[:, sound] if sound.any() else peaks)[:, ::step], 0.4, 0.55)
-    gain = np.minimum(1, 1.3 * usual[:, None] / speed)
+    gain = np.minimum(1, CALM * usual[:, None] / speed)
     gain = smooth(minimum_filter1d(gain * np.sqrt(gain), 2 * step + 1 if step > 1 else 1), 0.06 * rate)
     moving = smooth(np.minimum(speed[0], 4 * MOTION_FACTOR * brisk[0]), 0.5 * rate) > MOTION_FACTOR * brisk[0]
     spans = [Span(start / rate, stop / rate, "motion") for start, stop in runs(moving, 0.4 * rate).tolist()]
@@ -159,8 +163,8 @@ def _levelled(velocities: Floats, rate_hz: float) -> Floats:
     fast = coarse - smooth(coarse, rate_hz)
     # Twice, or levelling would turn what is left of the breathing into harmonics.
     fast -= smooth(fast, 1.5 * rate_hz)
-    level = local_power(np.gradient(uniform_filter1d(fast, step), axis=1), 0.7 * rate_hz)
-    fast /= (level + 0.1 * quantiles(level[:, ::step], 0.5).T) ** 0.5
+    level = local_power(np.gradient(uniform_filter1d(fast, step), axis=1), 0.6 * rate_hz)
+    fast /= (level + 0.1 * quantiles(level[:, ::step], 0.5).T) ** QUIETING
     return np.asarray(np.clip(fast / (fast.std(axis=1, keepdims=True) + TINY), -2.5, 2.5))
 
 
@@ -179,7 +183,6 @@ def _waveforms(spectra: _Spectra, motions: Samples, top_hz: float, sound: Mask) 
     usual = quantiles((levels[..., sound] if sound.any() else levels)[..., ::5], 0.5)[0, ..., None]
     # An empty band beside a loud one stays quieter, or its noise would leak into a smooth heartbeat.
     floor = 0.2 * usual + NEIGHBOUR_FLOOR * maximum_filter1d(usual, 3, axis=0)
-    # A noisy moment ends up quieter than a calm one, since it says less.
     total = (parts / np.sqrt(usual + floor) * ((usual + floor) / (levels + floor)) ** QUIETING).sum(axis=0)
     return np.asarray(np.clip(total / (total.std(axis=1, keepdims=True) + TINY), -3.5, 3.5))
 
@@ -205,10 +208,10 @@ def _envelopes(spectra: _Spectra, blocks: list[Block]) -> tuple[Floats, float]:
         bins = slice(*np.searchsorted(frequencies, [0.8 * low, 1.25 * high]))
         power = spectra.power(each[:, bins] * band(frequencies[bins], low, high))
         power = np.add.reduceat(power, firsts[:-1]) + TINY
-        level[:] = np.mean(power / np.exp(smooth(np.log(power), 1.0 * rate)), axis=0)
+        level[:] = np.mean(power / np.exp(smooth(np.log(power), ENVELOPE_LEVEL_S * rate)), axis=0)
     levels = np.log(levels + ENVELOPE_FLOOR)
     levels -= smooth(levels, 1.2 * rate)
-    levels /= np.sqrt(local_power(levels, 2 * rate) + 1e-6)
+    levels /= np.sqrt(local_power(levels, LEVEL_S * rate) + 1e-6)
     return levels[::-1], min(0.8 * (edges[-1] - edges[-2]), WAVEFORM_HZ[1])
 
 

@@ -18,7 +18,7 @@ from labctl.processing._vitals import HEART_TREND_WINDOW_S, Rhythm, Span
 
 NOTICED_COVERAGE, NOTICED_LOSS_S = 0.7, 4.0  # a short record always loses its two ends
 NOTICED_BREAKS = 3
-WIDEST_MS = 50.0  # an interval for RMSSD that is wider than this, and than RMSSD itself, says nothing
+WIDEST_MS = 50.0  # an interval for RMSSD that is wider than this, and than half of RMSSD, says nothing
 TRACK_MISS = 0.05  # share of the rate within which the comb's lies, 19 times in 20
 UNSURE_MISS = 0.08  # likewise for any rate with barely enough evidence; it falls as the evidence grows
 UNSURE_FALL = 4
@@ -90,7 +90,7 @@ def _too_wide(intervals_s: Floats, rmssd_ms: Interval | None) -> Notice | None:
     if rmssd_ms is None:
         return None
     figure_ms = 1e3 * np.sqrt(np.nanmean(np.diff(intervals_s) ** 2))
-    return reasons.too_uncertain(*rmssd_ms) if np.ptp(rmssd_ms) > max(WIDEST_MS, figure_ms) else None
+    return reasons.too_uncertain(*rmssd_ms) if np.ptp(rmssd_ms) > max(WIDEST_MS, figure_ms / 2) else None
 
 
 def _rate_interval(

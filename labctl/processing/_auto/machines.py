@@ -4,12 +4,14 @@ import numpy as np
 
 from labctl._arrays import Floats
 from labctl.processing._auto.block import Block
+from labctl.processing._auto.smoothing import smooth
 from labctl.processing._respiration import find_breaths
 
 # How far beats stray from an even beat. A heart's stray further the longer it is watched; the steadiest
 # real ones seen strayed by half as much again as this allows.
 WANDER_S_PER_S, UNTELLABLE_S, MOST_WANDER_S = 0.00033, 5.0, 0.010
 LEAST_BEATS = 6
+FASTEST_BREATHING_BPM = 36.0
 # A motor may drift, but then its beat-to-beat changes stay below any heart's.
 LEAST_CHANGE_S, LEAST_CHANGES = 0.002, 20
 
@@ -30,6 +32,10 @@ def keeps_time(times_s: Floats, period_s: float) -> bool:
 
 
 def breathes(block: Block, heart_rate_bpm: float) -> bool:
-    radar = (block.signal, block.rate_hz)
-    breaths, _ = find_breaths(block.motion.samples, block.rate_hz, heart_rate_bpm=heart_rate_bpm, radar=radar)
-    return breaths.rate() is not None
+    """Whether something breathes as a resting person does: not too fast, and further than all else moves."""
+    motion, rate_hz = block.motion.samples, block.rate_hz
+    slow = smooth(motion, 60 / heart_rate_bpm * rate_hz)
+    if np.std(slow - smooth(slow, 15 * rate_hz)) < np.std(motion - slow):
+        return False
+    breaths, _ = find_breaths(motion, rate_hz, heart_rate_bpm=heart_rate_bpm, radar=(block.signal, rate_hz))
+    return (breaths.rate() or np.inf) < FASTEST_BREATHING_BPM

@@ -7,12 +7,14 @@ from scipy.ndimage import maximum_filter1d
 
 from labctl._arrays import Floats, Mask
 from labctl.processing._auto.block import Block
+from labctl.processing._auto.cells import peaks
 from labctl.processing._auto.sequence import Prior
 from labctl.processing._auto.smoothing import smooth
 from labctl.processing._auto.template import Fit, Matcher
 
-LEAST_TURNED = 0.1
-LEAST_STRENGTH = 12.0
+LEAST_STRENGTH = 12.0  # a fainter template matches noise either way up
+GOOD_MATCH, LEAST_TURNED = 0.2, 0.1  # so many for each beat must match this well, turned over
+LOBES_S = 0.2  # how far the ripples beside an upright beat's peak reach
 NEAR_NULL = 0.8  # of the way from the middle of the mixer's swing to either end
 
 
@@ -35,13 +37,11 @@ def either_way_up(matcher: Matcher, fit: Fit) -> Floats:
     An upright template puts such beats half a wave off, which would pass for variability.
     """
     evidence, upright = matcher.evidence, matcher.response(fit)
+    if not evidence.lone_mixer or fit.strength < LEAST_STRENGTH:
+        return upright
     signs = np.where(np.arange(len(evidence.traces)) < evidence.waveforms, -1, 1)[:, None]
-    turned = Matcher(replace(evidence, traces=signs * evidence.traces)).response(fit)
-    at = np.clip(np.rint(fit.beats.times_s * evidence.rate_hz).astype(int), 0, len(upright) - 1)
-    lead = maximum_filter1d([turned, upright], round(0.4 * evidence.rate_hz) | 1)[:, at]
-    better = (lead[0] > lead[1]) & (lead[0] > 0)
-    return (
-        np.maximum(upright, turned)
-        if better.mean() > LEAST_TURNED and fit.strength > LEAST_STRENGTH
-        else upright
-    )
+    turned = matcher.response(replace(fit, means=signs * fit.means))
+    times_s, scores = peaks(turned, evidence.rate_hz, GOOD_MATCH * fit.clear)
+    nearby = maximum_filter1d(upright, round(2 * LOBES_S * evidence.rate_hz) | 1)
+    better = np.count_nonzero(scores > nearby[np.rint(times_s * evidence.rate_hz).astype(int)])
+    return np.maximum(upright, turned) if better > LEAST_TURNED * len(fit.gains) else upright

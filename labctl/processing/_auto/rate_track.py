@@ -15,13 +15,17 @@ from labctl.processing._auto.evidence import Evidence
 from labctl.processing._auto.sequence import rate_prior
 from labctl.processing._auto.smoothing import TINY
 
-WINDOW_S = 10.0
+WINDOW_S = 11.0
 SIZE = 750  # of the transform at half the evidence's rate: steps of about 2 bpm
 BINS = np.arange(17, 102)  # 34 to 204 bpm
 TOP_HZ = 9.5
 HARMONIC_WEIGHTS = (0.4, 0.35, 0.3, 0.25, 0.2, 0.15)
-NEXT_WAVEFORM, FIRST_ENVELOPE, NEXT_ENVELOPE = 0.6, 0.5, 0.8  # later components hold less of the heart
-DRIFT_PER_S = 0.02
+FIRST_ENVELOPE, NEXT_ENVELOPE = 0.5, 0.8  # later components hold less of the heart
+DRIFT_PER_S = 0.018
+NOISE_LINE = 0.85  # what noise scores on one line
+PRICE = 0.2  # a rate must beat the noise by this much to gain
+KNEE = 6.0  # the contrast from which a line counts for less
+REACH = 0.7  # in Hz, times the root of the frequency: the surroundings with which a line is compared
 SAME_RATE = 0.09  # rates that differ by a smaller share are one and the same answer
 
 
@@ -44,18 +48,17 @@ class Comb:
 
     def __init__(self, evidence: Evidence) -> None:
         self.times_s, frequencies, contrast = _contrast(evidence)
-        count, envelopes = len(evidence.velocities), evidence.top_hz[evidence.waveforms :]
-        weights = np.append(
-            NEXT_WAVEFORM ** np.arange(count), FIRST_ENVELOPE * NEXT_ENVELOPE ** np.arange(len(envelopes))
-        )
-        tops = np.minimum(np.append(evidence.top_hz[:1].repeat(count), envelopes), TOP_HZ)
+        tops = np.minimum(np.append(evidence.top_hz[0], evidence.top_hz[evidence.waveforms :]), TOP_HZ)
+        weights = np.append(1, FIRST_ENVELOPE * NEXT_ENVELOPE ** np.arange(len(tops) - 1))
         scores = np.zeros((len(self.times_s), len(BINS)))
         for harmonic, weight in enumerate(HARMONIC_WEIGHTS, 1):
             at = BINS[BINS * harmonic < len(frequencies)] * harmonic
             # The logarithm keeps one strong line from outvoting the other harmonics.
-            lines = 10 * np.log1p(uniform_filter1d(contrast, harmonic | 1)[..., at] / 10) - 0.9
+            lines = KNEE * np.log1p(uniform_filter1d(contrast, harmonic | 1)[..., at] / KNEE) - NOISE_LINE
             used = weights[:, None] * (frequencies[at] < tops[:, None])
             scores[:, : len(at)] += weight * np.einsum("cf,ctf->tf", used, lines)
+        # Most rates are not the heart's, so their median is what this block's noise scores.
+        scores -= np.median(scores) + PRICE
         self._scores = scores * 2 / min(WINDOW_S, evidence.duration_s)
         self._rates_bpm = 60 * frequencies[BINS]
         drift = np.exp(-0.5 * (np.log(BINS[:, None] / BINS) / DRIFT_PER_S) ** 2) + 1e-7
@@ -85,14 +88,14 @@ class Comb:
 def _contrast(evidence: Evidence) -> tuple[Floats, Floats, Floats]:
     """Power by trace, second and frequency, relative to the mean power of nearby frequencies."""
     rate = evidence.rate_hz / 2
-    traces = np.vstack([evidence.velocities, evidence.traces[evidence.waveforms :]]).astype(np.float32)
+    traces = np.vstack([evidence.velocity, evidence.traces[evidence.waveforms :]]).astype(np.float32)
     size = 2 * fft.next_fast_len(traces.shape[1] // 2 + 8, real=True)
     traces = fft.irfft(fft.rfft(traces, size), size // 2)[:, : traces.shape[1] // 2]
     width, step = min(round(WINDOW_S * rate), traces.shape[1]), round(rate)
     frames = sliding_window_view(np.pad(traces, ((0, 0), (width // 4,) * 2)), width, axis=1)[:, ::step]
     frequencies = fft.rfftfreq(SIZE, 1 / rate)[: round(10 * SIZE / rate)]
     power = abs(fft.rfft(frames * tukey(width, 0.7).astype(np.float32), SIZE)[..., : len(frequencies)]) ** 2
-    reach = 0.6 * np.sqrt(frequencies)
+    reach = REACH * np.sqrt(frequencies)
     first = np.searchsorted(frequencies, np.maximum(frequencies - reach, np.minimum(frequencies, 0.6)))
     last = np.maximum(np.searchsorted(frequencies, frequencies + reach), first + 1)
     running = np.pad(np.cumsum(power.mean(axis=1), axis=1, dtype=float), ((0, 0), (1, 0)))

@@ -23,6 +23,12 @@ BREATHING_ONLY = Notice(
     "No heart rate: the only rhythm found is the breathing or a harmonic of it. "
     "Record a breath-hold, or aim the antenna at the heart.",
 )
+IRREGULAR = Notice(
+    "irregular",
+    "heart_rate",
+    "No heart rate: the rhythm is irregular, as in fibrillation or fidgeting, and its beats are too unlike "
+    f"each other to be counted. {_CLOSER}",
+)
 VIBRATION = Notice(
     "machine",
     "heart_rate",

@@ -84,7 +84,7 @@ def _guides(evidence: Evidence) -> list[tuple[Floats, Floats]]:
     size = fft.next_fast_len(length + 100, real=True)
     frequencies = fft.rfftfreq(size, 1 / rate)
     rows = [
-        evidence.velocities[0],
+        evidence.velocity,
         evidence.traces[0],
         -evidence.traces[0],
         *evidence.traces[count : count + 2],

@@ -21,7 +21,7 @@ from labctl.processing._auto.sequence import GAP_COST, Beats, Prior, likeliest, 
 LENGTHS = (12, 100)  # samples
 PAD = 64
 SETTLED_S = 0.01
-LOUDEST = 1.0
+LOUDEST_NATS = 9.0  # or a usual beat's score, if that is more
 TEMPER, STRONG = 0.6, 12.0
 
 
@@ -142,7 +142,7 @@ class Matcher:
         """The times and scores of the peaks that may be beats. Below the cost of a gap, none can be."""
         times, scores = peaks(response, self.evidence.rate_hz, -GAP_COST)
         # A jolt can outscore any beat, but being louder than the template is no likeness to it.
-        return times, np.minimum(scores, LOUDEST * fit.clear + 0.1 * scores)
+        return times, np.minimum(scores, max(fit.clear, LOUDEST_NATS) + 0.1 * scores)
 
     def improve(
         self,

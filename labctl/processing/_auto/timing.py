@@ -47,7 +47,7 @@ class _Matches:
 def time_beats(block: Block, matcher: Matcher, fit: Fit) -> Timed | None:
     """None if the fit's own template finds too few beats."""
     evidence, prior = matcher.evidence, fit.beats.prior
-    response = either_way_up(matcher, fit) if block.motion.lone_mixer else matcher.response(fit)
+    response = either_way_up(matcher, fit)
     times, scores = matcher.candidates(fit, response)
     path, adjacent = likeliest(times, scores, prior)
     if len(path) < 3:

@@ -23,10 +23,15 @@ from labctl.processing._auto.trust import Timed
 # In units of a candidate's evidence.
 ENOUGH = 0.0
 LEAD = 0.7  # over any other rate
-UNBREATHING = 1.0  # more, where nothing is seen to breathe: there may be no subject at all
+UNBREATHING = 2.0  # more, where nothing is seen to breathe: there may be no subject at all
 
 OTHER_RATE = 0.12  # rates that differ by a larger share cannot both be right
 LEAST_NATS_PER_S, LEAST_NATS = 1.0, 12.0  # of the template, for single beats; noise gets less
+BREATHS_S = 15.0  # in a shorter record, breathing may go unseen
+# With no steady rhythm to fill in for them, beats must be counted one by one, and so must fit well.
+SURE_COMB, IRREGULAR, COUNTABLE = 2.0, 0.12, 0.3
+TIGHT = 0.2
+WORST_S = 0.045
 CLEAR_BEAT_NATS = 8.0
 LEAST_TIMED = 0.3  # share of the usable time
 TWIN = 0.85  # a match between each two beats that is this good is a beat too
@@ -62,11 +67,15 @@ def judge(block: Block, evidence: Evidence, *, phantom: bool) -> Verdict:
         close = abs(rival.evidence - best.evidence) < LEAD
         if close and abs(np.log(rival.rate_bpm / best.rate_bpm)) > OTHER_RATE and not of_breathing(rival):
             return Verdict(reason=reasons.unsettled(best.rate_bpm, rival.rate_bpm))
+    if best.comb < SURE_COMB and best.fit.beats.prior.spread > IRREGULAR and best.misfit > COUNTABLE:
+        return Verdict(reason=reasons.IRREGULAR)
     beats = _single_beats(block, best)
     verdict = _rate_alone(block, best, crests) if beats is None else Verdict(beats=beats, match=best.match)
     clocks = [crests, None if beats is None else beats.times_s[beats.trust > 0]]
     even = any(times is not None and keeps_time(times, best.fit.beats.prior.period_s) for times in clocks)
-    weak = best.evidence < ENOUGH + UNBREATHING and crests is None
+    weak = (
+        best.evidence < ENOUGH + UNBREATHING * min(1, evidence.duration_s / BREATHS_S) ** 2 and crests is None
+    )
     if (even or weak) and not phantom and not breathes(block, best.rate_bpm):
         return Verdict(reason=reasons.machine(best.rate_bpm) if even else reasons.NO_HEARTBEAT)
     return replace(verdict, evidence=best.evidence, paced=even and not phantom)
@@ -75,7 +84,9 @@ def judge(block: Block, evidence: Evidence, *, phantom: bool) -> Verdict:
 def _of_breathing(block: Block, candidate: Candidate) -> bool:
     beats = candidate.fit.beats
     # A harmonic scores this well only as fringes, which a true phase does not have.
-    clear = candidate.fit.per_beat > CLEAR_BEAT_NATS and block.motion.kind in ("circle", "ellipse")
+    clear = candidate.fit.per_beat > CLEAR_BEAT_NATS and (
+        block.motion.kind in ("circle", "ellipse") or candidate.misfit < TIGHT
+    )
     if clear and beats.rate_bpm > 60 * BREATHING_HZ[1]:
         return False
     if _shows_beats(candidate):
@@ -91,7 +102,7 @@ def _single_beats(block: Block, best: Candidate) -> Timed | None:
     """None where too few can be trusted."""
     evidence = best.matcher.evidence
     beats = time_beats(block, best.matcher, best.fit) if _shows_beats(best) else None
-    if beats is None or np.count_nonzero(beats.trust) < 4:
+    if beats is None or np.count_nonzero(beats.trust) < 4 or np.median(beats.errors_s) > WORST_S:
         return None
     seconds = np.arange(0.5, evidence.duration_s)
     usable_s = np.count_nonzero(~covered(block.faults + evidence.motion_spans, seconds, 0.5))
