@@ -40,6 +40,8 @@ class Motion:
     kind: Literal["ellipse", "circle", "rotation", "line", "single"]
     is_phase: bool = False
     """Whether the samples are radians that can be trusted as a scale."""
+    centre: complex = 0j
+    """The point about which a rotation was measured."""
 
     @property
     def follows_phase(self) -> bool:
@@ -120,7 +122,7 @@ def demodulate(signal: Samples, rate_hz: float, usable: Mask | None = None) -> M
         # Noise is a blurred ring too, but jumps about on it.
         slow = path.to_unit_circle(smooth[:: max(1, int(rate_hz // 20))])
         if bend > 1.2 and np.median(abs(np.angle(slow[1:] * slow[:-1].conj()))) < 1.1:
-            return Motion(upright(_rotation(path.to_unit_circle(iq))), "rotation")
+            return Motion(upright(_rotation(path.to_unit_circle(iq))), "rotation", centre=path.centre)
     return Motion(upright((iq * axis).real), "line")
 
 

@@ -18,11 +18,12 @@ SLIP_PER_S = (
 )
 PREMATURE = 0.3  # of a period, by which an ectopic beat comes early
 UNLIKE = 0.04  # share by which the chest's variability may differ from the ECG's, however well it is timed
+LEAST_LEFT = 0.45  # of a denoised figure: what is left in it is never mostly noise
 LOOSE_S = 0.004  # what the varying delay from the ECG to the chest may add to the changes
 TAILS = (0.01, 0.96)  # unseen values can only lower the figure a little, so the interval is shortest this way
 # Noise adds its variance to a mean square. How far below and above the truth may then lie, in that variance:
 RAW_DOUBT = (1.3, 0.5)
-DENOISED_DOUBT = (0.7, 1.3)  # once it has been taken out, perhaps with some of the true variability
+DENOISED_DOUBT = (1.0, 1.45)  # once it has been taken out, perhaps with some of the true variability
 
 
 @dataclass(frozen=True)
@@ -64,20 +65,20 @@ def error_bars(
     rate_bpm = float(60 / (period + miss)), float(60 / max(period - miss, period / 2))
     if count < 3:
         return ErrorBars(rate_bpm)
-    early, doubt = ectopics * (PREMATURE * period) ** 2, DENOISED_DOUBT if denoised else RAW_DOUBT
+    early = ectopics * (PREMATURE * period) ** 2
     deviations = (intervals - period) * np.sqrt(count / (count - 1))
     changes, noise = np.diff(intervals_s)[paired], np.convolve(variances, [1, 4, 1], "valid")[paired]
     return ErrorBars(
         rate_bpm,
         _root_mean_square(
-            deviations, (variances[1:] + variances[:-1])[known], unseen, 2 * early, KINSHIP, doubt
+            deviations, (variances[1:] + variances[:-1])[known], unseen, 2 * early, KINSHIP, denoised
         ),
-        _root_mean_square(changes, noise, unseen + len(runs(gaps)), 6 * early, 0, doubt),
+        _root_mean_square(changes, noise, unseen + len(runs(gaps)), 6 * early, 0, denoised),
     )
 
 
 def _root_mean_square(
-    values: Floats, noise: Floats, unseen: float, extra: float, kinship: float, doubt: Interval
+    values: Floats, noise: Floats, unseen: float, extra: float, kinship: float, denoised: bool
 ) -> Interval | None:
     """The interval for the RMS of ``values``, seen with the variances ``noise``, and of ``unseen`` more.
 
@@ -92,7 +93,11 @@ def _root_mean_square(
     sampling = (square + noise.mean() / 2) * (fdtri(*freedom, TAILS) - 1) * unseen / (count + unseen)
     chance = np.hypot(2 * Z * np.sqrt(values**2 @ noise) / count, 2 * UNLIKE * square)
     below, above = np.sqrt(
-        sampling**2 + chance**2 + (np.array(doubt) * (noise.mean() + [LOOSE_S**2, 0])) ** 2
+        sampling**2
+        + chance**2
+        + (np.array(DENOISED_DOUBT if denoised else RAW_DOUBT) * (noise.mean() + np.array([LOOSE_S**2, 0])))
+        ** 2
     )
     low, high = square - below, square + above + extra / (count + unseen)
-    return float(1e3 * np.sqrt(max(low, 0))), float(1e3 * np.sqrt(high))
+    least = max(0.0, LEAST_LEFT * np.sqrt(square) - LOOSE_S / 2) if denoised else 0.0
+    return float(1e3 * np.sqrt(max(low, least**2))), float(1e3 * np.sqrt(high))

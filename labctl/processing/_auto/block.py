@@ -58,6 +58,7 @@ def find_faults(raw: Samples, rate_hz: float) -> list[Span]:
 
 def _at_rail(channel: Floats, finite: Mask) -> Mask:
     """Samples at an extreme where values pile up. A rounded peak has more just inside its extreme."""
+    channel = np.ascontiguousarray(channel)
     values = channel if finite.all() else channel[finite]
     low, high = float(values.min()), float(values.max())
     railed = np.zeros(len(channel), bool)
@@ -65,10 +66,11 @@ def _at_rail(channel: Floats, finite: Mask) -> Mask:
         at = channel == rail
         count = np.count_nonzero(at)
         if count >= 4:
-            inside = abs(values[values != rail].astype(float) - rail)
-            near = np.count_nonzero(inside <= max(0.01 * (high - low), 1.5 * inside.min()))
+            inside = abs(values[values != rail] - rail)
+            step = float(inside.min())
+            near = np.count_nonzero(inside <= max(0.01 * (high - low), 1.5 * step))
             # With few converter steps in use, a slow crest dwells on its top code too.
-            coarse = inside.min() > 0.01 * (high - low)
+            coarse = step > 0.01 * (high - low)
             railed |= at & (count > (8 if coarse else 1.5) * near)
     return railed
 

@@ -37,7 +37,11 @@ class Candidate:
 
     @property
     def rate_bpm(self) -> float:
-        return self.fit.beats.rate_bpm if self.fit.strength > PLAIN_STRENGTH else self.track.rate_bpm
+        return (
+            self.fit.beats.rate_bpm
+            if self.fit.strength > PLAIN_STRENGTH or self.misfit < 0.3
+            else self.track.rate_bpm
+        )
 
     @cached_property
     def match(self) -> Floats:

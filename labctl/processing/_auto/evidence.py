@@ -23,6 +23,7 @@ CALM, MOTION_FACTOR = 1.5, 1.8  # times the chest's usual peak speed: where jolt
 LEVEL_S = 1.5  # over which a trace is brought to an even level
 QUIETING = 0.75  # 0.5 would make all moments equally loud; above it, a noisy one ends up quieter
 NEIGHBOUR_FLOOR = 0.1
+OUTSIDE = 2.0  # standard deviations of the signal
 FADED = 2.0  # times the echo's usual power, at which a turn of its phase counts half
 
 MOST_BANDS, NARROWEST_BAND = 5, 1.4  # the ratio of a band's edges
@@ -116,7 +117,8 @@ def _views(block: Block) -> list[Floats]:
     if motion.follows_phase:
         return [own]
     # While the echo fades its phase means little, so each turn counts by the echo's strength.
-    echo = block.signal
+    # A cloud turns about its own middle, and only an arc about a centre outside it.
+    echo = block.signal - (motion.centre if abs(motion.centre) > OUTSIDE else 0)
     turns = echo[1:] * echo[:-1].conj()
     size = abs(turns)
     turning = np.angle(turns) * size / (size + FADED * smooth(size, LEVEL_S * block.rate_hz) + TINY)

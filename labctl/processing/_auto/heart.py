@@ -18,7 +18,7 @@ from labctl.processing._vitals import HEART_TREND_WINDOW_S, Rhythm, Span
 
 NOTICED_COVERAGE, NOTICED_LOSS_S = 0.7, 4.0  # a short record always loses its two ends
 NOTICED_BREAKS = 3
-WIDEST_MS = 50.0  # an interval for RMSSD that is wider than this, and than half of RMSSD, says nothing
+WIDEST_MS = 45.0  # an interval for RMSSD that is wider than this, and than half of RMSSD, says nothing
 TRACK_MISS = 0.05  # share of the rate within which the comb's lies, 19 times in 20
 UNSURE_MISS = 0.08  # likewise for any rate with barely enough evidence; it falls as the evidence grows
 UNSURE_FALL = 4
@@ -39,21 +39,25 @@ def heart_rhythm(blocks: list[Placed], spans: list[Span], duration_s: float) -> 
     beats = _joined(blocks)
     kept = np.flatnonzero(beats.trust > 0)
     times, errors = beats.times_s[kept], beats.errors_s[kept]
-    rhythm = Rhythm(times_s=times, adjacent=beats.linked[kept[:-1]], trust=beats.trust[kept], errors_s=errors)
-    intervals = rhythm.intervals_s
-    trend = rhythm.history(duration_s, HEART_TREND_WINDOW_S)
+    counted = Rhythm(
+        times_s=times, adjacent=beats.linked[kept[:-1]], trust=beats.trust[kept], errors_s=errors
+    )
+    rhythm = replace(counted, adjacent=beats.measured[kept[:-1]])
+    intervals, steps = rhythm.intervals_s, counted.intervals_s
+    trend = counted.history(duration_s, HEART_TREND_WINDOW_S)
     tracked = _tracked(blocks, trend)
     tracked_s = min(float(np.isfinite(tracked).sum()), duration_s)
-    covered_s = float(np.nansum(intervals)) + tracked_s
+    covered_s = float(np.nansum(steps)) + tracked_s
     if not covered_s:
         return Rhythm(reason=_commonest_reason(blocks)), []
-    cycles = np.isfinite(intervals).sum() + (tracked_s * float(np.nanmean(tracked)) / 60 if tracked_s else 0)
+    cycles = np.isfinite(steps).sum() + (tracked_s * float(np.nanmean(tracked)) / 60 if tracked_s else 0)
     rate_bpm, coverage = float(60 * cycles / covered_s), min(1.0, covered_s / duration_s)
     breaks = _breaks(times, intervals, spans)
     suspects = float(beats.suspects.sum())
     bars = error_bars(times, intervals, errors, duration_s, denoised=True)
     doubt = _too_wide(intervals, bars.rmssd_ms) if tracked_s < covered_s else reasons.RATE_ONLY
     bars = error_bars(times, intervals, errors, duration_s, ectopics=suspects, denoised=True)
+    of_beats = error_bars(times, steps, errors, duration_s).rate_bpm
     notices = [reasons.PACED] * any(block.verdict.paced for block in blocks)
     if coverage < NOTICED_COVERAGE and duration_s - covered_s > NOTICED_LOSS_S:
         notices.append(reasons.partly_covered(coverage))
@@ -62,7 +66,7 @@ def heart_rhythm(blocks: list[Placed], spans: list[Span], duration_s: float) -> 
     return replace(
         rhythm,
         rate_bpm=rate_bpm,
-        bars=replace(bars, rate_bpm=_rate_interval(rate_bpm, bars.rate_bpm, tracked_s / covered_s, blocks)),
+        bars=replace(bars, rate_bpm=_rate_interval(rate_bpm, of_beats, tracked_s / covered_s, blocks)),
         coverage=coverage,
         trend=replace(trend, rates_bpm=np.where(np.isfinite(tracked), tracked, trend.rates_bpm)),
         variability_reason=doubt,

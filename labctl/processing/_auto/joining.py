@@ -43,6 +43,7 @@ def cut(beats: Timed, start: int, stop: int) -> Timed:
         beats.adjacent[start : max(start, stop - 1)],
         beats.trust[part],
         beats.errors_s[part],
+        beats.doubtful[part],
         beats.suspects[part],
     )
 
@@ -56,6 +57,7 @@ def concatenate(parts: list[Timed]) -> Timed:
         np.concatenate([np.empty(0, bool), *adjacent])[:-1],
         np.concatenate([[], *(part.trust for part in parts)]),
         np.concatenate([[], *(part.errors_s for part in parts)]),
+        np.concatenate([np.empty(0, bool), *(part.doubtful for part in parts)]),
         np.concatenate([[], *(part.suspects for part in parts)]),
     )
 

@@ -10,13 +10,14 @@ from labctl.processing._respiration import find_breaths
 # How far beats stray from an even beat. A heart's stray further the longer it is watched; the steadiest
 # real ones seen strayed by half as much again as this allows.
 WANDER_S_PER_S, UNTELLABLE_S, MOST_WANDER_S = 0.00033, 5.0, 0.010
+BLUR_S = 0.008  # a timing error from which even a machine seems to stray
 LEAST_BEATS = 6
 FASTEST_BREATHING_BPM = 36.0
 # A motor may drift, but then its beat-to-beat changes stay below any heart's.
 LEAST_CHANGE_S, LEAST_CHANGES = 0.002, 20
 
 
-def keeps_time(times_s: Floats, period_s: float) -> bool:
+def keeps_time(times_s: Floats, period_s: float, error_s: float = 0.0) -> bool:
     """Whether beats come as evenly as a machine's. Some may be missing."""
     if len(times_s) < LEAST_BEATS:
         return False
@@ -26,7 +27,9 @@ def keeps_time(times_s: Floats, period_s: float) -> bool:
     wander_s = np.sqrt(misses @ misses / (len(misses) - 2))
     changes = np.diff(times_s, 2)[(steps[1:] == 1) & (steps[:-1] == 1)]
     return bool(
-        wander_s < min(MOST_WANDER_S, WANDER_S_PER_S * (np.ptp(times_s) + period_s - UNTELLABLE_S))
+        wander_s
+        < min(MOST_WANDER_S, WANDER_S_PER_S * (np.ptp(times_s) + period_s - UNTELLABLE_S))
+        * np.hypot(1, error_s / BLUR_S)
         or (len(changes) >= LEAST_CHANGES and np.sqrt(np.mean(changes**2)) < LEAST_CHANGE_S)
     )
 

@@ -1,7 +1,5 @@
 """The rhythms that might be a block's heartbeat: one for each likely rate, and some with no set rate."""
 
-from collections.abc import Iterator
-
 import numpy as np
 from scipy import fft
 
@@ -14,8 +12,11 @@ from labctl.processing._auto.sequence import Prior, likeliest, with_prior
 from labctl.processing._auto.smoothing import TINY
 from labctl.processing._auto.template import Fit, Matcher
 
-TRACKS = 3
-BEYOND_DOUBT, TIGHT_FIT = 10.0, 0.2  # evidence and misfit
+BEYOND_DOUBT = 5.0  # evidence
+OCTAVE_MISFIT = 0.6  # at half or twice the true rate, the misfit is about 1
+TIGHT_MISFIT = 0.2
+OTHER_TRACKS, HOPELESS_NATS = 2, -2.0
+SHAPELY_NATS = 4.0  # for each beat
 RATES_BPM = (34.0, 204.0)
 CORE_S = 0.5  # the part of a beat that keeps its shape, however soon the next one comes
 SEED_GAP_COST = 20.0
@@ -24,42 +25,48 @@ STEADY, UNSTEADY = 0.045, 0.3  # the spread of the intervals
 
 
 def search(evidence: Evidence) -> list[Candidate]:
-    """Best first. The search ends early at a rhythm that is beyond doubt."""
-    found: list[Candidate] = []
-    for stage in _Search(evidence).stages():
-        found = sorted(found + stage, key=lambda candidate: -candidate.evidence)
-        if found and found[0].evidence > BEYOND_DOUBT and found[0].misfit < TIGHT_FIT:
-            break
-    return found
+    """Best first. Each further step is taken only while the best so far leaves room for a better one."""
+    finder = _Finder(evidence)
+    tracks = [finder.comb.best()]
+    found = finder.on(tracks[0])
+
+    def doubted(misfit: float) -> bool:
+        best = max(found, key=lambda candidate: candidate.evidence, default=None)
+        return best is None or best.evidence < BEYOND_DOUBT or best.misfit > misfit
+
+    if doubted(OCTAVE_MISFIT):
+        octaves = [factor for factor in (0.5, 2) if RATES_BPM[0] < factor * tracks[0].rate_bpm < RATES_BPM[1]]
+        tracks += [finder.comb.along(factor * tracks[0].rates_bpm) for factor in octaves]
+        found += [candidate for track in tracks[1:] for candidate in finder.on(track)]
+    for _ in range(OTHER_TRACKS if doubted(np.inf) else 0):
+        tracks.append(finder.comb.best(*tracks))
+        if tracks[-1].score > HOPELESS_NATS:
+            found += finder.on(tracks[-1])
+    # Without a rhythm only the shape speaks for a heart, and so clear a shape shows at some rate too.
+    if doubted(TIGHT_MISFIT) and max((one.fit.per_beat for one in found), default=np.inf) > SHAPELY_NATS:
+        found += finder.without_rhythm()
+    return sorted(found, key=lambda candidate: -candidate.evidence)
 
 
-class _Search:
+class _Finder:
     def __init__(self, evidence: Evidence) -> None:
-        self._matcher, self._comb, self._guides = Matcher(evidence), Comb(evidence), _guides(evidence)
+        self._matcher, self.comb, self._guides = Matcher(evidence), Comb(evidence), _guides(evidence)
 
-    def stages(self) -> Iterator[list[Candidate]]:
-        """At the comb's best rate; then at half and twice that, at its next best rates, and at none."""
-        tracks = [best := self._comb.best()]
-        yield self._on(best)
-        for factor in (0.5, 2):
-            if RATES_BPM[0] < factor * best.rate_bpm < RATES_BPM[1]:
-                tracks.append(self._comb.along(factor * best.rates_bpm))
-        for _ in range(TRACKS - 1):
-            tracks.append(self._comb.best(*tracks))
-        found = [candidate for track in tracks[1:] for candidate in self._on(track)]
-        anywhere = Prior(np.zeros(1), np.array([0.75]), UNSTEADY)
-        for fit in self._started(anywhere, SEED_PRICE, CORE_S, 4)[:2]:
-            core = self._matcher.improve(fit, 3, CORE_S)
-            found += map(self._tracked, (core, self._matcher.improve(self._matcher.learn(core.beats), 3)))
-        yield found
-
-    def _on(self, track: RateTrack) -> list[Candidate]:
+    def on(self, track: RateTrack) -> list[Candidate]:
         """One sequence that is held to the track, as a faint heart needs, and one that may leave it."""
         prior = Prior(track.times_s, 60 / track.rates_bpm, STEADY)
         if not (fits := self._started(prior, 0.0, np.inf, 2)):
             return []
         held = self._matcher.improve(fits[0], 3, prior=prior)
-        return [Candidate(self._matcher, held, track), self._tracked(self._matcher.improve(held, 3))]
+        found = [Candidate(self._matcher, held, track)]
+        return [*found, self._tracked(self._matcher.improve(held, 3))] if held.score > 0 else found
+
+    def without_rhythm(self) -> list[Candidate]:
+        found: list[Candidate] = []
+        for fit in self._started(Prior(np.zeros(1), np.array([0.75]), UNSTEADY), SEED_PRICE, CORE_S, 3)[:1]:
+            core = self._matcher.improve(fit, 3, CORE_S)
+            found += map(self._tracked, (core, self._matcher.improve(self._matcher.learn(core.beats), 3)))
+        return found
 
     def _started(self, prior: Prior, price: float, longest_s: float, kept: int) -> list[Fit]:
         """Fits from the peaks of each guide, best first."""
@@ -74,7 +81,7 @@ class _Search:
 
     def _tracked(self, fit: Fit) -> Candidate:
         return Candidate(
-            self._matcher, fit, self._comb.along(60 / fit.beats.prior.period_at(self._comb.times_s))
+            self._matcher, fit, self.comb.along(60 / fit.beats.prior.period_at(self.comb.times_s))
         )
 
 

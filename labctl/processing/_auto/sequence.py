@@ -12,6 +12,7 @@ from labctl.processing._auto.compiled import compiled
 SHORTEST_S, LONGEST_S = 0.26, 2.1
 LEAST_SPREAD = 0.025
 ODD = 3.5  # spreads from the local period
+TABLE_STEPS = 128  # to a period, in the table of the steps' costs
 GAP_COST = 6.0  # nats for leaving a stretch without beats
 STUDENT_PEAK = 0.375  # the density of Student's t with four degrees of freedom, at zero
 RESTING_BPM, RESTING_SPREAD = 75.0, 0.3
@@ -139,7 +140,12 @@ def _viterbi(
     count = len(times)
     totals, links, joined = np.empty(count), np.empty(count, np.int64), np.empty(count, np.bool_)
     leaders = np.empty(count, np.int64)  # the end of the best sequence up to each peak
-    last, best = 0, -np.inf
+    last, best, shortest = 0, -np.inf, LONGEST_S
+    for period in periods:
+        shortest = min(shortest, period)
+    table = np.empty(int(LONGEST_S / shortest * TABLE_STEPS) + 2)
+    for entry in range(len(table)):
+        table[entry] = _step(max(entry, 1) / TABLE_STEPS, spread, outliers)
     for at in range(count):
         period = periods[at]
         total, links[at], joined[at] = -gap_cost if times[at] > 1.1 * period else 0.0, -1, False
@@ -152,9 +158,10 @@ def _viterbi(
             interval = times[at] - times[before]
             if interval > LONGEST_S:
                 break
-            # No step gains more than 0.2, so most need not be worked out.
-            if interval > SHORTEST_S and totals[before] + 0.2 > total:
-                option = totals[before] + _step(interval / period, spread, outliers)
+            if interval > SHORTEST_S:
+                place = interval / period * TABLE_STEPS
+                entry = int(place)
+                option = totals[before] + table[entry] + (place - entry) * (table[entry + 1] - table[entry])
                 if option > total:
                     total, links[at], joined[at] = option, before, True
         totals[at] = total + scores[at]

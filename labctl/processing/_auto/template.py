@@ -133,10 +133,10 @@ class Matcher:
         basis = _basis(fit.length, matched.shape[-1])
         filters = (2 * (matched[0] @ basis[0] + matched[1] @ basis[1])).astype(np.float32)
         scores = filtered(self._padded, filters, PAD - fit.length // 2, self._fold)
-        thresholds = np.einsum("pfrk,pfrk->f", matched, fit.means)[:, None]
-        return np.asarray(
-            (scores - thresholds).ravel()[: self._length] * (fit.clear / max(fit.strength, 1e-9))
-        )
+        strengths = np.einsum("pfrk,pfrk->f", matched, fit.means)[:, None]
+        # A usual beat must score alike in each fold, though spoilt beats weaken some folds' templates.
+        scales = fit.clear / ((strengths + fit.strength) / 2 + 1e-9)
+        return np.asarray(((scores - strengths) * scales).ravel()[: self._length])
 
     def candidates(self, fit: Fit, response: Floats) -> tuple[Floats, Floats]:
         """The times and scores of the peaks that may be beats. Below the cost of a gap, none can be."""

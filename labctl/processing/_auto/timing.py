@@ -31,6 +31,7 @@ UNMISTAKABLE = 50.0  # strength above which the vibration has nothing to add
 LEAST_SNR = 4.0  # of the vibration; noise that is free to move reaches about 3
 TEMPLATE_SHARE = 0.3  # beside the vibration: both come from the same samples, and are not evidence twice
 SHAKE_ROUNDS = 3
+SHAKE_SLACK_S = 0.002  # the vibration is timed more finely than it follows the ECG
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,11 +59,14 @@ def time_beats(block: Block, matcher: Matcher, fit: Fit) -> Timed | None:
     regular = adjacent & ~(beats.odd & proven[1:] & proven[:-1])
     seen = _matches(beats, response, fit)
     found = _located(seen, regular)
+    shaken = None
     if not block.motion.follows_phase and fit.strength < UNMISTAKABLE:
-        seen, found = _with_vibration(block, fit, seen, found, regular)
+        shaken = _with_vibration(block, fit, seen, found, regular)
+    seen, found = shaken or (seen, found)
     times, probability, errors = found.summary()
+    errors = np.hypot(errors, SHAKE_SLACK_S if shaken else 0)
     match = np.where(abs(seen.places_s - times[:, None]) < SAME_BEAT_S / 2, seen.match, -1).max(axis=1)
-    timed = Timed(times, adjacent, probability, errors, np.zeros(len(times)))
+    timed = Timed(times, adjacent, probability, errors, np.zeros(len(times), bool), np.zeros(len(times)))
     timed = judged(timed, prior, match, proven, seen.strength, block, evidence)
     return replace(timed, times_s=_unsmoothed(timed, found, regular))
 
@@ -88,10 +92,10 @@ def _located(seen: _Matches, regular: Mask, *, roughly: bool = False) -> Posteri
 
 def _with_vibration(
     block: Block, fit: Fit, seen: _Matches, found: Posterior, regular: Mask
-) -> tuple[_Matches, Posterior]:
+) -> tuple[_Matches, Posterior] | None:
     """With the evidence of the chest's fast vibration added, if one repeats from beat to beat."""
     if block.rate_hz < vibration.LEAST_RATE_HZ or len(seen.nats) < FOLDS:
-        return seen, found
+        return None
     shake, sharper = vibration.Vibration(block, fit.beats.prior.period_s), found
     for _ in range(SHAKE_ROUNDS):
         before = sharper.likeliest_s
@@ -101,12 +105,12 @@ def _with_vibration(
         sharper = _located(both, regular, roughly=True)
         if np.mean(abs(sharper.likeliest_s - before) > 1.5 * STEP_S) < 0.05:
             break
-    return (both, sharper) if snr >= LEAST_SNR else (seen, found)
+    return (both, sharper) if snr >= LEAST_SNR else None
 
 
 def _unsmoothed(timed: Timed, found: Posterior, regular: Mask) -> Floats:
     """The likeliest times vary less than the true ones. Give the changes back the variance that they lost."""
-    linked = timed.linked & regular
+    linked = timed.measured & regular
     used = linked[1:] & linked[:-1]
     changes, lost = np.diff(timed.times_s, 2) * used, float(found.hidden_s2[used].sum())
     # Each beat moves away from its neighbours' mean, by more the less sure it is, and never beyond its error.

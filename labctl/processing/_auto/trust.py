@@ -34,6 +34,8 @@ class Timed:
     trust: Floats
     """Zero for a beat that is not to be reported."""
     errors_s: Floats
+    doubtful: Mask
+    """A doubtful beat counts for the rate. It would move the HRV, so no interval is measured to it."""
     suspects: Floats
     """How many ectopic beats may have gone unmeasured at each beat or just after it."""
 
@@ -41,6 +43,10 @@ class Timed:
     def linked(self) -> Mask:
         """The intervals that have a trusted beat at both ends."""
         return self.adjacent & (self.trust[:-1] > 0) & (self.trust[1:] > 0)
+
+    @property
+    def measured(self) -> Mask:
+        return self.linked & ~self.doubtful[:-1] & ~self.doubtful[1:]
 
 
 def judged(
@@ -70,7 +76,6 @@ def judged(
     # Jolts can pass for a few beats, so a run within motion must be long, or reach out of it.
     run = np.cumsum(~np.pad(adjacent & trusted[1:] & trusted[:-1], (1, 0)))
     trusted &= (np.bincount(run, ~moving) > 0)[run] | (np.bincount(run) >= SHORTEST_RUN_IN_MOTION)[run]
-    # A doubtful beat is reported, but it would move the figures, so no interval is taken to it.
     odd = np.pad(Beats(times, adjacent, prior).odd & adjacent, 1)
     unproven = (odd[1:] | odd[:-1]) & ~proven
     doubtful = unproven | covered(restless, times, NEAR_MOTION_S)
@@ -78,4 +83,4 @@ def judged(
     suspects = (unproven | (match < 0)) + np.append(ECTOPIC_SHARE * periods * ~(timed.adjacent | hidden), 0)
     excused = covered(block.faults + restless, times, 2 * prior.period_s) | (inside < prior.period_s)
     suspects *= ~excused & (strength > CLEAR)
-    return Timed(times, adjacent & ~doubtful[1:] & ~doubtful[:-1], timed.trust * trusted, errors, suspects)
+    return Timed(times, adjacent, timed.trust * trusted, errors, doubtful, suspects)

@@ -30,9 +30,8 @@ LEAST_NATS_PER_S, LEAST_NATS = 1.0, 12.0  # of the template, for single beats; n
 BREATHS_S = 15.0  # in a shorter record, breathing may go unseen
 # With no steady rhythm to fill in for them, beats must be counted one by one, and so must fit well.
 SURE_COMB, IRREGULAR, COUNTABLE = 2.0, 0.12, 0.3
-TIGHT = 0.2
-WORST_S = 0.045
-CLEAR_BEAT_NATS = 8.0
+CLEAR_BEAT_NATS, TIGHT_MISFIT = 8.0, 0.2
+WORST_ERROR_S = 0.045  # beats that are no surer than this may as well be jolts
 LEAST_TIMED = 0.3  # share of the usable time
 TWIN = 0.85  # a match between each two beats that is this good is a beat too
 
@@ -71,8 +70,10 @@ def judge(block: Block, evidence: Evidence, *, phantom: bool) -> Verdict:
         return Verdict(reason=reasons.IRREGULAR)
     beats = _single_beats(block, best)
     verdict = _rate_alone(block, best, crests) if beats is None else Verdict(beats=beats, match=best.match)
-    clocks = [crests, None if beats is None else beats.times_s[beats.trust > 0]]
-    even = any(times is not None and keeps_time(times, best.fit.beats.prior.period_s) for times in clocks)
+    period_s = best.fit.beats.prior.period_s
+    even = crests is not None and keeps_time(crests, period_s)
+    if beats is not None:
+        even |= keeps_time(beats.times_s[beats.trust > 0], period_s, float(np.median(beats.errors_s)))
     weak = (
         best.evidence < ENOUGH + UNBREATHING * min(1, evidence.duration_s / BREATHS_S) ** 2 and crests is None
     )
@@ -83,9 +84,9 @@ def judge(block: Block, evidence: Evidence, *, phantom: bool) -> Verdict:
 
 def _of_breathing(block: Block, candidate: Candidate) -> bool:
     beats = candidate.fit.beats
-    # A harmonic scores this well only as fringes, which a true phase does not have.
+    # A harmonic scores this well only as fringes, which a true phase lacks and which are unlike each other.
     clear = candidate.fit.per_beat > CLEAR_BEAT_NATS and (
-        block.motion.kind in ("circle", "ellipse") or candidate.misfit < TIGHT
+        block.motion.kind in ("circle", "ellipse") or candidate.misfit < TIGHT_MISFIT
     )
     if clear and beats.rate_bpm > 60 * BREATHING_HZ[1]:
         return False
@@ -102,7 +103,7 @@ def _single_beats(block: Block, best: Candidate) -> Timed | None:
     """None where too few can be trusted."""
     evidence = best.matcher.evidence
     beats = time_beats(block, best.matcher, best.fit) if _shows_beats(best) else None
-    if beats is None or np.count_nonzero(beats.trust) < 4 or np.median(beats.errors_s) > WORST_S:
+    if beats is None or np.count_nonzero(beats.trust) < 4 or np.median(beats.errors_s) > WORST_ERROR_S:
         return None
     seconds = np.arange(0.5, evidence.duration_s)
     usable_s = np.count_nonzero(~covered(block.faults + evidence.motion_spans, seconds, 0.5))
@@ -111,7 +112,9 @@ def _single_beats(block: Block, best: Candidate) -> Timed | None:
 
 def _rate_alone(block: Block, best: Candidate, crests_s: Floats | None) -> Verdict:
     track = best.track
-    rates_bpm = np.where(uniform_filter1d(track.support, 11) > 0, track.rates_bpm, np.nan)
+    rates_bpm = np.where(
+        uniform_filter1d(track.support, 11) > 0, track.rates_bpm * best.rate_bpm / track.rate_bpm, np.nan
+    )
     if crests_s is not None:
         rates_bpm = np.interp(track.times_s, (crests_s[1:] + crests_s[:-1]) / 2, 60 / np.diff(crests_s))
     return Verdict(
