@@ -71,11 +71,11 @@ def load_signals(source: Path | Recording, options: Options, progress: Progress 
     elif other is own and _asked_alone(own, named, kind):
         parts = []
     else:
-        parts = own.found_radar(named, guesses)
+        parts = own.found_radar(named, guesses, options.rate_hz)
     if not parts:
         return _alone(own, other, named, kind, options, notices)
     if options.radar is None and other is own:
-        _refuse_by_file_name(own, parts)
+        _refuse_by_file_name(own)
     if named in parts:
         raise own.unclear(
             f"{options.ref_column!r} cannot be both radar and reference", "Change --ref-column."
@@ -164,20 +164,21 @@ def _named_ecg(file: File, channel: Channel, options: Options) -> Notice:
     return Notice("radar_like_ecg", "radar", text)
 
 
-def _refuse_by_file_name(file: File, parts: list[Channel]) -> None:
-    """Columns without titles in ``ecg.txt``. A radar's file may well be called breathing or pulse."""
+def _refuse_by_file_name(file: File) -> None:
+    """A lone channel without a name in ``ecg.txt``. A radar's file may well be called breathing or pulse."""
     said = " ".join(words(file.path.stem))
     sensor = re.search(r"e[ck]g\b|\b(ppg|bvp|pleth|belt)\b", said)
     if (
         sensor
-        and len(parts) == len(file.channels)
-        and all(is_plain(part) and file.role(part) is None for part in parts)
+        and len(file.channels) == 1
+        and is_plain(lone := file.channels[0])
+        and file.role(lone) is None
         and not re.search(r"radar|doppler|\b(iq|phase|no|with|without)\b", said)
     ):
         raise file.unclear(
             f"its name says {sensor[0].upper()}, so it is not taken as a radar",
-            f"To analyse it alone, pass --ref-kind {role_of(sensor[0])} and, among several channels, "
-            "--ref-column. If it is a radar, name it with --radar.",
+            f"To analyse it alone, pass --ref-kind {role_of(sensor[0])}. "
+            "If it is a radar, name it with --radar.",
         )
 
 

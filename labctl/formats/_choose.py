@@ -24,7 +24,7 @@ from labctl.formats._roles import (
     role_of,
     roles_of,
 )
-from labctl.formats._shape import USUAL_ECG_RATES_HZ, looks_like_ecg
+from labctl.formats._shape import looks_like_ecg
 from labctl.formats._table import rises
 
 PASS_RADAR = "Pass --radar with one name or number, or with two for I and Q, as in --radar A,B."
@@ -149,13 +149,15 @@ class File:
             and not (is_other(channel.name) or is_other(channel.sensor) or _is_ramp(channel))
         ]
 
-    def found_radar(self, taken: Channel | None, notices: list[str]) -> list[Channel]:
+    def found_radar(
+        self, taken: Channel | None, notices: list[str], rate_hz: float | None = None
+    ) -> list[Channel]:
         """By the names, or else by a guess that is announced. Empty if neither finds one."""
         channels = [channel for channel in self.channels if channel is not taken]
         choices = radar_choices([channel for channel in channels if self.role(channel) in ("radar", None)])
         firsts = [choice[0] for choice in choices]
         if len(choices) == 1:
-            self._refuse_mixed(firsts[0], taken)
+            self._refuse_mixed(firsts[0], taken, rate_hz)
             if len(choices[0]) == 1 and _is_weakly_named(firsts[0]):
                 notices.append(_guessed(f"{firsts[0].name!r} as the radar"))
             return list(choices[0])
@@ -190,22 +192,17 @@ class File:
             return free
         return []
 
-    def _refuse_mixed(self, matrix: Channel, taken: Channel | None) -> None:
+    def _refuse_mixed(self, matrix: Channel, taken: Channel | None, rate_hz: float | None) -> None:
         """A logger's many signals are no range bins, and a reference must not be scored against itself."""
         if matrix in self.recording.channels:
             return
         within = taken in self.recording.channels and taken not in self.channels
-        if within or (_is_weakly_named(matrix) and _holds_an_ecg(matrix)):
+        columns = matrix.samples.T[:_MOST_LOGGED] if _is_weakly_named(matrix) else ()
+        if within or any(looks_like_ecg(samples, rate_hz or matrix.rate_hz or 0) for samples in columns):
             raise self.unclear(
                 f"the columns of {matrix.name!r} seem to be separate signals",
                 f"{PASS_RADAR} If they are range bins, pass --radar {matrix.name}.",
             )
-
-
-def _holds_an_ecg(matrix: Channel) -> bool:
-    rates_hz = (matrix.rate_hz,) if matrix.rate_hz else USUAL_ECG_RATES_HZ
-    columns = matrix.samples.T[:_MOST_LOGGED]
-    return any(looks_like_ecg(samples, rate_hz) for samples in columns for rate_hz in rates_hz)
 
 
 def _guessed(what: str) -> Notice:

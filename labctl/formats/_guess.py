@@ -12,11 +12,12 @@ from labctl.formats._library_warnings import library_warnings
 from labctl.formats._radars import is_radar
 from labctl.formats._read import TEXT, explained, format_of, is_scope_file, read
 from labctl.formats._recording import Channel, Recording
-from labctl.formats._shape import USUAL_ECG_RATES_HZ, looks_like_ecg
+from labctl.formats._shape import looks_like_ecg
 from labctl.formats._text.reader import read_text_head
 
 _HEAD_BYTES = 1 << 20
 _LARGE_BYTES = 200_000_000
+_USUAL_ECG_RATES_HZ = (250.0, 1000.0)
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ def _skimmed(path: Path) -> Recording | None:
 
 
 def _is_reference(channel: Channel) -> bool:
-    rates_hz = (channel.rate_hz,) if channel.rate_hz else USUAL_ECG_RATES_HZ
+    rates_hz = (channel.rate_hz,) if channel.rate_hz else _USUAL_ECG_RATES_HZ
     if any(looks_like_ecg(channel.samples, rate_hz) for rate_hz in rates_hz):
         return True
     # A waveform changes little from one sample to the next, and has far more of them than an hour has beats.

@@ -54,9 +54,15 @@ class Matrices:
 
     def columns(self, name: str) -> list[Column]:
         """The frames, after their times if the file has any. Empty for a vector or a few channels."""
-        if not self._holds_frames(name, array := self.arrays[name]):
+        array, label = self.arrays[name], name or "frames"
+        halves = (
+            array.shape[2:] == (2,) and min(array.shape[:2]) > _FEW_CHANNELS and not np.iscomplexobj(array)
+        )
+        array = array[..., 0] + np.complex64(1j) * array[..., 1] if halves else array
+        if not self._holds_frames(name, array):
             return []
-        label = name or "frames"
+        if halves:
+            self._say("form_assumed", f"The two layers of {label!r} were taken as I and Q.")
         frames = np.moveaxis(array, self._time_side(name, array), 0)
         if frames[0].size > _MOST_CHANNELS:
             return []
@@ -74,7 +80,7 @@ class Matrices:
             ranges_m = self._ranges_m(frames)
         if not np.iscomplexobj(frames) and array.ndim == 2:
             frames, ranges_m = self._mixed_down(frames, ranges_m)
-        if array.ndim == 2 and not self.layout and frames.shape[1] == len(numbers) <= MAX_COLUMNS:
+        if self.arrays[name].ndim == 2 and not self.layout and frames.shape[1] == len(numbers) <= MAX_COLUMNS:
             self.table.column_names[label] = [f"{name}[{n}]" if name else f"column {n}" for n in numbers]
         frequencies_hz = None if ranges_m is not None else self._frequencies_hz(frames.shape[1])
         if ranges_m is None and frequencies_hz is None:

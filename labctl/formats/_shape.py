@@ -4,7 +4,6 @@ import numpy as np
 
 from labctl._arrays import Floats, Samples
 
-USUAL_ECG_RATES_HZ = (250.0, 1000.0)  # to try where a file states none
 _SLOWEST_ECG_HZ = 50.0
 _PIECE_S, _MOST_PIECES = 10.0, 9
 _QRS_HALF_S, _BEAT_HALF_S = 0.06, 0.25

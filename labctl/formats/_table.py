@@ -104,7 +104,10 @@ def classify(table: Table) -> None:
     """Give every column its unit and its kind."""
     leading = True
     for column in table.columns:
-        column.unit = column.unit or split_unit(column.name)[1]
+        stem, unit = split_unit(column.name)
+        column.unit = column.unit or (
+            unit if stem or column.values.ndim == 1 else ""
+        )  # a matrix may be called S
         unit_s = None if column.kind else (scaled_seconds(column.unit) or scaled_seconds(column.name))
         if unit_s and column.values.dtype.kind == "f" and rises(column.values[np.isfinite(column.values)]):
             column.kind, column.unit, column.values = "time", "s", column.values * unit_s

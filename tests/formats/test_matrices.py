@@ -123,3 +123,9 @@ def test_a_loggers_signals_are_no_range_bins(mat):
     found = load_signals(path, radar="1,2", ref_column="5")
     np.testing.assert_array_equal(found.radar.samples, data[:, 0] + 1j * data[:, 1])
     assert found.reference.label == "data[5]"
+
+
+def test_two_real_layers_are_i_and_q(mat):
+    found = load_signals(mat(S=np.stack([FRAMES.real, FRAMES.imag], axis=-1), fps=20, ranges=RANGES_M))
+    np.testing.assert_array_equal(found.radar.samples, FRAMES)
+    assert (codes(found), found.radar.unit) == (["form_assumed"], "")

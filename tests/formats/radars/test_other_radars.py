@@ -26,6 +26,12 @@ def test_a_bgt60_recording_by_any_of_its_names(tmp_path, name):
     made.assert_sees_the_chest(read((bgt60(tmp_path) / name).resolve()), antennas=3)
 
 
+def test_a_bgt60s_older_names_for_its_band(tmp_path):
+    config = bgt60(tmp_path) / "config.json"
+    config.write_bytes(config.read_bytes().replace(b"start_", b"lower_").replace(b"end_", b"upper_"))
+    made.assert_sees_the_chest(read(tmp_path), antennas=3)
+
+
 def test_a_bgt60s_lost_frames_are_gaps_and_its_late_ones_are_not(tmp_path):
     times_s = np.delete(np.arange(43), [20, 21, 22]) / 20 + np.random.default_rng(0).uniform(0, 0.01, 40)
     times_s[5:8] = times_s[8]
