@@ -91,6 +91,7 @@ _PLAIN |= {"analog", "input", "sample", "samples", "trace", "plot", "arr"}
 
 def _words(name: str) -> list[str]:
     own = name.rpartition("/")[2] if not split_unit(name)[1] and "/q" not in fold(name) else name
+    own = re.sub(r"(?<=[A-Z]{3})BIT(REV)?$", "", own)  # BITalino's sensors, such as RESPBIT
     return re.sub(r"\bin phase\b", "inphase", " ".join(words(own))).replace("quadrature phase", "q").split()
 
 

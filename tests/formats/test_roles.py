@@ -160,7 +160,7 @@ def test_a_voltage_beside_an_ecg_is_no_lead(write):
 
 
 @pytest.mark.parametrize(
-    "title", ["Atmung", "Respiraci\u00f3n", "\u547c\u5438", "THO", "Pouls", "\u8109\u640f"]
+    "title", ["Atmung", "Respiraci\u00f3n", "\u547c\u5438", "THO", "RESPBITREV", "Pouls", "\u8109\u640f"]
 )
 def test_a_belt_or_pulse_in_another_language_is_no_radar(write, title):
     assert load_signals(write(csv(f"time,{title}", T, CHEST))).radar is None
