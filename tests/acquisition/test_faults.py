@@ -159,18 +159,20 @@ def test_a_changed_setting_is_put_right_and_never_stored(tmp_path, name, moment,
         assert outcome.stand_in(name).sweeps[-1].power_dbm == 0
 
 
-def test_a_vna_that_somebody_keeps_changing_ends_the_run(tmp_path, monkeypatch):
+@pytest.mark.parametrize("phases", [1, 6])
+def test_a_vna_that_somebody_keeps_changing_fails_the_run(tmp_path, monkeypatch, phases):
     def fight(simulation):
         vna, begin = simulation.stand_ins["vna"], simulation.stand_ins["vna"]._begin
         monkeypatch.setattr(vna, "_begin", lambda start_s: (begin(start_s), vna.state.update(power=5.0)))
 
     def protocol(run):
-        for _ in range(6):
+        for _ in range(phases):
             run.rest(2)
             run.breathe(1)
 
     outcome = rehearse(protocol, bench(vna=VNA), tmp_path, at={"rest": fight}, fails=RunError)
     assert (outcome.segments("vna"), outcome.stand_in("vna").rf_on) == ([], False)
+    assert len(outcome.cues) < 12
 
 
 @pytest.mark.parametrize(

@@ -73,9 +73,10 @@ def test_pulses_stay_with_their_frames_while_two_clocks_drift_by_several_frames(
     true_s = 0.06 + (asked_s + 0.012) * (1 + 150e-6)  # 210 ms ahead by the end
     volts = np.zeros(1_001_000)
     volts[np.ceil(1000 * true_s).astype(int)[:, None] + np.arange(5)] = 5
+    volts[round(1000 * true_s[777]) - 10 + np.arange(5)] = 5  # a sweep that was lost, and taken again
     for second in range(1001):
         for time_s in asked_s[20 * second : 20 * second + 20]:
-            track.add(None, time_s, time_s + 0.015)
+            track.add(None, time_s, time_s + 0.015, repeated=time_s == asked_s[777])
         pulses(Block("trigger", volts[1000 * second : 1000 * second + 1000], 1000, second, True, None))
     assert track.finish(unbroken=True).kind == "recorded-trigger"
     np.testing.assert_allclose(stored.times_s, true_s, rtol=0, atol=0.000501)

@@ -25,7 +25,7 @@ class FrameTrack:
         self.first_s = self.last_s = self.bound_s = 0.0
         """Frames are timed at their middle. The bound is the worst by the computer's clock."""
         self._segment, self._half_s, self._partner, self._pulses = segment, sweep_s / 2, partner, pulses
-        self._waiting: deque[tuple[int, float, float]] = deque()
+        self._waiting: deque[tuple[int, float, float, bool]] = deque()
         self._narrowest_s = math.inf
         self._lead_s: tuple[float, float] | None = None
         """How far the clock of the pulses is ahead of the computer's, at least and at most."""
@@ -35,8 +35,9 @@ class FrameTrack:
     def needs_pulses_until_s(self) -> float:
         return self._waiting[-1][2] + self._lead(self._waiting[-1][2])[1] if self._waiting else -math.inf
 
-    def add(self, frame: Samples, earliest_s: float, latest_s: float) -> None:
-        """A wide bracket means that the computer looked late, so the guess goes by the narrowest."""
+    def add(self, frame: Samples, earliest_s: float, latest_s: float, *, repeated: bool = False) -> None:
+        """``repeated``: a sweep that was lost may have come just before it, with a pulse of its own."""
+        # A wide bracket means that the computer looked late, so the guess goes by the narrowest.
         self._narrowest_s = min(self._narrowest_s, latest_s - earliest_s)
         start_s = earliest_s + self._narrowest_s / 2
         self.last_s = start_s + self._half_s
@@ -47,7 +48,7 @@ class FrameTrack:
             self.bound_s = latest_s - start_s
             self._place(self._by_software())
         if self._pulses:
-            self._waiting.append((self.rows, earliest_s, latest_s))
+            self._waiting.append((self.rows, earliest_s, latest_s, repeated and self.rows > 0))
             self._mark(self._pulses)
         self.rows += 1
 
@@ -85,12 +86,12 @@ class FrameTrack:
     def _mark(self, pulses: Pulses) -> None:
         """Two clocks drift apart by more than a frame in minutes, so each pulse found corrects for that."""
         while self._waiting:
-            row, earliest_s, latest_s = self._waiting[0]
+            row, earliest_s, latest_s, repeated = self._waiting[0]
             least_s, most_s = self._lead(latest_s)
             if pulses.seen_until_s < latest_s + most_s:
                 return
             self._waiting.popleft()
-            if (pulse_s := pulses.take_first(earliest_s + least_s, latest_s + most_s)) is None:
+            if (pulse_s := pulses.take(earliest_s + least_s, latest_s + most_s, last=repeated)) is None:
                 self.unmarked += 1
                 continue
             slack_s, self._marked_s = 2 * pulses.bound_s, latest_s

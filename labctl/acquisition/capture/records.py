@@ -131,6 +131,7 @@ class Recorder(Windowed):
             track = self._begin_track(record.columns, rate_hz, start.offset_s + after_s)
             track.append(channels)
             parts.append((track, after_s, stray_s))
+        self._stored_any = True
         sync = self._sync(start, track.end_s)
         for index, (track, after_s, stray_s) in enumerate(parts):
             bound_s = (sync.uncertainty_s or 0.0) + stray_s

@@ -79,13 +79,14 @@ class Pulses:
             else None
         )
 
-    def take_first(self, earliest_s: float, latest_s: float) -> float | None:
-        """For a train of pulses: the first in a stretch. It is not given again, nor is any before it."""
-        while self._found and self._found[0][0] <= latest_s + self._spacing_s:
+    def take(self, earliest_s: float, latest_s: float, *, last: bool) -> float | None:
+        """For a train of pulses: the first or last in a stretch. It is used up, with all before it."""
+        taken_s = None
+        while self._found and self._found[0][0] <= latest_s + self._spacing_s and (last or taken_s is None):
             pulse = self._found.popleft()
             if pulse[0] >= earliest_s - self._spacing_s and self._ours(pulse):
-                return pulse[0]
-        return None
+                taken_s = pulse[0]
+        return taken_s
 
     @property
     def bound_s(self) -> float:

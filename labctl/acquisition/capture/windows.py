@@ -34,7 +34,8 @@ class Windowed(Worker):
         self._windows = rig.schedule.windows[stream]
         self._owed_from_s = self._windows[0].start_s
         self._losses_s = deque([-math.inf] * MOST_LOSSES, maxlen=MOST_LOSSES)
-        self._set_up = False
+        self._loss: RecordLostError | None = None
+        self._set_up = self._stored_any = False
 
     @property
     def _ended(self) -> bool:
@@ -46,6 +47,8 @@ class Windowed(Worker):
             self._stored_until(window.start_s + SHORTEST_S)
             if not self._cover(window):
                 return
+        if self._loss and not self._stored_any:  # more than a hiccup
+            raise self._loss
         self._stored_until(math.inf)
         self._rest(math.inf)
 
@@ -74,6 +77,7 @@ class Windowed(Worker):
         if now_s - self._losses_s[0] < LOSS_SPAN_S:
             raise error
         self._losses_s.append(now_s)
+        self._loss = error
         outcome = "It was set up again before anything was recorded."
         if now_s > self._owed_from_s + LATE_S:
             outcome = f"Its samples from {self._owed_from_s:.1f} to {now_s:.1f} s are left out, as a gap."

@@ -354,11 +354,11 @@ class FrameRecorder(_OnVna):
 
     def _store(self, track: FrameTrack, frame: Frame) -> None:
         earliest_s, latest_s = (time_s - self.capture.origin_s for time_s in frame.start_bracket_s)
-        track.add(frame.s21, earliest_s, latest_s)
+        track.add(frame.s21, earliest_s, latest_s, repeated=bool(frame.notices))
         for tap in self.capture.taps:
             tap(Block("radar", frame.s21[None], 1 / self._period_s, track.last_s, track.rows > 1, None))
         self._mark_missed(earliest_s)
-        self._owed_from_s = earliest_s + self._period_s
+        self._owed_from_s, self._stored_any = earliest_s + self._period_s, True
         for notice in frame.notices:
             self.capture.notice(coded(notice, self.stream))
 
