@@ -45,9 +45,19 @@ def number(value: object, decimals: int) -> str:
     return f"{float(value):z.{decimals}f}"
 
 
+def ends(low: float | None, high: float | None, decimals: int) -> tuple[str, str] | None:
+    """Rounded outward, so that an interval never looks narrower than it is."""
+    if low is None or high is None or not math.isfinite(low + high):
+        return None
+    scale = 10**decimals
+    # The inner rounding keeps 0.07, which is a little more in binary, from becoming 0.08.
+    low, high = math.floor(round(low * scale, 6)) / scale, math.ceil(round(high * scale, 6)) / scale
+    return number(low, decimals), number(high, decimals)
+
+
 def interval(low: float, high: float, decimals: int) -> str:
     """Of a quantity that cannot be negative."""
-    return f"{number(low, decimals)}-{number(high, decimals)}" if math.isfinite(low + high) else MISSING
+    return "-".join(ends(low, high, decimals) or [MISSING])
 
 
 def plain(value: object) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from labctl.report._format import MISSING, Column, number
+from labctl.report._format import MISSING, Column, ends, number
 
 METHOD_COLUMN = Column("method", "Method")
 
@@ -30,5 +30,5 @@ class Table:
 
 def bracketed(row: Mapping[Any, Any], keys: Sequence[str], decimals: int) -> str:
     """``keys`` name a value and the ends of its interval."""
-    value, low, high = (number(row[key], decimals) for key in keys)
-    return value if MISSING in (value, low, high) else f"{value} [{low}, {high}]"
+    value, both = number(row[keys[0]], decimals), ends(row[keys[1]], row[keys[2]], decimals)
+    return f"{value} [{', '.join(both)}]" if both and value != MISSING else value

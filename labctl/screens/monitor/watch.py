@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
-from labctl.report._format import REFERENCE_NAMES
+from labctl.report._format import REFERENCE_NAMES, interval
 from labctl.screens.monitor.assess import BREATH_WINDOW_S, Reading, assess
 from labctl.screens.monitor.feed import Feed
 from labctl.screens.monitor.meter import Meter
@@ -37,7 +37,7 @@ class Row:
         """The 95 % interval in words; empty if there is none."""
         rates = reading.radar if self.source == "radar" else reading.reference
         edges = rates.heart_ci_bpm if self.quantity == "heart" and rates.heart_bpm else None
-        return f"{edges[0]:.1f}-{edges[1]:.1f}" if edges else ""
+        return interval(*edges, 1) if edges else ""
 
     @property
     def unit(self) -> str:
@@ -65,7 +65,7 @@ def quality_text(quality: float | None) -> str:
 def details(reading: Reading) -> list[str]:
     """Who is measured, and their HRV."""
     figures = [
-        f"{name} {ms:.0f} ms (95 %: {low:.0f}-{high:.0f})" for name, (ms, (low, high)) in reading.hrv.items()
+        f"{name} {ms:.0f} ms (95 %: {interval(*edges, 0)})" for name, (ms, edges) in reading.hrv.items()
     ]
     hrv = f"Radar HRV of {BREATH_WINDOW_S:g} s: {', '.join(figures)}" if figures else ""
     return [str(text) for text in (reading.target, hrv) if text]
