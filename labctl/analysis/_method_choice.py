@@ -4,6 +4,7 @@ import hashlib
 import os
 import pathlib
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager, chdir, nullcontext
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -105,14 +106,22 @@ class MethodChoice:
         shared: dict[str, Any] = {"calibration": self.calibration, "normal_to_normal": self.normal_to_normal}
         samples = signal.signal if isinstance(signal, Person) else signal
         try:
-            if isinstance(signal, Person):
-                return estimate_found(signal, rate_hz, method, carrier_hz, **shared, **settings)
-            return estimate(signal, rate_hz, method, carrier_hz, **shared, **settings)
+            with _in_its_folder(self.own.get(name)):
+                if isinstance(signal, Person):
+                    return estimate_found(signal, rate_hz, method, carrier_hz, **shared, **settings)
+                return estimate(signal, rate_hz, method, carrier_hz, **shared, **settings)
         except LabctlError:
             raise
         except Exception as error:
             words = f"The method {name} raised {described(error, None)}"
             return failure(name, len(samples) / rate_hz, Notice("method_raised", "heart_rate", words))
+
+
+def _in_its_folder(own: MethodFile | OwnFunction | None) -> AbstractContextManager[None]:
+    """A user's method may change the working folder, but only for itself."""
+    if own is None:
+        return nullcontext()
+    return chdir(own.working_folder if isinstance(own, MethodFile) else os.curdir)
 
 
 def _method(name: str, own: MethodFile | OwnFunction | None) -> Method:

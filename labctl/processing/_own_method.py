@@ -27,6 +27,7 @@ RATES_BPM = (10.0, 600.0)  # beyond these the unit is wrong, whatever the heart
 _OVERHANG_S = 1.0  # correcting for a filter's delay can move a beat just outside the recording
 _LONGEST_ERROR = 300
 _CARRIER = "carrier_hz"
+_NO_RESULT = Notice("no_result", "heart_rate", "The method gave no result.")
 _POSITIONAL = (Parameter.POSITIONAL_ONLY, Parameter.POSITIONAL_OR_KEYWORD)
 _NAMED = (Parameter.POSITIONAL_OR_KEYWORD, Parameter.KEYWORD_ONLY)
 
@@ -122,6 +123,8 @@ def _run(
     **settings: Any,
 ) -> Vitals:
     duration_s, code = len(samples) / rate_hz, _code(function)
+    # One NaN turns a whole filtered signal into NaN, which is the commonest way for a method to fail.
+    gaps = " Its samples had a gap, given as NaN." if np.isnan(samples).any() else ""
     if _CARRIER in _further(function) and (carrier_hz or not _has_default(function, _CARRIER)):
         settings[_CARRIER] = carrier_hz
     try:
@@ -129,13 +132,16 @@ def _run(
         returned = function(np.array(samples), rate_hz, **{key: _copy(one) for key, one in settings.items()})
     except (Exception, SystemExit) as error:
         words = f"The method {name} raised {described(error, code.co_filename if code else None)}"
-        return failure(name, duration_s, Notice("method_raised", "heart_rate", words))
+        return failure(name, duration_s, Notice("method_raised", "heart_rate", words + gaps))
     try:
-        return replace(as_vitals(returned, duration_s), method=name)
+        vitals = replace(as_vitals(returned, duration_s), method=name)
     except (LabctlError, TypeError, ValueError) as error:
         place = f" ({_place(code.co_filename, code.co_firstlineno)})" if code else ""
         words = f"The method {name}{place} returned nonsense: {error}"
-        return failure(name, duration_s, Notice("method_nonsense", "heart_rate", words))
+        return failure(name, duration_s, Notice("method_nonsense", "heart_rate", words + gaps))
+    if not (isinstance(returned, Vitals) or vitals.heart_rate_bpm or len(vitals.beat_times_s)):
+        return failure(name, duration_s, _NO_RESULT.reworded(_NO_RESULT + gaps))
+    return vitals
 
 
 def as_vitals(result: object, duration_s: float) -> Vitals:
@@ -145,14 +151,19 @@ def as_vitals(result: object, duration_s: float) -> Vitals:
     if isinstance(result, np.ndarray | np.generic) and not result.ndim:
         result = result.item()
     if result is None or (isinstance(result, float) and np.isnan(result)):
-        return failure("", duration_s, Notice("no_result", "heart_rate", "The method gave no result."))
+        return failure("", duration_s, _NO_RESULT)
     if isinstance(result, int | float) and not isinstance(result, bool):
         return heart_vitals("", duration_s, Rhythm(rate_bpm=_checked_rate(result)))
     if isinstance(result, str | bytes | Mapping) or not hasattr(result, "__len__"):
         raise LabctlError(f"a {type(result).__name__}. Return beat times, a rate, None or a Vitals.")
     times_s = real_series("the beat times", np.asarray(result))
     beside = (abs(times_s - duration_s / 2) - duration_s / 2).clip(0)
-    return Vitals.from_beats(times_s[~((beside > 0) & (beside <= _OVERHANG_S))], duration_s)
+    if (far := times_s[beside > _OVERHANG_S]).size:
+        raise LabctlError(
+            f"a beat time of {far[-1]:g}, in a signal of {duration_s:g} s. Return beat times in seconds, "
+            "or one rate. Divide sample numbers by the sample rate, and milliseconds by 1000."
+        )
+    return Vitals.from_beats(times_s[~(beside > 0)], duration_s)
 
 
 def _checked_rate(rate_bpm: object) -> float:

@@ -80,3 +80,15 @@ def test_a_file_that_cannot_be_loaded(mine, name, source, message):
     mine.write_text(source)
     with pytest.raises(LabctlError, match=message):
         MethodChoice.of(name)
+
+
+def test_a_method_that_changes_the_working_folder_does_so_only_for_itself(mine):
+    (mine.parent / "model").mkdir()
+    (mine.parent / "model/rate.txt").write_text("66")
+    mine.write_text(
+        "import os, pathlib\nos.chdir('model')\n"
+        "def estimate(signal, rate_hz):\n"
+        "    text = pathlib.Path('rate.txt').read_text(); os.chdir('../..'); return float(text)"
+    )
+    choice = MethodChoice.of("mine.py")
+    assert [rate(choice), rate(choice)] == [66, 66] and mine.parent.samefile(".")

@@ -110,3 +110,12 @@ def test_text_becomes_what_the_parameter_expects():
 def test_a_function_that_cannot_be_called_is_refused_at_once(function, message):
     with pytest.raises(LabctlError, match=message):
         labctl.estimate(SIGNAL, RATE_HZ, function)
+
+
+@pytest.mark.parametrize(
+    "method", [lambda signal, rate_hz: [], lambda signal, rate_hz: int(signal.sum().real)]
+)
+def test_a_failure_on_a_signal_with_a_gap_names_the_gap(method):
+    signal = np.where(np.arange(1000) == 500, np.nan, SIGNAL)
+    assert "had a gap" in labctl.estimate(signal, RATE_HZ, method).reason
+    assert "had a gap" not in labctl.estimate(SIGNAL, RATE_HZ, method).reason
