@@ -34,6 +34,8 @@ def number(value: object, unit: str = "") -> float | None:
             return number_under(f"value_{unit}", value)
         except LabctlError:  # a unit of another kind
             return None
+    if getattr(value, "size", None) == 1 and hasattr(value, "item"):
+        value = value.item()  # np.load and loadmat give a number as an array
     if isinstance(value, bool) or not isinstance(value, Real) or not abs(value) < 1e300:  # type: ignore[operator]
         return None
     return float(value)

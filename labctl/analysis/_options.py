@@ -67,7 +67,7 @@ class Options:
         kinds.COLUMNS, "COLS", "The radar's column, or its I and Q: CH3,CH4.", "radar"
     )
     ref_column: str | None = _option(kinds.TEXT, "COL", "The reference's column.", "reference")
-    ref_kind: str | None = _option(kinds.TEXT, "KIND", "ecg, pulse, beats, intervals or rates.")
+    ref_kind: str | None = _option(kinds.TEXT, "KIND", "ecg, pulse, belt, beats, intervals or rates.")
     rate_hz: float | None = _option(kinds.HERTZ, "HZ", "The sample rate, if the file states none.", "radar")
     ref_rate_hz: float | None = _option(kinds.HERTZ, "HZ", "The reference's sample rate.", "reference")
     ref_offset_s: float | str | None = _option(

@@ -1,6 +1,7 @@
 import inspect
 from pathlib import Path
 
+import numpy as np
 import pytest
 from typer.main import get_command
 
@@ -70,3 +71,8 @@ def test_a_factor_may_have_the_name_of_an_option(key, cell, tmp_path):
 def test_a_bad_value_is_named(keywords, message):
     with pytest.raises(LabctlError, match=message):
         Options.from_keywords(**keywords)
+
+
+def test_a_number_may_come_as_numpy_and_matlab_files_hold_it():
+    options = Options(rate_hz=np.array(2000.0), ref_rate_hz=np.array([[500]]))
+    assert (options.rate_hz, options.ref_rate_hz) == (2000, 500)

@@ -22,6 +22,10 @@ _OTHER_TITLES = {
     "note": ("notes", "comment", "comments", "remark", "remarks"),
 }
 _ALSO_FACTORS = ("range_m", "range")
+_ROW_NUMBERS = ("row", "index", "unnamed:_0")
+# How R, pandas, MATLAB and spreadsheets write an empty cell. A subject may be called NA.
+_EMPTY = re.compile(r"(?i)#?n/?a|<na>|nan|null|\?")
+_NOT_EXCLUDED = re.compile(r"(?i)no?|false|0(\.0*)?|-|")
 
 
 def is_header(line: str, *, lenient: bool) -> bool:
@@ -37,9 +41,11 @@ def read_manifest(path: Path, notices: list[str]) -> list[Entry]:
     except LabctlError as error:
         error.add_note("A manifest lists recordings. For one recording, use labctl analyze.")
         raise
-    records = _with_usual_titles(records)
+    records = [_without_blanks(record) for record in _with_usual_titles(records)]
     columns = {
-        key: [record.cells[key] for record in records] for key in (records[0].cells if records else ())
+        key: [record.cells[key] for record in records]
+        for key in (records[0].cells if records else ())
+        if key not in _ROW_NUMBERS
     }
     options = [key for key, cells in columns.items() if is_column(key, cells, path.parent)]
     keys = [key for key in columns if key not in LABELS and (key not in options or key in _ALSO_FACTORS)]
@@ -49,6 +55,7 @@ def read_manifest(path: Path, notices: list[str]) -> list[Entry]:
         for key in keys
         if key not in COLUMNS and (near := get_close_matches(key, [*LABELS, *COLUMNS], n=1, cutoff=0.8))
     ]
+    notices += [one for key in keys if (one := _stray_word(key, records, levels[key]))]
     uses = Counter(_label(record) for record in records)
     entries = []
     for n, record in enumerate(records):
@@ -75,9 +82,26 @@ def _with_usual_titles(records: list[Record]) -> list[Record]:
     ]
 
 
+def _without_blanks(record: Record) -> Record:
+    blank = [key for key, cell in record.cells.items() if key != "subject" and _EMPTY.fullmatch(cell)]
+    return Record(record.line, {**record.cells, **dict.fromkeys(blank, "")})
+
+
+def _stray_word(key: str, records: list[Record], levels: Sequence[Factor | None]) -> Notice | None:
+    """One word among numbers makes each of them a category."""
+    texts = [(one.line, level) for one, level in zip(records, levels, strict=True) if isinstance(level, str)]
+    words = [(line, text) for line, text in texts if isinstance(_levels(key, [text])[0], str)]
+    if not 0 < len(words) < len(texts) / 2:
+        return None
+    line, text = words[0]
+    return of_study(
+        "column_as_text", f"The column {key!r} is read as text, because line {line} holds {text!r}."
+    )
+
+
 def _text(cell: str) -> str:
     """Labels that look the same must group together."""
-    return unicodedata.normalize("NFC", re.sub(r"^'(?=\s*[-=+@])", "", cell))
+    return unicodedata.normalize("NFC", re.sub(r"^'(?=\s*[-=+@])", "", cell)).replace("\xa0", " ")
 
 
 def _levels(key: str, cells: list[str]) -> Sequence[Factor | None]:
@@ -111,7 +135,7 @@ def _entry(record: Record, manifest: Path, label: str, factors: dict[str, Factor
         factors=entry.factors | factors,
         notes=(*entry.notes, note) if note else entry.notes,
     )
-    if exclude.casefold() not in ("", "no", "false", "0"):
+    if not _NOT_EXCLUDED.fullmatch(exclude):
         return replace(entry, exclusion=_marked(exclude))
     try:
         if not cells["file"]:

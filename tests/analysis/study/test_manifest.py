@@ -44,3 +44,18 @@ def test_a_data_file_with_a_file_line_is_no_manifest(tmp_path):
     assert not is_study(tmp_path / "scope.csv") and not is_study(tmp_path)
     with pytest.raises(LabctlError, match="labctl manifest"):
         find_entries(tmp_path)
+
+
+@pytest.mark.parametrize("blank", ["NA", "n/a", "NaN", "#N/A"])
+def test_an_empty_cell_as_other_programs_write_it(tmp_path, blank):
+    rows = ["a.csv,S1,24,30,0.0", f"b.csv,NA,{blank},{blank},{blank}"]
+    save_manifest(tmp_path, "file,subject,age,end,exclude", *rows)
+    found = [
+        (one.subject, one.factors, one.options.end_s, one.exclusion) for one in find_entries(tmp_path)[0]
+    ]
+    assert found == [("S1", {"age": 24}, 30, None), ("NA", {}, None, None)]
+
+
+def test_a_word_among_numbers_is_pointed_out(tmp_path):
+    save_manifest(tmp_path, "file,subject,age", "a.csv,S1,24", "b.csv,S2,thirty", "c.csv,S3,41")
+    assert find_entries(tmp_path)[1] == ["The column 'age' is read as text, because line 3 holds 'thirty'."]
