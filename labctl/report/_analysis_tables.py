@@ -71,8 +71,10 @@ def tables(analysis: Analysis) -> Iterator[Table]:
         edges = (table[f"radar_{column(quantity, end)}"] for end in ("low", "high"))
         table[f"bar_{quantity}"] = [interval(low, high, 1) for low, high in zip(*edges, strict=True)]
     radar = bool((table["verdict"] != "no radar").any())
-    yield Table("Heart rate", table, keys, _heart(table, reference, radar))
-    yield Table("HRV and respiration", table, keys, _variability(table, reference, radar))
+    if radar or reference or table["respiration_reference"].isna().all():
+        yield Table("Heart rate", table, keys, _heart(table, reference, radar))
+    if variability := _variability(table, reference, radar):
+        yield Table("HRV and respiration", table, keys, variability)
     if further := _further_hrv(table, reference, radar):
         yield Table("Further HRV", table, keys, further)
     if table["reference_beats"].any():
@@ -127,7 +129,7 @@ def _heart(table: pd.DataFrame, reference: str | None, radar: bool) -> list[Colu
 def _variability(table: pd.DataFrame, reference: str | None, radar: bool) -> list[Column]:
     columns = []
     for key, title in (("sdnn_ms", "SDNN"), ("rmssd_ms", "RMSSD")):
-        if radar or not reference:
+        if radar:
             columns += [
                 Column(f"radar_{key}", f"{title}\nradar", "ms", 1),
                 *_bar(table, key, f"{title}\n", "ms"),

@@ -12,7 +12,8 @@ try:
     from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 except ImportError as error:
     raise LabctlError(
-        f'A window needs pyqtgraph and Qt ({error}). Install them with: pip install "labctl-radar[window]"'
+        f"A window needs pyqtgraph and Qt ({error}). "
+        "Install them with: pip install pyqtgraph PySide6-Essentials"
     ) from error
 
 __all__ = ["QtCore", "QtGui", "QtWidgets", "application", "pg"]

@@ -19,7 +19,7 @@ _GAP = "  "
 _HEADING_LINES = 3
 _STYLES = {"pass": "bold green", "fail": "bold red", "refused": "yellow", "bad reference": "yellow"}
 # These notices begin with "Warning:" themselves.
-_WARNINGS = ("rate_conflict", "carrier_conflict")
+_WARNINGS = ("rate_conflict", "carrier_conflict", "radar_unnamed")
 
 
 def present(analysis: Analysis, out_dir: Path | None = None) -> None:

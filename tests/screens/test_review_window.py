@@ -237,4 +237,4 @@ def test_without_qt_the_command_says_what_to_install():
     result = subprocess.run(
         [sys.executable, "-c", program, "review", "x"], capture_output=True, text=True, check=False
     )
-    assert result.returncode == 2 and 'pip install "labctl-radar[window]"' in result.stderr
+    assert result.returncode == 2 and "pip install pyqtgraph PySide6-Essentials" in result.stderr
