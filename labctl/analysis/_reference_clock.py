@@ -14,7 +14,8 @@ from labctl.analysis._phase_signals import PhaseSignals, Reference, Source, Timi
 from labctl.analysis._whole_reference import file_reference
 from labctl.processing._vitals import Vitals
 from labctl.validation._align import NoAlignmentError, align_all
-from labctl.validation._compare import SHORTEST_OVERLAP_S
+from labctl.validation._compare import SHORTEST_OVERLAP_S, enough
+from labctl.validation._stretches import Stretches
 
 Attempts = Callable[[], Iterator[list[Vitals]]]
 """Gives the beats of every method: first of what is scored, then perhaps of a longer stretch."""
@@ -26,6 +27,8 @@ _ASSUMED = Notice(
     "pass --ref-offset SECONDS or --ref-offset auto.",
 )
 _BREATHING = ("breathe", "paced", "recording")
+# Two devices are stopped one after the other, so a little more of one is usual.
+_USUAL_EXCESS_S, _USUAL_EXCESS_SHARE = 5.0, 0.2
 
 
 class NoOverlapError(LabctlError):
@@ -62,6 +65,7 @@ def with_reference(
     phases = [_referenced(phase, checked, belted, options, timing) for phase in source.phases]
     if checked and contact.reference and timing.source != "failed":
         _check_overlap(checked, phases, estimates.in_study)
+        notices += _early_end(phases, estimates.in_study)
     reviews = [one.review for one in dict.fromkeys([checked, belted]) if one and one.review]
     return replace(
         source,
@@ -143,6 +147,25 @@ def _referenced(
         return phase
     breathing = belted.breathing(phase.start_s, phase.end_s) if belted else None
     return replace(phase, breathing=breathing or phase.breathing)
+
+
+def _early_end(phases: list[PhaseSignals], in_study: bool) -> Iterator[Notice]:
+    """Only the user knows whether a radar's file was cut short, or was meant to be the shorter."""
+    phase = next((one for one in phases if one.kind == "recording" and one.radar and one.reference), None)
+    if phase is None or (reference := phase.reference) is None:
+        return
+    excess_s = reference.start_s + reference.vitals.duration_s - phase.end_s
+    if excess_s <= max(_USUAL_EXCESS_S, _USUAL_EXCESS_SHARE * phase.duration_s):
+        return
+    words = f"The radar's file ends {excess_s:.0f} s before the reference"
+    good = Stretches.believed(reference.vitals).shifted(reference.start_s).without(phase.excluded)
+    shared_s = good.clipped(phase.start_s, phase.end_s).duration_s
+    overlap_s = phase.end_s - max(phase.start_s, reference.start_s)
+    if in_study and enough(good.duration_s, overlap_s + excess_s) and not enough(shared_s, overlap_s):
+        raise NoOverlapError(f"{words}, and so misses the part in which that is good.")
+    yield Notice(
+        "radar_ends_early", "radar", f"{words}, and that time is not scored. If so meant, pass --end."
+    )
 
 
 def _check_overlap(checked: CheckedReference, phases: list[PhaseSignals], in_study: bool) -> None:

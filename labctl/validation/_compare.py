@@ -156,7 +156,7 @@ def score(
         scored = believed.clipped(0, radar.duration_s)
     if overlap_s < min(SHORTEST_OVERLAP_S, radar.duration_s / 2):
         return Score(because(alone, _ELSEWHERE))
-    if reference.heart_rate_bpm is None or scored.duration_s < min(_ENOUGH_S, overlap_s / 2):
+    if reference.heart_rate_bpm is None or not enough(scored.duration_s, overlap_s):
         words = (
             f"Bad reference: only {scored.duration_s:.1f} s of {overlap_s:.1f} s are usable. Check its leads."
         )
@@ -179,6 +179,11 @@ def score(
     elif agreement.radar_rmssd_ms is None and radar.rmssd_ms is not None:
         agreement = because(agreement, _NO_HRV_THERE)
     return Score(agreement, intervals_ms, pair.windows())
+
+
+def enough(good_s: float, overlap_s: float) -> bool:
+    """Whether a reference is good for long enough to judge by."""
+    return good_s >= min(_ENOUGH_S, overlap_s / 2)
 
 
 def side_by_side(

@@ -92,7 +92,7 @@ def _pooled(group: pd.DataFrame) -> Row:
         "not_scored": int((~verdicts.isin([*SCORED, "bad reference"])).sum()),
         "empty_rooms": int(empty.sum()),
         "false_detections": int((group.loc[empty, "verdict"] == "fail").sum()),
-        "unaligned": int((scored["alignment"] == "failed").sum()) if "alignment" in scored else 0,
+        "unaligned": len(_unaligned(scored)),
         "pass_percent": percent(passed, len(scored)),
         "coverage_percent": _weighted(scored["coverage_percent"], scored["scored_s"]),
         **_errors(scored["error_bpm"], "", "bpm"),
@@ -108,14 +108,27 @@ def _pooled(group: pd.DataFrame) -> Row:
     return row
 
 
+def _unaligned(scored: pd.DataFrame) -> pd.DataFrame:
+    return scored[scored["alignment"] == "failed"] if "alignment" in scored else scored.iloc[:0]
+
+
+def _unscored_beats(scored: pd.DataFrame) -> int:
+    """The reference's beats in the phases that could not be aligned. A log of rates has none."""
+    rows = _unaligned(scored)
+    rows = rows[rows["reference_kind"] != "rates"] if "reference_kind" in rows else rows
+    return round((rows["reference_hr_bpm"] * rows["scored_s"]).sum() / 60)
+
+
 def _beats(scored: pd.DataFrame) -> Row:
     true, found, hits = (int(scored[f"{name}_beats"].sum()) for name in ("reference", "radar", "matched"))
     # A method that gives rates and never beats has no beat score. Any other misses what it did not time.
     rates_only = not found and scored.loc[scored["reference_beats"] > 0, "radar_hr_bpm"].notna().any()
     mean_square = _weighted(scored["interval_rmse_ms"].astype(float) ** 2, scored["matched_intervals"])
+    floor = None if rates_only or not true else percent(hits, true + _unscored_beats(scored))
     return {
         "reference_beats": true,
         "sensitivity_percent": None if rates_only else percent(hits, true),
+        "sensitivity_floor_percent": floor,
         "precision_percent": percent(hits, found),
         "f1_percent": None if rates_only else percent(2 * hits, true + found),
         "interval_mae_ms": _weighted(scored["interval_mae_ms"], scored["matched_intervals"]),

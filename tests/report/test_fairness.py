@@ -91,3 +91,41 @@ def test_a_damaged_copy_does_not_hide_the_whole_one(tmp_path):
     study = examined(tmp_path)
     assert study.table["recording"].tolist() == [f"b/{whole.name}"]
     assert study.exclusions[["recording", "code"]].to_numpy().tolist() == [["a", "copy"]]
+
+
+def test_the_beats_of_an_unaligned_recording_count_in_the_floor(tmp_path):
+    beats = [len(save_pair(tmp_path, name, 0, change=OUTCOMES[name])) for name in ("good", "noise")]
+    rows = [f"{name}.npz,{name}_ecg.npz,auto" for name in ("good", "noise")]
+    save_manifest(tmp_path, "file,reference,ref_offset", *rows)
+    table = table_of(examined(tmp_path), "beats_by_method")
+    assert table.data["sensitivity_percent"][0] > 95 and "Floor" in [one.title for one in table.columns]
+    assert table.data["sensitivity_floor_percent"][0] == pytest.approx(100 * beats[0] / sum(beats), abs=4)
+
+
+def test_a_radar_file_that_ends_early_is_counted_and_named(tmp_path):
+    save_pair(tmp_path, "a", 0, 40, change=lambda z: z[:3000])
+    ecg = np.load(tmp_path / "a_ecg.npz")["ecg"]
+    np.savez(tmp_path / "late_ecg.npz", ecg=np.where(np.arange(len(ecg)) < 3000, np.nan, ecg), fs=250)
+    save_manifest(
+        tmp_path, "file,reference,end", "a.npz,a_ecg.npz,", "a.npz,a_ecg.npz,12", "a.npz,late_ecg.npz,"
+    )
+    study = examined(tmp_path)
+    assert study.table["verdict"].tolist() == ["pass", "pass", "refused"]
+    assert table_of(study, "flow").data.set_index("code")["phases"]["radar_ends_early"] == 1
+    for text in (str(verdict(study)), methods_of(study)):
+        assert "In 1 recording the radar's file ends well before" in text
+
+
+def test_a_damaged_session_is_named_and_counts_in_the_worst_case(tmp_path):
+    paths = [record(tmp_path, [("breathe", "breathe", 12)], subject=code)[0] for code in ("S01", "S02")]
+    next(paths[1].glob("streams/*radar*")).write_bytes(b"short")
+    study = examined(tmp_path)
+    for text in (str(verdict(study)), methods_of(study)):
+        assert "(stored data damaged: 1)" in text and "count as failures, 1 of 2 passed" in text
+
+
+def test_a_trait_spelt_in_several_ways_is_one_level(tmp_path):
+    save_pair(tmp_path, "a", 0, 12)
+    rows = [f"a.npz,a_ecg.npz,S{n},{sex},{n / 10}" for n, sex in enumerate(["F", "f", "Female", "M"])]
+    save_manifest(tmp_path, "file,reference,subject,sex,start", *rows)
+    assert "Their sex was F in 3, M in 1." in methods_of(examined(tmp_path, lambda signal, rate_hz: 70))

@@ -24,6 +24,13 @@ EXCLUSIONS = {
     "unreadable": "could not be opened or analysed",
 }
 """The codes, with their words in the flow table."""
+UNSCORED = {
+    "no_reference": "no reference",
+    "bad_reference": "bad reference",
+    "unfinished": "the run ended during the phase",
+    "no_radar": "no radar in the recording",
+}
+"""The same for single phases."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

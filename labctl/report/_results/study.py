@@ -32,6 +32,7 @@ _DOUBTS = {
     "failed": "Not aligned, so without beat scores",
     "assumed": "Recordings with an assumed offset of 0",
 }
+_SEXES = {"female": "f", "woman": "f", "male": "m", "man": "m"}
 _MOST_SHOWN = 5
 
 
@@ -94,6 +95,12 @@ class Study:
             for notice in finding.notices
         ]
         return pd.DataFrame(rows, columns=["number", "recording", "code", "about", "text"])
+
+    @cached_property
+    def cut_short(self) -> pd.DataFrame:
+        """The scored phases whose radar file ends well before its reference."""
+        labels = self.notices.loc[self.notices["code"] == "radar_ends_early", "recording"]
+        return self.scored[self.scored["recording"].isin(labels)]
 
     @cached_property
     def offered(self) -> dict[str, pd.DataFrame]:
@@ -183,16 +190,30 @@ def gather(name: str, choice: MethodChoice, entries: Sequence[Entry], findings: 
         for row, seat in zip(finding.rows, finding.seats, strict=True)
         if row["verdict"] != OTHER_PERSON
     ]
+    table = pd.DataFrame(rows).astype(_FLOATS)
     return Study(
         name=name,
         choice=choice,
         included=included,
         left_out=left_out,
-        table=pd.DataFrame(rows).astype(_FLOATS),
+        table=table.assign(**{one.key: _spelt_alike(name, table[one.key]) for name, one in traits.items()}),
         factors={name: one for name, one in columns.items() if name not in traits},
         traits=traits,
         simulated=not measured,
     )
+
+
+def _spelt_alike(name: str, levels: "pd.Series[Any]") -> "pd.Series[Any]":
+    """F, f and female are one level, under the spelling that comes first."""
+    same = _SEXES if name.casefold().startswith(("sex", "gender")) else {}
+    first: dict[str, str] = {}
+
+    def spelt(level: Any) -> Any:
+        if not isinstance(level, str):
+            return level
+        return first.setdefault(same.get(level.casefold(), level.casefold()), level)
+
+    return levels.map(spelt)
 
 
 def subject_in(entry: Entry, seat: int | None) -> str:

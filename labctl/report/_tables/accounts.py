@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from labctl.analysis._review.summary import totals
-from labctl.analysis._study.entry import EXCLUSIONS
+from labctl.analysis._study.entry import EXCLUSIONS, UNSCORED
 from labctl.report._format import Column
 from labctl.report._results.participants import participants
 from labctl.report._results.study import Study
@@ -14,12 +14,6 @@ from labctl.report._tables.table import METHOD_COLUMN, Table
 from labctl.report._text.words import count
 from labctl.validation._compare import SCORED
 
-_UNSCORED = {
-    "no reference": "no reference",
-    "bad reference": "bad reference",
-    "unfinished": "the run ended during the phase",
-    "no radar": "no radar in the recording",
-}
 _REVIEW_COUNTS = {
     "added": "Beats added",
     "moved": "Beats moved",
@@ -49,14 +43,15 @@ def flow(study: Study) -> Table:
 
     phases, scored = study.leading, study.scored
     rows.append(stage("analysed", "Analysed", phases))
-    for verdict, n in Counter(phases["verdict"]).items():
-        if verdict not in SCORED:
-            rows.append((verdict.replace(" ", "_"), f"Excluded: {_UNSCORED[verdict]}", None, n, None))
+    unscored = Counter(study.exclusions.loc[study.exclusions["phase"] != "", "code"])
+    rows += [(code, f"Excluded: {UNSCORED[code]}", None, n, None) for code, n in unscored.items()]
     if empty := int((phases["verdict"].isin(SCORED) & (phases["kind"] == "empty")).sum()):
         rows.append(("empty_room", "Empty room, scored apart", None, empty, None))
     rows.append(stage("scored", "Scored", scored))
     if len(unaligned := scored[scored["alignment"] == "failed"]):
         rows.append(stage("not_aligned", "Of these, not aligned, so without beat scores", unaligned))
+    if len(study.cut_short):
+        rows.append(stage("radar_ends_early", "Of these, the radar's file ends early", study.cut_short))
     counts = ["recordings", "phases", "subjects"]
     data = pd.DataFrame(rows, columns=["code", "step", *counts])
     caption = study.labelled(

@@ -47,7 +47,12 @@ _BEAT_NOTE = (
     "within 2 % of the reference rate."
 )
 _UNALIGNED_NOTE = (
-    " Recordings that could not be aligned add no beats, so these scores are of the better ones."
+    " Unaligned phases, which are mostly the radar's failures, add no beats, so these scores are of the "
+    "better ones. Floor: the sensitivity if all their beats count as missed."
+)
+_UNALIGNED = (
+    Column("unaligned", "Unaligned", decimals=0),
+    Column("sensitivity_floor_percent", "Floor", "%", 1),
 )
 _WITH_ERROR_BARS = ("hr_bpm", "sdnn_ms", "rmssd_ms")
 
@@ -93,12 +98,12 @@ def _rates_and_beats(
     by = f"by {grouping.noun}" + ("" if METHOD_COLUMN in keys else f" (method {study.methods[0]})")
     data = frame.rename(columns={"level": grouping.key if grouping.scale == 1 else "carrier_ghz"})
     unaligned = _UNALIGNED_NOTE if (study.table["alignment"] == "failed").any() else ""
-    counts = [_N, *([Column("unaligned", "Not", "aligned", 0)] if unaligned else [])]
+    scores = [_UNALIGNED[0], *_BEATS[:2], _UNALIGNED[1], *_BEATS[2:]] if unaligned else _BEATS
     rates = study.caption(f"Heart rate error {by}. {_RATE_NOTE}")
     beats = study.caption(f"Beat detection and HRV error {by}. {_BEAT_NOTE}{unaligned}")
     return [
         Table(f"by_{grouping.key}", rates, data, [*keys, *_RATES], frame),
-        Table(f"beats_by_{grouping.key}", beats, data, [*keys, *counts, *_BEATS], frame),
+        Table(f"beats_by_{grouping.key}", beats, data, [*keys, _N, *scores], frame),
     ]
 
 

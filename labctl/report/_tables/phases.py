@@ -45,7 +45,9 @@ def _known(columns: Sequence[Column], rows: Sequence[dict[Any, Any]]) -> list[Co
 def _numbered(study: Study) -> list[dict[str, Any]]:
     """The numbers are those by which the figures and the page name the recordings."""
     return [
-        {"number": n, "recording": entry.label, "subject": subject_in(entry, seat)} | row
+        {"number": n, "recording": entry.label, "subject": subject_in(entry, seat)}
+        | row
+        | ({"phase": entry.condition} if entry.condition and not entry.session else {})
         for n, (entry, finding) in enumerate(study.included, 1)
         for row, seat in zip(finding.rows, finding.seats, strict=True)
     ]

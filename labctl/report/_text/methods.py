@@ -56,7 +56,7 @@ def methods_section(study: Study) -> list[str]:
     sessions = [entry.session for entry, _ in study.included if entry.session]
     views = [view for _, finding in study.included for view in finding.views]
     recordings = [*_design(study), *_equipment(study, sessions, views), *_synchronisation(study)]
-    parts = (recordings, [*_processing(study)], [*_statistics(study), left_out(study)])
+    parts = (recordings, [*_processing(study)], [*_statistics(study), *left_out(study)])
     return [" ".join(filter(None, sentences)) for sentences in parts]
 
 

@@ -9,12 +9,6 @@ from labctl.report._results.study import Study
 from labctl.report._text.words import PASSING, count, left_out, listed
 from labctl.validation._pool import pool
 
-# Whoever left these out may have seen the radar's result first, or the radar may be the cause.
-_COULD_FLATTER = (
-    *("excluded_in_manifest", "rejected", "undecided", "run_failed", "interrupted"),
-    *("unreadable", "damaged", "journal_lost", "unfinished", "no_radar"),
-)
-
 
 @dataclass(frozen=True)
 class Verdict:
@@ -45,13 +39,7 @@ def verdict(study: Study) -> Verdict:
         details.append(f"A false heart rate in {false} of {count(empty, 'empty-room phase')}.")
     if empty and not scored:
         headline = details.pop(0)
-    details.append(left_out(study))
-    if scored and (doubtful := _doubtful_phases(study)):
-        details.append(
-            "If those excluded by hand or by a fault count as failures, "
-            f"{passed} of {scored + doubtful} passed."
-        )
-    details += study.cautions
+    details += [*left_out(study), *study.cautions]
     if (study.table["alignment"] == "data").any():
         details.append("Aligning from the data hides any steady error in the radar's heart rate.")
     good = not study.leading["verdict"].isin(["fail", "refused"]).any() if scored or empty else None
@@ -67,10 +55,3 @@ def _errors(study: Study, mae_bpm: float | None, answered: int) -> list[str]:
         bias, lower, upper = (number(limits[key], 2) for key in ("bias", "lower_limit", "upper_limit"))
         words += f", its bias {bias} bpm, and its 95 % limits of agreement {lower} to {upper} bpm"
     return [f"{words}."]
-
-
-def _doubtful_phases(study: Study) -> int:
-    """A recording that was left out stands for as many phases as the others mostly have."""
-    rows = study.exclusions[study.exclusions["code"].isin(_COULD_FLATTER)]
-    whole = int((rows["phase"] == "").sum())
-    return whole * int(study.scored.groupby("recording").size().mode().max()) + len(rows) - whole

@@ -1,14 +1,20 @@
 """Phrases that the verdict, the methods and the captions share, so that they cannot disagree."""
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Iterator
 
-from labctl.analysis._study.entry import UNNAMED
+from labctl.analysis._study.entry import EXCLUSIONS, UNNAMED, UNSCORED
 from labctl.report._results.groupings import in_a_sentence
 from labctl.report._results.quantities import FINE, QUANTITIES
 from labctl.report._results.study import Study
 
 PASSING = "within 10 % or 5 bpm of the reference, whichever is greater"
 MATCHED_ONLY = "Intervals are those between matched beats, so missed and false beats do not show in them."
+# Whoever left these out may have seen the radar's result first, or the radar may be the cause.
+_COULD_FLATTER = (
+    *("excluded_in_manifest", "bad_row", "rejected", "undecided", "run_failed", "interrupted"),
+    *("unreadable", "damaged", "journal_lost", "unfinished", "no_radar"),
+)
 
 
 def count(n: int, noun: str) -> str:
@@ -28,12 +34,27 @@ def spread(values: Iterable[float | None], unit: str, scale: float = 1.0) -> str
     return f"{listed((f'{value:g}' for value in known), 'or')} {unit}".rstrip() if known else ""
 
 
-def left_out(study: Study) -> str:
-    if study.exclusions.empty:
-        return "Nothing was excluded."
-    amounts = ((len(study.left_out), "recording"), (len(study.exclusions) - len(study.left_out), "phase"))
-    were = "was" if len(study.exclusions) == 1 else "were"
-    return f"{listed(count(n, noun) for n, noun in amounts if n)} {were} excluded, for the reasons listed."
+def left_out(study: Study) -> Iterator[str]:
+    """All that is not scored, and the worst that it could hide."""
+    rows = study.exclusions
+    amounts = ((len(study.left_out), "recording"), (len(rows) - len(study.left_out), "phase"))
+    what = listed(count(n, noun) for n, noun in amounts if n)
+    words = EXCLUSIONS | UNSCORED
+    why = "; ".join(f"{words.get(code, code)}: {n}" for code, n in Counter(rows["code"]).items())
+    yield (
+        f"{what} {'were' if len(rows) > 1 else 'was'} excluded ({why})." if what else "Nothing was excluded."
+    )
+    if len(scored := study.scored) and len(rows := rows[rows["code"].isin(_COULD_FLATTER)]):
+        # A recording that was left out stands for as many phases as the others mostly have.
+        usual = int(scored.groupby("recording").size().mode().max())
+        total = len(scored) + sum(1 if phase else usual for phase in rows["phase"])
+        passed = (scored["verdict"] == "pass").sum()
+        yield f"If those excluded by hand or by a fault count as failures, {passed} of {total} passed."
+    if short := len(study.cut_short):
+        yield (
+            f"In {count(short, 'recording')} the radar's file ends well before the reference, and the time "
+            "after its end is not scored."
+        )
 
 
 def repeats(study: Study, keys: Iterable[str]) -> str:
@@ -58,6 +79,6 @@ def repeats(study: Study, keys: Iterable[str]) -> str:
 def repeats_by_kind(study: Study) -> str:
     """A phase has one heart rate but many intervals, so the two may be treated differently."""
     whole, fine = repeats(study, QUANTITIES.keys() - FINE), repeats(study, FINE)
-    if whole == fine or not (whole and fine):
-        return whole or fine
+    if whole.startswith(fine) or fine.startswith(whole):
+        return max(whole, fine, key=len)
     return f"For whole phases, {in_a_sentence(whole)} For windows and intervals, {in_a_sentence(fine)}"
