@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from labctl.analysis._result import Analysis
-from labctl.report._format import MISSING, REFERENCE_NAMES, Column, interval, plain
+from labctl.report._format import MISSING, PASSING, REFERENCE_NAMES, Column, interval, plain
 from labctl.validation._figures import column
 
 _PHASE, _METHOD = Column("phase", "Phase"), Column("method", "Method")
@@ -89,7 +89,7 @@ def tables(analysis: Analysis) -> Iterator[Table]:
 def footnotes(analysis: Analysis) -> Iterator[str]:
     table = analysis.table
     if table["error_bpm"].notna().any():
-        yield "Pass: within 10 % or 5 bpm of the reference, whichever is greater."
+        yield f"Pass: {PASSING}."
     if table["radar_hr_low_bpm"].notna().any():
         yield "95 %: the interval for what a perfect ECG would have read."
     signals = [vitals for one in analysis.results for vitals in (one.radar, one.reference) if vitals]

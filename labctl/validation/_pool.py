@@ -116,7 +116,7 @@ def _unscored_beats(scored: pd.DataFrame) -> int:
     """The reference's beats in the phases that could not be aligned. A log of rates has none."""
     rows = _unaligned(scored)
     rows = rows[rows["reference_kind"] != "rates"] if "reference_kind" in rows else rows
-    return round((rows["reference_hr_bpm"] * rows["scored_s"]).sum() / 60)
+    return round(float((rows["reference_hr_bpm"] * rows["scored_s"]).sum()) / 60)
 
 
 def _beats(scored: pd.DataFrame) -> Row:

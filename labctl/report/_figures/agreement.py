@@ -11,11 +11,11 @@ from matplotlib.lines import Line2D
 
 from labctl.analysis._study.entry import subject_order
 from labctl.report._figures.layout import Plot, grid_of
-from labctl.report._format import number, plain
+from labctl.report._format import PASSING, number, plain
 from labctl.report._plots.style import GREY, MARKERS, PALE, PALETTE
 from labctl.report._results.quantities import FINE, QUANTITIES
 from labctl.report._results.study import Study
-from labctl.report._text.words import MATCHED_ONLY, PASSING, repeats
+from labctl.report._text.words import MATCHED_ONLY, repeats
 from labctl.validation._rates import tolerance_bpm
 
 _SHORT_TITLE = 12

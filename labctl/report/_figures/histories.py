@@ -10,12 +10,12 @@ from matplotlib.lines import Line2D
 
 from labctl.report._figures.layout import Plot, method_line
 from labctl.report._format import plain
+from labctl.report._plots.panels import widen
 from labctl.report._plots.style import PAGE_IN, REFERENCE
 from labctl.report._results.study import Study
 
 _PER_PAGE, _ACROSS, _KEY_ACROSS = 24, 4, 5
 _PANEL_IN, _KEY_LINE_IN, _FOOT_IN = 1.25, 0.15, 0.42
-_LEAST_RANGE_BPM = 6.0
 _TRUTH: dict[str, Any] = {"color": REFERENCE, "linestyle": "--"}
 
 
@@ -62,8 +62,6 @@ def _panel(axes: Axes, view: dict[str, Any], looks: dict[str, dict[str, Any]]) -
         axes.plot(times_s, rates_bpm, marker="" if np.isfinite(rates_bpm).sum() > 2 else "o", **looks[name])
     if view["reference"]:
         axes.plot(*np.array(view["reference"], float), **_TRUTH)
-    low, high = axes.get_ylim()
-    spare = max(0, _LEAST_RANGE_BPM - (high - low)) / 2
-    axes.set_ylim(low - spare, high + spare)
+    widen(axes)
     axes.locator_params(nbins=3, steps=[1, 2, 5, 10])
     axes.tick_params(labelsize=7)

@@ -11,12 +11,9 @@ _UNITS = {"m": "m", "cm": "cm", "mm": "mm", "s": "s", "hz": "Hz", "ghz": "GHz", 
 _UNITS |= {"kg": "kg", "years": "years"}
 
 
-@dataclass(frozen=True)
-class Grouping:
-    key: str
+class Titled:
     title: str
-    unit: str = ""
-    scale: float = 1.0
+    unit: str
 
     @property
     def heading(self) -> str:
@@ -26,6 +23,14 @@ class Grouping:
     def noun(self) -> str:
         """For the middle of a sentence."""
         return in_a_sentence(self.title)
+
+
+@dataclass(frozen=True)
+class Grouping(Titled):
+    key: str
+    title: str
+    unit: str = ""
+    scale: float = 1.0
 
     def text(self, level: object) -> str:
         if isinstance(level, bool):

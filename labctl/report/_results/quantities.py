@@ -2,24 +2,16 @@
 
 from dataclasses import dataclass
 
-from labctl.report._results.groupings import in_a_sentence
+from labctl.report._results.groupings import Titled
 from labctl.validation._pair import WINDOW_S
 
 
 @dataclass(frozen=True)
-class Quantity:
+class Quantity(Titled):
     title: str
     unit: str
     decimals: int = 2
     plotted: bool = True
-
-    @property
-    def heading(self) -> str:
-        return f"{self.title} ({self.unit})" if self.unit else self.title
-
-    @property
-    def noun(self) -> str:
-        return in_a_sentence(self.title)
 
 
 QUANTITIES = {
@@ -38,4 +30,3 @@ QUANTITIES = {
 }
 FINE = ("window_bpm", "interval_ms")
 """Those of which a phase has many."""
-HRV = tuple(key for key in QUANTITIES if key not in ("hr_bpm", *FINE, "respiration_bpm"))

@@ -5,12 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from labctl.report._format import Column
+from labctl.report._format import PASSING, Column
 from labctl.report._results.groupings import METHOD, Grouping
-from labctl.report._results.quantities import HRV, QUANTITIES
+from labctl.report._results.quantities import QUANTITIES
 from labctl.report._results.study import Study
 from labctl.report._tables.table import METHOD_COLUMN, Table
-from labctl.report._text.words import PASSING
+from labctl.validation._figures import HRV
 from labctl.validation._pool import pool
 from labctl.validation._rates import percent, tolerance_bpm
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from labctl.report._format import number
+from labctl.report._format import PASSING, number
 from labctl.report._results.study import Study
-from labctl.report._text.words import PASSING, count, left_out, listed
+from labctl.report._text.words import count, left_out, listed
 from labctl.validation._pool import pool
 
 

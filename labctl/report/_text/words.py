@@ -8,7 +8,6 @@ from labctl.report._results.groupings import in_a_sentence
 from labctl.report._results.quantities import FINE, QUANTITIES
 from labctl.report._results.study import Study
 
-PASSING = "within 10 % or 5 bpm of the reference, whichever is greater"
 MATCHED_ONLY = "Intervals are those between matched beats, so missed and false beats do not show in them."
 # Whoever left these out may have seen the radar's result first, or the radar may be the cause.
 _COULD_FLATTER = (
