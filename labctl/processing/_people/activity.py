@@ -15,7 +15,7 @@ RATE_HZ = 20.0
 BREATH_STEP_S, BEAT_STEP_S = 0.5, 0.2
 SPELL_S = 3.0
 LEAST_DIP_DB = 5.0  # between two places
-REACH_DB = 18.0  # how far down its flanks a place reaches
+REACH_DB = 21.0  # how far down its flanks a place reaches
 FEWEST_BINS = 9  # fewer channels, with no ranges, are antennas or mixers, whose order means nothing
 MOST_CHANNELS = 128
 

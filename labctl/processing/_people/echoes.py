@@ -47,8 +47,11 @@ def is_echo(mover: Mover, person: Mover) -> bool:
 def own_heart(mover: Mover, people: list[Mover]) -> bool:
     if mover.is_tone or mover.vitals.heart_rate_bpm is None:
         return False
+    # Where a person's own heart was not found, a faint echo or a part of their chest may be what shows it.
     return all(
-        hearts_differ(mover, one) if one.vitals.heart_rate_bpm else one.channels is not mover.channels
+        hearts_differ(mover, one)
+        if one.vitals.heart_rate_bpm
+        else one.channels is not mover.channels and mover.level_db[1] > one.level_db[1] - ECHO_DB
         for one in people
     )
 

@@ -15,7 +15,8 @@ from labctl.processing._people.unmixing import smoothed
 from labctl.processing._respiration import find_breaths
 from labctl.processing._vitals import Rhythm, Vitals
 
-MOST_FOR_SIGNS, MOST_FOR_HEART = 3, 4  # mixes
+MOST_FOR_SIGNS, FOR_HEART, FEWEST_OF_BODY, MOST_OF_BODY = 3, 2, 3, 5  # mixes
+HEART_ORDER = 4
 TREND_S = 8.0
 FAINT_ECHO = 0.25
 SHORTEST_TONE_S, SLOWEST_TONE_HZ, MOST_BESIDE_TONE = 10.0, 0.6, 0.05
@@ -154,8 +155,16 @@ class Mover:
         )
         if self.is_unmixed or echoes:
             return self.mixes
-        mixes = self.window.mixes(self.channels, order=3, least=0)[:, :MOST_FOR_HEART]
-        return mixes if mixes.shape[1] > 1 else self.mixes[:, :MOST_FOR_HEART]
+        mixes = self.window.mixes(self.channels, order=HEART_ORDER, least=0)
+        if not mixes.shape[1] or len(self.channels) == 1:
+            return self.mixes[:, :FOR_HEART]
+        if self.is_point or mixes.shape[1] < FEWEST_OF_BODY:
+            return self.window.mixes(self.channels, HEART_ORDER, FOR_HEART)[:, :FOR_HEART]
+        # A real body is many reflectors. Its own channels keep them apart, so that they seldom all fade.
+        along = self.channels[np.argsort(self.window.positions[self.channels], kind="stable")]
+        spread = np.unique(along[(len(along) * (np.arange(MOST_OF_BODY) + 0.5) / MOST_OF_BODY).astype(int)])
+        strongest = spread[np.argsort(-self.window.activity.total[spread], kind="stable")]
+        return np.asarray(np.arange(len(mixes))[:, None] == strongest, float)
 
     @cached_property
     def vitals(self) -> Vitals:

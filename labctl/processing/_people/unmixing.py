@@ -29,7 +29,7 @@ def _difference(rate_hz: float, order: int) -> Floats:
 def velocities(frames: Samples, rate_hz: float, order: int = 1) -> Samples:
     """With bursts pressed down to the usual size, so that one fidget does not rule a fit.
 
-    The first ``order`` favours breathing, and the third the heartbeat.
+    The first ``order`` favours breathing, and higher ones the heartbeat.
     """
     taps = _difference(rate_hz, order)
     steps = convolve1d(frames, taps, axis=0)[len(taps) // 2 : len(frames) - len(taps) // 2]
