@@ -25,7 +25,7 @@ def scores(cases: Path) -> pd.DataFrame:
     with Parallel(-1) as parallel:
         for name, group in GROUPS.items():
             paths = sorted((cases / name).glob("*.npz"))
-            for method in METHODS if group.kind != "reference" else ["auto"]:
+            for method in METHODS if group.kind in ("real", "modelled") else ["auto"]:
                 table[method, name] = summarise(parallel(delayed(score_case)(path, method) for path in paths))
     return pd.DataFrame.from_dict(table, orient="index")
 

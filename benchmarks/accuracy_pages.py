@@ -11,20 +11,24 @@ COLUMNS = {
     "wrong": ("Wrong", 0),
     "refused": ("Refused", 0),
     "hr_mae": ("HR MAE (bpm)", 2),
-    "f1": ("Beat F1 (%)", 2),
+    "f1": ("Beat F1 (%)", 1),
     "interval_median": ("Interval median (ms)", 1),
     "interval_rmse": ("Interval RMSE (ms)", 1),
+    "rmssd_given": ("RMSSD given (%)", 0),
     "rmssd_mae": ("RMSSD MAE (ms)", 1),
-    "rmssd_given": ("Cases with RMSSD", 0),
+    "ci_held": ("Error bar holds (%)", 0),
+    "ci_width": ("Error bar width (ms)", 1),
     "breath_right": ("Respiration right (%)", 0),
+    "breath_wrong": ("Respiration wrong (%)", 0),
+    "count_right": ("People counted right (%)", 0),
 }
 
 ACCURACY = """# Accuracy
 
 `python benchmarks/accuracy.py DATA` writes this page. The recordings are not part of labctl.
 
-- **These are the cases that `auto` was developed on.** Expect worse on new people and rigs.
-- The real radar sets with an ECG hold **one person each**.
+- **These are the cases that `auto` was developed on, and its weights fitted to.** Expect worse on new people and rigs.
+- The real radar sets with an ECG hold **few people**: one, one, two and ten.
 - No real VNA recording, and no real DC-coupled CW I/Q with a reference, was available.
 - Their ECG beats were found by software, and the ECG clock of `cw61` and `mmwave_*` was fitted from the data.
 
@@ -35,6 +39,10 @@ ACCURACY = """# Accuracy
 ## `auto` on modelled recordings (simulated, not measured)
 
 {modelled}
+
+## `auto` on range bins and antennas
+
+{range}
 
 ## The ECG and pulse detectors, on real recordings
 
@@ -52,7 +60,11 @@ with no delay. The beats of a refused case count as missed. **Chance is about 35
 | Interval median, RMSE | Absolute error of the intervals between adjacent matched beats |
 | RMSSD MAE | Mean absolute error in the cases with RMSSD; in the others it was withheld. The truth \
 takes in every beat, ectopic ones too |
-| Respiration right | Within 1 breath/min. A withheld rate is not right |
+| Error bar holds, width | How often the 95 % interval of RMSSD holds that truth, and its median width |
+| Respiration right, wrong | Within 1 breath/min (3 for the typed rates of the FMCW clips), or further off. \
+The rest were withheld |
+| People counted right | `estimate_people` finds as many as there are. Right, wrong and refused then \
+count hearts |
 
 ## Sources
 
@@ -95,7 +107,7 @@ def accuracy_page(scores: pd.DataFrame) -> str:
         return _table(["Group", "Signal", *(COLUMNS[key][0] for key in part)], rows, labels=2)
 
     sources = "\n".join(f"- `{name}`: {group.source}" for name, group in GROUPS.items() if group.source)
-    tables = {kind: table(kind) for kind in ("real", "modelled", "reference")}
+    tables = {kind: table(kind) for kind in ("real", "modelled", "range", "reference")}
     return ACCURACY.format(sources=sources, **tables)
 
 
@@ -111,7 +123,7 @@ def methods_page(scores: pd.DataFrame) -> str:
 
     parts = [METHODS]
     for kind, title in (("real", "Real recordings"), ("modelled", "Modelled recordings (simulated)")):
-        names = _names(kind)
+        names = [name for name in _names(kind) if pd.notna(scores.right["auto", name])]
         timed = [name for name in names if pd.notna(scores.f1["auto", name])]
         parts += [
             f"## {title}\n\nHeart rates right / wrong / refused:\n",

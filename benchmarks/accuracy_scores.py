@@ -17,12 +17,15 @@ EDGE_S = 0.5
 
 @dataclass(frozen=True)
 class Group:
-    kind: Literal["real", "modelled", "reference"]
+    kind: Literal["real", "modelled", "range", "reference"]
     signal: str
     source: str = ""
 
 
 _MMWAVE = "github.com/JackLeeLJJ/mmwave_vital_sign"
+_FMCW = "github.com/ananzeng/mmwave_vsd"
+_PATIENTS = "github.com/yyuqin/Atrial-Fibrillation-Detection"
+_BIDMC = "BIDMC, Pimentel et al. 2017, PhysioNet"
 GROUPS = {
     "cw61": Group(
         "real",
@@ -36,9 +39,19 @@ GROUPS = {
     ),
     "mmwave_phase": Group("real", "mmWave phase; one person; ECG", _MMWAVE),
     "mmwave_hard": Group("real", "The same rig, with phase jumps and little heartbeat", _MMWAVE),
-    "fmcw_20hz": Group(
-        "real", "FMCW I/Q at 20 Hz; many people; one typed rate", "github.com/ananzeng/mmwave_vsd"
+    "fmcw_20hz": Group("real", "FMCW I/Q at 20 Hz; many people; one typed rate", _FMCW),
+    "bgt60": Group(
+        "real",
+        "One bin of a 60 GHz FMCW radar; two people; ECG triggers",
+        "github.com/m02k07k25/heartrate_radar",
     ),
+    "patients": Group("real", "mmWave cardiac motion; ten people, two with fibrillation; ECG", _PATIENTS),
+    "nobody": Group(
+        "real",
+        "CW radars facing a fan or a moving plate: only a refusal is correct",
+        "github.com/Xmaximus100/Vital_Sign_Logger, github.com/swapnilbembde/heart_rate_variability_detection",
+    ),
+    "breath_impedance": Group("real", "**Not radar**: chest impedance; labelled breaths", _BIDMC),
     "chest_accel": Group(
         "real",
         "**Not radar**: chest accelerometer; valve patients; ECG",
@@ -52,20 +65,38 @@ GROUPS = {
     "model_irregular": Group("modelled", "Ectopy and fibrillation"),
     "model_motion": Group("modelled", "Body motion"),
     "model_no_heart": Group("modelled", "No heart: only a refusal is correct"),
+    "model_faint": Group("modelled", "A faint heart, with tremor and jolts"),
+    "model_machine": Group("modelled", "Shakers, clocks, fans and ringing: only a refusal is correct"),
+    "model_paced": Group("modelled", "A breathing person with a pacemaker"),
+    "range_fmcw": Group("range", "Real: the clips of `fmcw_20hz`, with 48 bins", _FMCW),
+    "range_summed": Group("range", "Real: **two of those clips added**", _FMCW),
+    "range_patients": Group("range", "Real: the nine chest points of `patients`", _PATIENTS),
+    "range_uwb": Group(
+        "range",
+        "Real: XeThru X4; one person or nobody; no rates",
+        "github.com/bupt-uwb/TRCCBP, github.com/GIRAFFE-YIN/Respiratory-signal-extraction-based-on-UWB-radar",
+    ),
+    "model_range_one": Group("range", "Simulated: a stepped VNA, one person behind a wall"),
+    "model_range_two": Group("range", "Simulated: the same with two people"),
+    "model_range_empty": Group("range", "Simulated: the same with a fan and nobody"),
+    "model_range_array": Group("range", "Simulated: two people before eight antennas"),
     "ecg_mitdb": Group(
         "reference",
         "ECG, 30 min each; beats labelled by the database's cardiologists",
         "MIT-BIH Arrhythmia Database, Moody and Mark 2001, PhysioNet",
     ),
-    "pulse_bidmc": Group(
-        "reference", "Finger pulse in intensive care; ECG", "BIDMC, Pimentel et al. 2017, PhysioNet"
-    ),
+    "pulse_bidmc": Group("reference", "Finger pulse in intensive care; ECG", _BIDMC),
 }
 
 
 def score_case(path: Path, method: str) -> dict[str, object]:
     with np.load(path) as stored:
         case = {name: value.item() if value.ndim == 0 else value for name, value in stored.items()}
+    if "people_bpm" in case:
+        people = labctl.estimate_people(
+            case["signal"], case["rate_hz"], case.get("carrier_hz"), case.get("ranges_m")
+        )
+        return _people_scores(people, case["people_bpm"])
     if case["kind"] == "radar":
         vitals = labctl.estimate(
             case["signal"], case["rate_hz"], method=method, carrier_hz=case.get("carrier_hz")
@@ -76,22 +107,42 @@ def score_case(path: Path, method: str) -> dict[str, object]:
     if len(beats_s := case.get("beats_s", ())):
         true_bpm = 60 * (len(beats_s) - 1) / (beats_s[-1] - beats_s[0])
         row = _beat_scores(beats_s, vitals, is_ecg=case["kind"] == "ecg")
-    if vitals.heart_rate_bpm is None:
-        row["outcome"] = "refused"
-    elif not true_bpm:
-        row["outcome"] = "wrong"
-    else:
-        row["outcome"] = "right" if within_tolerance(vitals.heart_rate_bpm, true_bpm) else "wrong"
-        row["hr_error"] = abs(vitals.heart_rate_bpm - true_bpm)
+        if case["kind"] != "ecg" and "loose_beats" not in case:
+            row |= _hrv_scores(beats_s, vitals)
+    if true_bpm or "beats_s" in case:
+        row["rates"] = [(vitals.heart_rate_bpm, true_bpm)]
     if np.isfinite(breaths := case.get("breaths_per_min", np.nan)):
-        row["breath_right"] = float(abs((vitals.respiration_rate_bpm or np.inf) - breaths) <= 1)
+        miss = abs((vitals.respiration_rate_bpm or np.nan) - breaths) - case.get("breath_tolerance", 1)
+        row |= {"breath_right": miss <= 0, "breath_wrong": miss > 0}
+    return row
+
+
+def _people_scores(people: list[labctl.Vitals], true_bpm: np.ndarray) -> dict[str, object]:
+    """Each heart takes the nearest rate that is right. A rate left over is wrong. NaN is an unknown rate."""
+    given = [person.heart_rate_bpm for person in people if person.heart_rate_bpm is not None]
+    rates, missed = [], 0
+    for true in true_bpm:
+        if near := [bpm for bpm in given if within_tolerance(bpm, true)]:
+            rates.append((near[np.argmin(abs(np.subtract(near, true)))], true))
+            given.remove(rates[-1][0])
+        else:
+            missed += 1
+    rates += [(bpm, None) for bpm in given] + [(None, None)] * (missed - len(given))
+    return {"count_right": len(people) == len(true_bpm), "rates": rates * bool(np.isfinite(true_bpm).all())}
+
+
+def _hrv_scores(true_s: np.ndarray, vitals: labctl.Vitals) -> dict[str, object]:
+    true_ms = 1e3 * np.sqrt(np.mean(np.diff(true_s, 2) ** 2))
+    row: dict[str, object] = {"rmssd_given": vitals.rmssd_ms is not None}
+    if vitals.rmssd_ms is not None:
+        row["rmssd_error"] = abs(vitals.rmssd_ms - true_ms)
+    if vitals.rmssd_ci_ms is not None:
+        low, high = vitals.rmssd_ci_ms
+        row |= {"ci_held": low <= true_ms <= high, "ci_width": high - low}
     return row
 
 
 def _beat_scores(true_s: np.ndarray, vitals: labctl.Vitals, *, is_ecg: bool) -> dict[str, object]:
-    row: dict[str, object] = {}
-    if vitals.rmssd_ms is not None:
-        row["rmssd_error"] = abs(vitals.rmssd_ms - 1e3 * np.sqrt(np.mean(np.diff(true_s, 2) ** 2)))
     tolerance_s = ECG_TOLERANCE_S if is_ecg else TOLERANCE_S
     true_s = true_s + (0 if is_ecg else fit_delay(true_s, vitals.beat_times_s))
     true_s = true_s[abs(true_s - vitals.duration_s / 2) < vitals.duration_s / 2 - EDGE_S]
@@ -99,7 +150,7 @@ def _beat_scores(true_s: np.ndarray, vitals: labctl.Vitals, *, is_ecg: bool) -> 
     found_s = vitals.beat_times_s[first:last]
     partner = match(true_s, found_s, tolerance_s)
     pairs = interval_pairs(partner, np.diff(true_s), np.diff(found_s))
-    return row | {
+    return {
         "beats": len(true_s) + len(found_s),
         "matched": 2 * np.count_nonzero(partner >= 0),
         "interval_errors": 1e3 * abs(pairs[:, 1] - pairs[:, 0]),
@@ -108,18 +159,21 @@ def _beat_scores(true_s: np.ndarray, vitals: labctl.Vitals, *, is_ecg: bool) -> 
 
 def summarise(rows: list[dict[str, object]]) -> dict[str, float]:
     """One group's figures. NaN stands for a figure that the group's truth cannot give."""
-    columns = ["outcome", "hr_error", "beats", "matched", "rmssd_error", "breath_right"]
-    cases = pd.DataFrame(rows, columns=columns)
+    shares = ["rmssd_given", "ci_held", "breath_right", "breath_wrong", "count_right"]
+    cases = pd.DataFrame(rows, columns=["beats", "matched", "rmssd_error", "ci_width", *shares]).astype(float)
+    rates = pd.DataFrame(
+        [pair for row in rows for pair in row.get("rates", [])], columns=["given", "true"]
+    ).astype(float)
+    right = sum(within_tolerance(given, true) for given, true in rates.dropna().to_numpy())
     errors = pd.Series(np.concatenate([row.get("interval_errors", []) for row in rows]))
-    timed = cases.beats.notna().any()
+    outcomes = {"right": right, "wrong": rates.given.count() - right, "refused": rates.given.isna().sum()}
     return {
-        "cases": len(cases),
-        **{outcome: (cases.outcome == outcome).sum() for outcome in ("right", "wrong", "refused")},
-        "hr_mae": cases.hr_error.mean(),
-        "f1": 100 * cases.matched.sum() / cases.beats.sum() if timed else np.nan,
+        **{name: count if len(rates) else np.nan for name, count in outcomes.items()},
+        "hr_mae": abs(rates.given - rates.true).mean(),
+        "f1": 100 * cases.matched.sum() / cases.beats.sum() if cases.beats.count() else np.nan,
         "interval_median": errors.median(),
         "interval_rmse": np.sqrt((errors**2).mean()),
         "rmssd_mae": cases.rmssd_error.mean(),
-        "rmssd_given": cases.rmssd_error.count() if timed else np.nan,
-        "breath_right": 100 * cases.breath_right.mean(),
+        "ci_width": cases.ci_width.median(),
+        **(100 * cases[shares].mean()).to_dict(),
     }

@@ -22,7 +22,7 @@ LEAST_LEFT = 0.45  # of a denoised figure: what is left in it is never mostly no
 LOOSE_S = 0.004  # what the varying delay from the ECG to the chest may add to the changes
 TAILS = (0.01, 0.96)  # unseen values can only lower the figure a little, so the interval is shortest this way
 # Noise adds its variance to a mean square. How far below and above the truth may then lie, in that variance:
-RAW_DOUBT = (1.3, 0.5)
+RAW_DOUBT = (0.3, 0.3)  # beyond that variance itself
 DENOISED_DOUBT = (1.0, 1.45)  # once it has been taken out, perhaps with some of the true variability
 
 
@@ -58,7 +58,7 @@ def error_bars(
     unseen = float(ends.mean() + np.diff(times_s)[gaps].sum() / period)
     scatter = intervals.var(ddof=1) + 2 * variances.mean() if count > 2 else (0.1 * period) ** 2
     miss = Z * np.sqrt(
-        variances[np.diff(np.pad(known, 1))].sum() / count**2
+        variances[np.append(known, False) != np.append(False, known)].sum() / count**2
         + scatter * unseen * (1 + unseen * (KINSHIP + 1 / count)) / (count + unseen) ** 2
         + (SLIP_PER_S * variances.mean()) ** 2
     )
@@ -98,6 +98,6 @@ def _root_mean_square(
         + (np.array(DENOISED_DOUBT if denoised else RAW_DOUBT) * (noise.mean() + np.array([LOOSE_S**2, 0])))
         ** 2
     )
-    low, high = square - below, square + above + extra / (count + unseen)
+    low, high = square - below - (0 if denoised else noise.mean()), square + above + extra / (count + unseen)
     least = max(0.0, LEAST_LEFT * np.sqrt(square) - LOOSE_S / 2) if denoised else 0.0
     return float(1e3 * np.sqrt(max(low, least**2))), float(1e3 * np.sqrt(high))

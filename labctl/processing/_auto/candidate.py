@@ -17,13 +17,19 @@ from labctl.processing._auto.template import Fit, Matcher
 BASE = -0.8
 COMB_WEIGHT, COMB_KNEE = 1.55, 3.0  # beyond the knee a comb counts for less: breathing can make one too
 SHAPE_WEIGHT = 0.65
-MISFIT_WEIGHT = 3.3
+MISFIT_WEIGHT, WORST_MISFIT, ENOUGH_BEATS = 3.3, 4.0, 30  # a few beats fit well by chance
 RATE_WEIGHT, USUAL_BPM, USUAL_SPREAD = 2.6, 72.0, 0.32
-DISCORD_WEIGHT = 8.0  # for beats that do not come at the comb's rate
+DISCORD_WEIGHT, MOST_DISCORD = 8.0, 0.15  # for beats that do not come at the comb's rate
 IRREGULAR_WEIGHT, REGULAR_SPREAD = 2.7, 0.05  # jolts repeat in shape too, but keep no rhythm
+
 USUAL_S = 30.0  # the length of recording to which the comb's score is scaled
-OWN_PEAK_S = 0.15
-PAIR_S, CORE_S, CLEAR_CORE = 1.15, 0.6, 25.0
+LEAST_COMB = -2.0  # an irregular heart has no comb, so its lack counts for little
+OWN_PEAK_S = 0.15  # a match this near to a beat is that beat's
+FULL_STRAY, FULL_BEAT = 0.7, 0.5  # the match of a stray that counts in full, and of a beat without fault
+FAULTS_PER_MISS = 3.0  # a gap, or a beat that does not match, is worse than a stray
+TIGHT_MISFIT = 0.25
+PAIR_S, CORE_S = 1.15, 0.6  # a period with room for two beats, and the length of one
+CLEAR_CORE = 25.0  # a weaker core would match noise
 PLAIN_STRENGTH = 10.0  # from here on the beats give the rate better than the comb does
 
 
@@ -37,11 +43,12 @@ class Candidate:
 
     @property
     def rate_bpm(self) -> float:
-        return (
-            self.fit.beats.rate_bpm
-            if self.fit.strength > PLAIN_STRENGTH or self.misfit < 0.3
-            else self.track.rate_bpm
-        )
+        plain = self.fit.strength > PLAIN_STRENGTH or self.fits_tightly
+        return self.fit.beats.rate_bpm if plain else self.track.rate_bpm
+
+    @property
+    def fits_tightly(self) -> bool:
+        return self.misfit < TIGHT_MISFIT
 
     @cached_property
     def match(self) -> Floats:
@@ -51,7 +58,8 @@ class Candidate:
             # The template might hold two beats, as in bigeminy. Its core alone would match them both.
             core = self.matcher.learn(replace(fit.beats, times_s=fit.beats.times_s + fit.peak_s), CORE_S)
             if core.strength > CLEAR_CORE:
-                return np.roll(self.matcher.response(core), -round(fit.peak_s * fit.rate_hz)) / core.clear
+                match: Floats = self.matcher.response(core) / core.clear
+                return np.roll(match, -round(fit.peak_s * fit.rate_hz))
         return either_way_up(self.matcher, fit) / (fit.clear + 1e-9)
 
     @cached_property
@@ -71,40 +79,25 @@ class Candidate:
         """
         beats = self.fit.beats
         own = np.interp(beats.times_s * self.matcher.evidence.rate_hz, np.arange(len(self.match)), self.match)
-        faults = np.minimum(self.strays / 0.7, 1).sum() + 3 * np.clip(0.5 - own, 0, 1).sum()
-        return float(faults + 3 * np.count_nonzero(~beats.adjacent) + 0.5) / len(own) + 0.02
+        misses = np.clip(FULL_BEAT - own, 0, 1).sum() + np.count_nonzero(~beats.adjacent)
+        faults = np.minimum(self.strays / FULL_STRAY, 1).sum() + FAULTS_PER_MISS * misses
+        return float(faults + 0.5) / len(own) + 0.02  # never zero, however few the beats
 
     @property
     def comb(self) -> float:
-        """The comb's score at a usual length. An irregular heart has none, so it counts little against."""
-        return max(self.track.score / math.sqrt(self.matcher.evidence.duration_s / USUAL_S), -2.0)
-
-    @property
-    def terms(self) -> list[float]:
-        fit, comb = self.fit, self.comb
-        return [
-            1.0,
-            math.copysign(COMB_KNEE * math.log1p(abs(comb) / COMB_KNEE), comb),
-            math.log(max(fit.score, 0) + 10),
-            -math.log(min(self.misfit, 4)) * (min(len(fit.gains), 30) / 30) ** 0.3,
-            -math.log1p((math.log(self.rate_bpm / USUAL_BPM) / USUAL_SPREAD) ** 2),
-            -min(abs(math.log(fit.beats.rate_bpm / self.track.rate_bpm)), 0.15),
-            -max(math.log(fit.beats.prior.spread / REGULAR_SPREAD), 0),
-        ]
+        """The comb's score, as it would be in a recording of the usual length."""
+        return max(self.track.score / math.sqrt(self.matcher.evidence.duration_s / USUAL_S), LEAST_COMB)
 
     @cached_property
     def evidence(self) -> float:
+        beats = self.fit.beats
+        telling = min(len(beats.times_s) / ENOUGH_BEATS, 1) ** 0.3
         return float(
-            np.dot(
-                [
-                    BASE,
-                    COMB_WEIGHT,
-                    SHAPE_WEIGHT,
-                    MISFIT_WEIGHT,
-                    RATE_WEIGHT,
-                    DISCORD_WEIGHT,
-                    IRREGULAR_WEIGHT,
-                ],
-                self.terms,
-            )
+            BASE
+            + COMB_WEIGHT * math.copysign(COMB_KNEE * math.log1p(abs(self.comb) / COMB_KNEE), self.comb)
+            + SHAPE_WEIGHT * math.log(max(self.fit.score, 0) + 10)
+            - MISFIT_WEIGHT * math.log(min(self.misfit, WORST_MISFIT)) * telling
+            - RATE_WEIGHT * math.log1p((math.log(self.rate_bpm / USUAL_BPM) / USUAL_SPREAD) ** 2)
+            - DISCORD_WEIGHT * min(abs(math.log(beats.rate_bpm / self.track.rate_bpm)), MOST_DISCORD)
+            - IRREGULAR_WEIGHT * max(math.log(beats.prior.spread / REGULAR_SPREAD), 0)
         )

@@ -18,10 +18,11 @@ from labctl.processing._vitals import HEART_TREND_WINDOW_S, Rhythm, Span
 
 NOTICED_COVERAGE, NOTICED_LOSS_S = 0.7, 4.0  # a short record always loses its two ends
 NOTICED_BREAKS = 3
-WIDEST_MS = 45.0  # an interval for RMSSD that is wider than this, and than half of RMSSD, says nothing
+FLUKE_WEIGHT = 2.0  # evidence, for each factor e by which refused blocks outnumber the others
+WIDEST_MS, WIDEST_SHARE = 45.0, 0.75  # an interval for RMSSD that is wider than both says nothing
 TRACK_MISS = 0.05  # share of the rate within which the comb's lies, 19 times in 20
-UNSURE_MISS = 0.08  # likewise for any rate with barely enough evidence; it falls as the evidence grows
-UNSURE_FALL = 4
+# Likewise for any rate with barely enough evidence, and the evidence over which that falls by a factor e.
+UNSURE_MISS, UNSURE_FALL = 0.08, 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,7 @@ class Placed:
 
 def heart_rhythm(blocks: list[Placed], spans: list[Span], duration_s: float) -> tuple[Rhythm, list[Notice]]:
     """The rhythm, and notices on what it leaves out."""
+    blocks = _without_flukes(blocks)
     beats = _joined(blocks)
     kept = np.flatnonzero(beats.trust > 0)
     times, errors = beats.times_s[kept], beats.errors_s[kept]
@@ -73,6 +75,19 @@ def heart_rhythm(blocks: list[Placed], spans: list[Span], duration_s: float) -> 
     ), notices
 
 
+def _without_flukes(blocks: list[Placed]) -> list[Placed]:
+    """Among many empty blocks, noise passes now and then. The fewer that pass, the more each must prove."""
+    accepted = sum(block.verdict.reason is None for block in blocks)
+    needed = FLUKE_WEIGHT * np.log((len(blocks) - accepted + 1) / (accepted + 1))
+    nothing = Verdict(reason=reasons.NO_HEARTBEAT)
+    return [
+        replace(block, verdict=nothing)
+        if block.verdict.reason is None and needed > max(0, block.verdict.evidence)
+        else block
+        for block in blocks
+    ]
+
+
 def _commonest_reason(blocks: list[Placed]) -> Notice:
     """By its code, since the words of one cause may differ from block to block."""
     given = [block.verdict.reason or reasons.NO_HEARTBEAT for block in blocks]
@@ -94,7 +109,11 @@ def _too_wide(intervals_s: Floats, rmssd_ms: Interval | None) -> Notice | None:
     if rmssd_ms is None:
         return None
     figure_ms = 1e3 * np.sqrt(np.nanmean(np.diff(intervals_s) ** 2))
-    return reasons.too_uncertain(*rmssd_ms) if np.ptp(rmssd_ms) > max(WIDEST_MS, figure_ms / 2) else None
+    return (
+        reasons.too_uncertain(*rmssd_ms)
+        if np.ptp(rmssd_ms) > max(WIDEST_MS, WIDEST_SHARE * figure_ms)
+        else None
+    )
 
 
 def _rate_interval(

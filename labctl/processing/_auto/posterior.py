@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotri
 
-from labctl._arrays import Floats, Mask
+from labctl._arrays import Floats, Ints, Mask
 
 STEP_S = 0.0025
 SAME_BEAT_S = 0.05
@@ -18,8 +18,10 @@ BANDS = np.array([0.0, 0.08, 0.16, 0.24, 0.32, 0.42])  # cycles a beat
 BAND_WIDTH = 0.045
 LEAST_WHITE = 0.03  # share of the variance that no band may claim: no heart is quite smooth
 LEAST_SD_S = 0.0007
+LEAST_SCATTER_S, FIRST_LEEWAY_S = 0.004, 0.03
+KEPT = 0.4  # of each measurement from the round before, which keeps the rounds from swinging
 FREE_S = 0.5  # the standard deviation of an interval or a beat of which nothing is known
-ECTOPIC = 0.003  # the chance that a beat ignores the rhythm
+ECTOPIC_PER_S = 0.015  # the density of a beat that ignores the rhythm, beside a normal one
 ROUNDS = 6
 PRIOR_COUNT, PRIOR_POWER = 0.5, 0.5  # as if so many intervals had shown this share of the mean in each band
 
@@ -65,29 +67,29 @@ def posterior(places_s: Floats, scores: Floats, regular: Mask, *, roughly: bool 
     likelihoods = np.exp(scores - scores.max(axis=1, keepdims=True)).astype(np.float32)
     intervals = np.diff(centres)
     usual = intervals[regular] if regular.any() else intervals
-    offsets, scatter = intervals - usual.mean(), max(float(usual.std()), 0.004)
+    offsets, scatter = intervals - usual.mean(), max(float(usual.std()), LEAST_SCATTER_S)
     kernels, lags = _kernels(count - 1)
     powers = np.full(len(kernels), scatter**2 / len(kernels))
-    expected, leeway = np.zeros(count), np.full(count, max(scatter, 0.03) ** 2)
+    expected, leeway = np.zeros(count), np.full(count, max(scatter, FIRST_LEEWAY_S) ** 2)
     means, precisions = np.zeros(count), np.zeros(count)
     powers_of_shift = np.vander(shifts, 3, increasing=True).astype(float)
     for turn in range((ROUNDS // 2 if roughly else ROUNDS) + 1):
         # Each beat's match, times what the others expect of it.
         width = np.sqrt(leeway, dtype=np.float32)[:, None]
         misses = np.minimum(((shifts - expected.astype(np.float32)[:, None]) / width) ** 2, 100)
-        shares = likelihoods * (np.exp(-misses / 2) / width + ECTOPIC / 0.2 * (turn > 0))
+        shares = likelihoods * (np.exp(-misses / 2) / width + ECTOPIC_PER_S * (turn > 0))
         total, first, second = (shares @ powers_of_shift).T
         mean = first / total
         variance = np.maximum(second / total - mean**2, (STEP_S / 3) ** 2)
-        # The one Gaussian measurement that would have had the same effect.
+        # The one Gaussian measurement that would have had the same effect. A beat at odds with the rhythm
+        # has none, and counts as a vague one that pulls little.
         precision = np.maximum(1 / variance - 1 / leeway, 0.1 / leeway)
         pull = mean * precision + (mean - expected) / leeway * np.minimum(1, variance * precision * 4)
-        keep = 0.4 if turn else 0.0
-        pull, precisions = (
-            keep * means * precisions + (1 - keep) * pull,
-            keep * precisions + (1 - keep) * precision,
-        )
+        keep = KEPT if turn else 0.0
+        pull = keep * means * precisions + (1 - keep) * pull
+        precisions = keep * precisions + (1 - keep) * precision
         means, noise = pull / precisions, 1 / precisions
+        # What the other beats then expect of each: the Gaussian process, leaving one out.
         covariance = (powers @ kernels + scatter**2)[lags]
         covariance.flat[::count] += noise[1:] + noise[:-1] + FREE_S**2 * ~regular
         covariance.flat[count - 1 :: count] -= noise[1:-1]
@@ -116,7 +118,7 @@ def _inverse(lower: Floats) -> Floats:
 
 
 @lru_cache(8)
-def _kernels(count: int) -> tuple[Floats, Floats]:
+def _kernels(count: int) -> tuple[Floats, Ints]:
     """The autocorrelation of each band and, last, of white noise; and the lag between each two intervals."""
     lags = np.arange(count)
     bands = np.cos(2 * np.pi * BANDS[:, None] * lags) * np.exp(-2 * (np.pi * BAND_WIDTH * lags) ** 2)

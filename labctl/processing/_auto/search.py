@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 
 from labctl._arrays import Floats
-from labctl.processing._auto.candidate import Candidate
+from labctl.processing._auto.candidate import TIGHT_MISFIT, Candidate
 from labctl.processing._auto.cells import peaks
 from labctl.processing._auto.evidence import Evidence
 from labctl.processing._auto.rate_track import Comb, RateTrack
@@ -13,11 +13,10 @@ from labctl.processing._auto.smoothing import TINY
 from labctl.processing._auto.template import Fit, Matcher
 
 BEYOND_DOUBT = 5.0  # evidence
-OCTAVE_MISFIT = 0.6  # at half or twice the true rate, the misfit is about 1
-TIGHT_MISFIT = 0.2
-OTHER_TRACKS, HOPELESS_NATS = 2, -2.0
-SHAPELY_NATS = 4.0  # for each beat
-RATES_BPM = (34.0, 204.0)
+OCTAVE_MISFIT = 0.6  # at half or twice a rare rate, the misfit is seldom lower
+OTHER_TRACKS, HOPELESS_NATS = 2, -2.0  # a track that scores less cannot win
+SHAPELY_NATS = 4.0  # for each beat; noise gets less
+RATES_BPM, COMMON_BPM = (34.0, 204.0), (43.0, 135.0)
 CORE_S = 0.5  # the part of a beat that keeps its shape, however soon the next one comes
 SEED_GAP_COST = 20.0
 SEED_PRICE = 1.2  # with no rhythm to hold it back, a sequence would take every peak unless each has a price
@@ -34,10 +33,12 @@ def search(evidence: Evidence) -> list[Candidate]:
         best = max(found, key=lambda candidate: candidate.evidence, default=None)
         return best is None or best.evidence < BEYOND_DOUBT or best.misfit > misfit
 
-    if doubted(OCTAVE_MISFIT):
-        octaves = [factor for factor in (0.5, 2) if RATES_BPM[0] < factor * tracks[0].rate_bpm < RATES_BPM[1]]
-        tracks += [finder.comb.along(factor * tracks[0].rates_bpm) for factor in octaves]
-        found += [candidate for track in tracks[1:] for candidate in finder.on(track)]
+    for factor in (0.5, 2):
+        rate_bpm = factor * tracks[0].rate_bpm
+        common = COMMON_BPM[0] < rate_bpm < COMMON_BPM[1]
+        if RATES_BPM[0] < rate_bpm < RATES_BPM[1] and doubted(TIGHT_MISFIT if common else OCTAVE_MISFIT):
+            tracks.append(finder.comb.along(factor * tracks[0].rates_bpm))
+            found += finder.on(tracks[-1])
     for _ in range(OTHER_TRACKS if doubted(np.inf) else 0):
         tracks.append(finder.comb.best(*tracks))
         if tracks[-1].score > HOPELESS_NATS:

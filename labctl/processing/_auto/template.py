@@ -52,6 +52,12 @@ class Fit:
         """The tempered score of a usual beat."""
         return tempered(self.strength)
 
+    @property
+    def purity(self) -> float:
+        """The share of the strength that lies in the first waveform's fundamental: 1 for a sine."""
+        energy = (self.means[:, :, 0, 0] ** 2 * self.precisions[:, 0, 0]).sum() / FOLDS
+        return float(energy / (self.strength + 1e-9))
+
     @cached_property
     def _energy(self) -> Floats:
         whitened = np.sqrt(self.precisions.sum(axis=0)) * self.means.sum(axis=1)

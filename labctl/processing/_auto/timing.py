@@ -23,6 +23,7 @@ UPSAMPLING = 8
 # is partly made of the noise in which it was sought.
 OVERCONFIDENCE, SELF_MADE_NATS = 0.85, 27.0
 SHARPEST_S = 0.0007  # the chest does not follow the ECG more closely than this
+ALIASING = 1.6  # over the sample rate squared: the error in seconds from beats too sharp for it
 TAILS_NATS = 20.0  # from here on a mismatch counts for less, since real noise comes in bursts
 SPOILT_NATS = -3.0  # the log chance that a beat shows nowhere
 PROOF_NATS = 5.0  # of its own, for a beat to break the rhythm
@@ -57,7 +58,7 @@ def time_beats(block: Block, matcher: Matcher, fit: Fit) -> Timed | None:
     # Motion starts and ends more gently than its span, and a jolt there can look like an ectopic beat.
     proven = (scores[path] > PROOF_NATS) & ~covered(evidence.motion_spans, beats.times_s, NEAR_MOTION_S)
     regular = adjacent & ~(beats.odd & proven[1:] & proven[:-1])
-    seen = _matches(beats, response, fit)
+    seen = _matches(beats, response, fit, block.rate_hz)
     found = _located(seen, regular)
     shaken = None
     if not block.motion.follows_phase and fit.strength < UNMISTAKABLE:
@@ -71,13 +72,17 @@ def time_beats(block: Block, matcher: Matcher, fit: Fit) -> Timed | None:
     return replace(timed, times_s=_unsmoothed(timed, found, regular))
 
 
-def _matches(beats: Beats, response: Floats, fit: Fit) -> _Matches:
+def _matches(beats: Beats, response: Floats, fit: Fit, sampled_hz: float) -> _Matches:
     reach = round(min(REACH * beats.prior.period_s, FURTHEST_S) / STEP_S)
     places_s = beats.times_s[:, None] + STEP_S * np.arange(-reach, reach + 1)
     size, length = fft.next_fast_len(len(response) + 64, real=True), UPSAMPLING * len(response)
     fine = fft.irfft(fft.rfft(response / fit.clear + 1, size), UPSAMPLING * size)[:length] * UPSAMPLING - 1
     match = np.interp(places_s * fit.rate_hz * UPSAMPLING, np.arange(length), fine)
-    doubt = OVERCONFIDENCE + SELF_MADE_NATS / fit.strength + (SHARPEST_S / fit.jitter_s) ** 2
+    doubt = (
+        OVERCONFIDENCE
+        + SELF_MADE_NATS / fit.strength
+        + (SHARPEST_S**2 + (ALIASING / sampled_hz**2) ** 2) / fit.jitter_s**2
+    )
     return _Matches(places_s, match, match * fit.strength / doubt, fit.strength)
 
 

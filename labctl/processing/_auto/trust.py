@@ -18,7 +18,6 @@ SHORTEST_RUN_IN_MOTION = 4
 NEAR_MOTION_S = 0.7
 JOLT_S = 1.5  # shorter motion may be no more than one strong beat
 HIDES_NONE_S = 0.15  # a shorter hole in the signal neither hides nor shifts a beat
-NEAR_HOLE_S = 0.0
 ROOMY = 1.35  # periods; a shorter interval has no room for another beat
 DOUBTFUL_S, DOUBTFUL = 0.02, 3.0  # a doubtful beat's error is above this, and this many times the usual one
 CLEAR = 30.0  # strength from which a beat that does not match must have had another shape
@@ -66,7 +65,7 @@ def judged(
         # The rhythm alone never makes a beat: it needs a match of its own, and good neighbours.
         & (match > np.where(moving, max(LEAST_MATCH, 1 - 8 / np.sqrt(strength + 25)), LEAST_MATCH))
         & (uniform_filter1d(match, 7) > LEAST_MATCH_AROUND)
-        & ~covered(holes, times, NEAR_HOLE_S)
+        & ~covered(holes, times)
         & (inside > edge_s)
     )
     hidden = skips_null(block, times, prior) if block.motion.lone_mixer else np.zeros(len(periods), bool)
@@ -80,7 +79,7 @@ def judged(
     unproven = (odd[1:] | odd[:-1]) & ~proven
     doubtful = unproven | covered(restless, times, NEAR_MOTION_S)
     doubtful |= errors > max(DOUBTFUL_S, DOUBTFUL * float(np.median(errors)))
-    suspects = (unproven | (match < 0)) + np.append(ECTOPIC_SHARE * periods * ~(timed.adjacent | hidden), 0)
-    excused = covered(block.faults + restless, times, 2 * prior.period_s) | (inside < prior.period_s)
-    suspects *= ~excused & (strength > CLEAR)
+    suspects = (unproven | (match < 0)) * (inside > prior.period_s) * 1.0
+    suspects[:-1] += ECTOPIC_SHARE * periods * ~(timed.adjacent | hidden)
+    suspects *= ~covered(block.faults + restless, times, 2 * prior.period_s) & (strength > CLEAR)
     return Timed(times, adjacent, timed.trust * trusted, errors, doubtful, suspects)

@@ -1,7 +1,6 @@
 """What one block supports: single beats, a rate alone, or nothing."""
 
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -22,18 +21,23 @@ from labctl.processing._auto.trust import Timed
 
 # In units of a candidate's evidence.
 ENOUGH = 0.0
+HOPELESS = -5.0  # not even as one steady line, which the template sees poorly
 LEAD = 0.7  # over any other rate
-UNBREATHING = 2.0  # more, where nothing is seen to breathe: there may be no subject at all
+UNBREATHING = 1.7  # more, where nothing is seen to breathe: there may be no subject at all
+RINGING = 8.0  # and more again for a pure tone of unsteady strength, which any resonance makes of noise
+BREATHS_S = 15.0  # in a shorter record, breathing may go unseen
 
 OTHER_RATE = 0.12  # rates that differ by a larger share cannot both be right
-LEAST_NATS_PER_S, LEAST_NATS = 1.0, 12.0  # of the template, for single beats; noise gets less
-BREATHS_S = 15.0  # in a shorter record, breathing may go unseen
+TWIN, HALF_OF_FASTEST_BPM = 0.85, 100.0  # a match between each two beats that is this good is a beat too
+CLEAR_BEAT_NATS = 8.0
 # With no steady rhythm to fill in for them, beats must be counted one by one, and so must fit well.
-SURE_COMB, IRREGULAR, COUNTABLE = 2.0, 0.12, 0.3
-CLEAR_BEAT_NATS, TIGHT_MISFIT = 8.0, 0.2
+SURE_COMB, IRREGULAR_SPREAD, COUNTABLE_MISFIT = 2.0, 0.12, 0.3
+
+# For single beats.
+LEAST_NATS_PER_S, LEAST_NATS = 1.0, 12.0  # of the template; noise gets less
+SINE_PURITY, SINE_STRENGTH = 0.6, 50.0  # a weaker sine has no edge to be timed by
 WORST_ERROR_S = 0.045  # beats that are no surer than this may as well be jolts
-LEAST_TIMED = 0.3  # share of the usable time
-TWIN = 0.85  # a match between each two beats that is this good is a beat too
+LEAST_BEATS, LEAST_TIMED = 4, 0.3  # and the share of the usable time
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,39 +58,49 @@ class Verdict:
 def judge(block: Block, evidence: Evidence, *, phantom: bool) -> Verdict:
     """Accept the rhythm with the most evidence, if it has enough, has no close rival, and is alive."""
     found = search(evidence)
-    of_breathing = cache(lambda candidate: _of_breathing(block, candidate))
-    best = next((one for one in found if one.evidence > ENOUGH - 5 and not of_breathing(one)), None)
+    hearts = (one for one in found if one.evidence > HOPELESS and not _of_breathing(block, one))
+    best = next(hearts, None)
     crests = None if best is None else steady_crests(block, best.rate_bpm)
     if best is None or (best.evidence < ENOUGH and crests is None):
         breathing = bool(found) and found[0].evidence > ENOUGH
         return Verdict(reason=reasons.BREATHING_ONLY if breathing else reasons.NO_HEARTBEAT)
-    if np.count_nonzero(best.strays > TWIN) > len(best.fit.gains) / 2 and best.rate_bpm > 100:
-        return Verdict(reason=reasons.VIBRATION)
-    for rival in found if crests is None else ():
-        close = abs(rival.evidence - best.evidence) < LEAD
-        if close and abs(np.log(rival.rate_bpm / best.rate_bpm)) > OTHER_RATE and not of_breathing(rival):
-            return Verdict(reason=reasons.unsettled(best.rate_bpm, rival.rate_bpm))
-    if best.comb < SURE_COMB and best.fit.beats.prior.spread > IRREGULAR and best.misfit > COUNTABLE:
-        return Verdict(reason=reasons.IRREGULAR)
-    beats = _single_beats(block, best)
-    verdict = _rate_alone(block, best, crests) if beats is None else Verdict(beats=beats, match=best.match)
-    period_s = best.fit.beats.prior.period_s
-    even = crests is not None and keeps_time(crests, period_s)
-    if beats is not None:
-        even |= keeps_time(beats.times_s[beats.trust > 0], period_s, float(np.median(beats.errors_s)))
-    weak = (
-        best.evidence < ENOUGH + UNBREATHING * min(1, evidence.duration_s / BREATHS_S) ** 2 and crests is None
-    )
+    if crests is None and (doubt := _doubt(block, best, found)):
+        return Verdict(reason=doubt)
+    smooth = crests is not None and best.fit.purity > SINE_PURITY and best.fit.strength < SINE_STRENGTH
+    beats = None if smooth else _single_beats(block, best)
+    even = keeps_time(best.fit.beats.prior.period_s, beats, crests)
+    needed = ENOUGH + (UNBREATHING + RINGING * best.fit.purity) * min(1, evidence.duration_s / BREATHS_S) ** 2
+    weak = best.evidence < needed and crests is None
     if (even or weak) and not phantom and not breathes(block, best.rate_bpm):
-        return Verdict(reason=reasons.machine(best.rate_bpm) if even else reasons.NO_HEARTBEAT)
-    return replace(verdict, evidence=best.evidence, paced=even and not phantom)
+        rate_bpm = best.rate_bpm if crests is None else 60 / float(np.diff(crests).mean())
+        return Verdict(reason=reasons.machine(rate_bpm) if even else reasons.NO_HEARTBEAT)
+    verdict = Verdict(evidence=best.evidence, paced=even and not phantom)
+    if beats is None:
+        return replace(verdict, track=_rate_alone(block, best, crests))
+    return replace(verdict, beats=beats, match=best.match)
+
+
+def _doubt(block: Block, best: Candidate, found: list[Candidate]) -> Notice | None:
+    """Why the best rhythm, though it is there, gives no rate."""
+    if best.rate_bpm > HALF_OF_FASTEST_BPM and np.count_nonzero(best.strays > TWIN) > len(best.fit.gains) / 2:
+        return reasons.VIBRATION
+    for rival in found:
+        close = abs(rival.evidence - best.evidence) < LEAD
+        if close and _differ(rival.rate_bpm, best.rate_bpm) and not _of_breathing(block, rival):
+            return reasons.unsettled(best.rate_bpm, rival.rate_bpm)
+    irregular = best.comb < SURE_COMB and best.fit.beats.prior.spread > IRREGULAR_SPREAD
+    return reasons.IRREGULAR if irregular and best.misfit > COUNTABLE_MISFIT else None
+
+
+def _differ(one_bpm: float, other_bpm: float) -> bool:
+    return bool(abs(np.log(one_bpm / other_bpm)) > OTHER_RATE)
 
 
 def _of_breathing(block: Block, candidate: Candidate) -> bool:
     beats = candidate.fit.beats
     # A harmonic scores this well only as fringes, which a true phase lacks and which are unlike each other.
     clear = candidate.fit.per_beat > CLEAR_BEAT_NATS and (
-        block.motion.kind in ("circle", "ellipse") or candidate.misfit < TIGHT_MISFIT
+        block.motion.kind in ("circle", "ellipse") or candidate.fits_tightly
     )
     if clear and beats.rate_bpm > 60 * BREATHING_HZ[1]:
         return False
@@ -103,20 +117,26 @@ def _single_beats(block: Block, best: Candidate) -> Timed | None:
     """None where too few can be trusted."""
     evidence = best.matcher.evidence
     beats = time_beats(block, best.matcher, best.fit) if _shows_beats(best) else None
-    if beats is None or np.count_nonzero(beats.trust) < 4 or np.median(beats.errors_s) > WORST_ERROR_S:
+    if (
+        beats is None
+        or np.count_nonzero(beats.trust) < LEAST_BEATS
+        or np.median(beats.errors_s) > WORST_ERROR_S
+    ):
+        return None
+    steps_s = np.diff(beats.times_s)[beats.linked]
+    rates_bpm = best.fit.beats.rate_bpm, best.track.rate_bpm
+    if not len(steps_s) or all(_differ(60 / steps_s.mean(), rate_bpm) for rate_bpm in rates_bpm):
         return None
     seconds = np.arange(0.5, evidence.duration_s)
     usable_s = np.count_nonzero(~covered(block.faults + evidence.motion_spans, seconds, 0.5))
-    return beats if np.diff(beats.times_s) @ beats.linked > LEAST_TIMED * usable_s else None
+    return beats if steps_s.sum() > LEAST_TIMED * usable_s else None
 
 
-def _rate_alone(block: Block, best: Candidate, crests_s: Floats | None) -> Verdict:
+def _rate_alone(block: Block, best: Candidate, crests_s: Floats | None) -> RateTrack:
     track = best.track
     rates_bpm = np.where(
         uniform_filter1d(track.support, 11) > 0, track.rates_bpm * best.rate_bpm / track.rate_bpm, np.nan
     )
     if crests_s is not None:
         rates_bpm = np.interp(track.times_s, (crests_s[1:] + crests_s[:-1]) / 2, 60 / np.diff(crests_s))
-    return Verdict(
-        track=replace(track, rates_bpm=np.where(covered(block.faults, track.times_s), np.nan, rates_bpm))
-    )
+    return replace(track, rates_bpm=np.where(covered(block.faults, track.times_s), np.nan, rates_bpm))

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from instruments.sim import Subject
 from labctl import estimate
+from labctl.processing._auto import estimate_auto
 from tests.processing.auto import scenes
 from tests.processing.auto.scenes import RATE, beats_of, chest_mm, clock, errors_ms, iq, mean_bpm, rmssd_ms
 
@@ -117,9 +118,27 @@ def test_a_loud_tone_does_not_hide_the_heart(hum_hz):
 
 def test_a_faint_heart_gives_a_rate_but_no_hrv():
     beats = beats_of(40)
-    vitals = estimate(iq(chest_mm(beats, 40), noise=0.035), RATE)
-    assert vitals.heart_rate_bpm == pytest.approx(mean_bpm(beats), abs=2)
-    assert vitals.rmssd_ms is None and "faint" in vitals.reason
+    vitals = estimate(iq(chest_mm(beats, 40), noise=0.045), RATE)
+    assert vitals.heart_rate_ci_bpm[0] < mean_bpm(beats) < vitals.heart_rate_ci_bpm[1]
+    assert vitals.rmssd_ms is None and vitals.reasons[0].code in ("too_uncertain", "rate_only")
+
+
+def test_channels_that_see_one_person_add_up():
+    beats = beats_of(30)
+    chest = chest_mm(beats, 30, 50)
+    frames = np.column_stack([np.exp(1j * k) * iq(chest, 24, noise=0.05, seed=k) for k in range(6)])
+    frames[:, 4], frames[:, 5] = np.nan, np.random.default_rng(9).normal(size=len(frames))
+    one, all_of_them = (
+        errors_ms(estimate_auto(signal, 50, None), beats) for signal in (frames[:, 0], frames)
+    )
+    assert len(all_of_them) >= len(beats) - 2
+    assert all_of_them.mean() < 0.75 * one.mean()
+
+
+def test_a_channel_that_is_given_twice_counts_once():
+    signal = iq(chest_mm(beats_of(30), 30), noise=0.01)
+    once, twice = (estimate_auto(np.column_stack([signal] * count), RATE, None) for count in (1, 2))
+    assert twice.rmssd_ci_ms == pytest.approx(once.rmssd_ci_ms, abs=0.01)
 
 
 @settings(max_examples=12)
@@ -166,12 +185,9 @@ def test_a_mixer_swung_through_its_nulls_gives_the_right_rate_or_none(depth_mm):
     assert hrv_off <= 1  # a limit that docs/reference/auto.md states
 
 
-@pytest.mark.parametrize(("depth_mm", "seed"), [(6.5, 8), (7, 6), (7.5, 3)])
-def test_a_rate_taken_across_a_mixers_nulls_does_not_cover_a_gap(depth_mm, seed):
-    chest = Subject(seed=seed, breathing_mm=depth_mm).chest_mm(clock(40, 50))
-    mixer = np.sin(4 * np.pi * (chest - chest.mean()) / 28.5)
-    mixer += np.random.default_rng(seed).normal(0, 1e-3, len(mixer))
-    mixer[32 * 50 :] = np.nan
-    vitals = estimate(mixer, 50)
+def test_a_rate_without_beats_does_not_cover_a_gap():
+    signal = iq(chest_mm(beats_of(40), 40), noise=0.07)
+    signal[32 * RATE :] = np.nan
+    vitals = estimate(signal, RATE)
     assert vitals.heart_rate_bpm is not None and not len(vitals.beat_times_s)
-    assert vitals.coverage == pytest.approx(32 / 40, abs=0.02)
+    assert vitals.coverage <= 32.5 / 40

@@ -1,11 +1,19 @@
 """Where the signal holds no heartbeat, `auto` gives none, and marks why."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy.signal import butter, lfilter
 
+from instruments.sim import Subject
 from labctl import estimate
+from labctl.processing._auto import reasons
+from labctl.processing._auto.heart import Placed, heart_rhythm
+from labctl.processing._auto.rate_track import RateTrack
+from labctl.processing._auto.verdict import Verdict
 from tests.processing.auto.scenes import (
+    BEAT_MM,
     RATE,
     beats_of,
     breathing_mm,
@@ -13,8 +21,10 @@ from tests.processing.auto.scenes import (
     clock,
     errors_ms,
     iq,
+    mean_bpm,
     rmssd_ms,
 )
+from tests.processing.contact import train
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -105,3 +115,61 @@ def test_clipping_is_marked_with_its_remedy():
 def test_too_short_or_too_slow_a_recording_says_so(duration_s, rate_hz, remedy):
     vitals = estimate(iq(chest_mm(beats_of(duration_s), duration_s, rate_hz)), rate_hz)
     assert vitals.heart_rate_bpm is None and remedy in vitals.reason
+
+
+MACHINES = {
+    "shaker": lambda turns: 0.3 * np.sin(2 * np.pi * turns),
+    "fan": lambda turns: sum(
+        0.2 / order * np.sin(2 * np.pi * order * turns + order**2) for order in range(1, 6)
+    ),
+    "clock": lambda turns: 0.1 * np.exp(-(turns % 1) / 0.05) * np.sin(100 * (turns % 1)),
+}
+
+
+@pytest.mark.parametrize("kind", MACHINES)
+def test_a_machine_is_refused_with_its_rate_unless_it_is_a_phantom(kind):
+    signal = iq(MACHINES[kind](clock(20) * 83 / 60), 5.8)
+    refusal = estimate(signal, RATE).reasons[0]
+    assert refusal.code == "machine" and "83.0 times a minute" in refusal and "--phantom" in refusal
+    vitals = estimate(signal, RATE, phantom=True)
+    assert vitals.heart_rate_bpm == pytest.approx(83, abs=0.3)
+    assert "phantom" in [notice.code for notice in vitals.notices]
+
+
+def test_a_breathing_person_with_a_pacemaker_has_a_rate_and_a_notice():
+    vitals = estimate(iq(chest_mm(np.arange(0.3, 30, 60 / 70), 30), 5.8), RATE)
+    assert vitals.heart_rate_bpm == pytest.approx(70, abs=0.1) and vitals.rmssd_ms < 3
+    assert [notice.code for notice in vitals.notices] == ["even_rhythm"]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_breath_hold_is_no_machine(seed):
+    subject = Subject(seed=seed)
+    subject.hold_breath(at_s=0)
+    vitals = estimate(iq(subject.chest_mm(20 + clock(10))), RATE)
+    assert vitals.heart_rate_bpm == pytest.approx(mean_bpm(subject.beat_times_s(20, 30)), abs=1)
+
+
+def test_every_second_beat_fading_ends_in_half_the_rate_by_way_of_a_refusal_that_names_both():
+    beats, outcomes = beats_of(20, 110), []
+    for share in np.linspace(0.35, 0.55, 11):
+        heart = train(beats[::2], 20, RATE, BEAT_MM) + share * train(beats[1::2], 20, RATE, BEAT_MM)
+        vitals = estimate(iq(heart + breathing_mm(clock(20)), noise=3e-3), RATE)
+        outcomes.append(round(vitals.heart_rate_bpm / 55) if vitals.heart_rate_bpm else vitals.reasons[0])
+    refusals = [outcome for outcome in outcomes if outcome not in (1, 2)]
+    assert (outcomes[0], outcomes[-1]) == (1, 2) and refusals
+    assert all(one.code == "octave_unsettled" and re.search("55 and 11[01] bpm", one) for one in refusals)
+
+
+def test_one_weak_block_in_a_long_empty_recording_is_a_fluke():
+    track = RateTrack(np.arange(0.5, 60), np.full(60, 70.0), np.ones(60), 3.0)
+    empty = [
+        Placed(Verdict(reason=reasons.NO_HEARTBEAT), 60.0 * k, 60.0 * k, 60.0 * k + 60) for k in range(1, 30)
+    ]
+
+    def rate(evidence, others):
+        return heart_rhythm([Placed(Verdict(track=track, evidence=evidence), 0, 0, 60), *others], [], 1800)[
+            0
+        ].rate()
+
+    assert (rate(2, []), rate(2, empty), rate(12, empty)) == (70, None, 70)
