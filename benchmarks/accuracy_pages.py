@@ -27,7 +27,8 @@ ACCURACY = """# Accuracy
 
 `python benchmarks/accuracy.py DATA` writes this page. The recordings are not part of labctl.
 
-- **These are the cases that `auto` was developed on, and its weights fitted to.** Expect worse on new people and rigs.
+- **These are the cases that `auto` was developed on, and its weights fitted to.**
+  Expect worse on new people and rigs.
 - The real radar sets with an ECG hold **few people**: one, one, two and ten.
 - No real VNA recording, and no real DC-coupled CW I/Q with a reference, was available.
 - Their ECG beats were found by software, and the ECG clock of `cw61` and `mmwave_*` was fitted from the data.

@@ -88,8 +88,8 @@ def measure() -> list[tuple[str, str, str, bool]]:
         rows.append(
             (
                 f"1 h of 2 kHz I/Q, {name}",
-                f"{seconds:.1f} s, {seconds / peer_s:.1f} × NeuroKit2's time; {total_mib:.0f} MiB with the input; "
-                f"{'right' if right else 'wrong'} result",
+                f"{seconds:.1f} s, {seconds / peer_s:.1f} × NeuroKit2's time; "
+                f"{total_mib:.0f} MiB with the input; {'right' if right else 'wrong'} result",
                 f"≤ {most} ×, under 600 MiB",
                 right and seconds <= most * peer_s and total_mib < 600,
             )
