@@ -4,7 +4,6 @@ import hashlib
 import os
 import pathlib
 from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager, chdir, nullcontext
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -12,6 +11,7 @@ from labctl._arrays import Samples
 from labctl._errors import LabctlError
 from labctl._notice import Notice
 from labctl.analysis._method_file import MethodFile
+from labctl.analysis._surroundings import Surroundings
 from labctl.processing._calibration import Calibration
 from labctl.processing._checks import instance, one_of, switch
 from labctl.processing._estimate import METHODS, estimate, estimate_found
@@ -106,10 +106,9 @@ class MethodChoice:
         shared: dict[str, Any] = {"calibration": self.calibration, "normal_to_normal": self.normal_to_normal}
         samples = signal.signal if isinstance(signal, Person) else signal
         try:
-            with _in_its_folder(self.own.get(name)):
-                if isinstance(signal, Person):
-                    return estimate_found(signal, rate_hz, method, carrier_hz, **shared, **settings)
-                return estimate(signal, rate_hz, method, carrier_hz, **shared, **settings)
+            if isinstance(signal, Person):
+                return estimate_found(signal, rate_hz, method, carrier_hz, **shared, **settings)
+            return estimate(signal, rate_hz, method, carrier_hz, **shared, **settings)
         except LabctlError:
             raise
         except Exception as error:
@@ -117,17 +116,10 @@ class MethodChoice:
             return failure(name, len(samples) / rate_hz, Notice("method_raised", "heart_rate", words))
 
 
-def _in_its_folder(own: MethodFile | OwnFunction | None) -> AbstractContextManager[None]:
-    """A user's method may change the working folder, but only for itself."""
-    if own is None:
-        return nullcontext()
-    return chdir(own.working_folder if isinstance(own, MethodFile) else os.curdir)
-
-
 def _method(name: str, own: MethodFile | OwnFunction | None) -> Method:
     if own is None:
         return METHODS[name]
-    return as_method(own.function() if isinstance(own, MethodFile) else own, name)
+    return as_method(own.function() if isinstance(own, MethodFile) else Surroundings().around(own), name)
 
 
 def _chosen(method: Methods) -> dict[str, MethodFile | OwnFunction | None]:

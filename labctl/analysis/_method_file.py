@@ -3,7 +3,7 @@
 import hashlib
 import re
 import sys
-from contextlib import chdir, suppress
+from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib import invalidate_caches
 from importlib.util import cache_from_source
@@ -12,17 +12,16 @@ from pathlib import Path
 from types import ModuleType
 
 from labctl._errors import LabctlError
+from labctl.analysis._surroundings import Surroundings
 from labctl.processing._own_method import OwnFunction, described
 
 FUNCTION = "estimate"
 _NAMED = re.compile(r"(?is)(.+\.py)(?::(\w*))?")
 
-_modules: dict[Path, tuple[str, ModuleType]] = {}
+_modules: dict[Path, tuple[str, ModuleType, Surroundings]] = {}
 """For each file, the digest of what was last run in this process, and the result."""
 _helpers: dict[Path, dict[str, Path]] = {}
 """For each file, the modules from its own folder that loading it imported."""
-_working_folders: dict[Path, Path] = {}
-"""For each file that changed the working folder as it was loaded, the one that it chose."""
 
 
 @dataclass(frozen=True)
@@ -53,19 +52,13 @@ class MethodFile:
     def name(self) -> str:
         return self.path.stem + ("" if self.function_name == FUNCTION else f":{self.function_name}")
 
-    @property
-    def working_folder(self) -> Path:
-        return _working_folders.get(self.path, Path())
-
     def function(self) -> OwnFunction:
         if self.path not in _modules or _modules[self.path][0] != self.digest:
-            # Scripts often call os.chdir, which must not move the study's relative paths.
-            with chdir(before := Path.cwd()):
-                _modules[self.path] = self.digest, self._run()
-                _working_folders[self.path] = Path() if Path.cwd() == before else Path.cwd()
-        module = _modules[self.path][1]
+            with (surroundings := Surroundings()).recorded():
+                _modules[self.path] = self.digest, self._run(), surroundings
+        _, module, surroundings = _modules[self.path]
         if callable(function := getattr(module, self.function_name, None)):
-            return function  # type: ignore[no-any-return]
+            return surroundings.around(function)
         own = [
             name
             for name, one in vars(module).items()

@@ -231,9 +231,9 @@ def _copy(setting: object) -> object:
 
 
 def _inner(function: OwnFunction) -> Any:
-    while isinstance(function, partial):
+    while isinstance(function := unwrap(function), partial):
         function = function.func
-    return unwrap(function)
+    return function
 
 
 def _code(function: OwnFunction) -> CodeType | None:

@@ -2,6 +2,7 @@ import json
 import pickle
 import sys
 import threading
+import warnings
 
 import numpy as np
 import pytest
@@ -92,3 +93,16 @@ def test_a_method_that_changes_the_working_folder_does_so_only_for_itself(mine):
     )
     choice = MethodChoice.of("mine.py")
     assert [rate(choice), rate(choice)] == [66, 66] and mine.parent.samefile(".")
+
+
+def test_a_methods_strictness_reaches_no_other_method(mine):
+    mine.write_text(
+        "import numpy, warnings\nnumpy.seterr(all='raise')\nwarnings.simplefilter('error', UserWarning)\n"
+        "def estimate(signal, rate_hz):\n    return 60 + numpy.exp(-1000.0)\n"
+        "def lax(signal, rate_hz):\n    numpy.seterr(all='ignore'); warnings.warn('loud'); return 60"
+    )
+    before = np.geterr(), list(warnings.filters)
+    choice = MethodChoice.of("mine.py,mine.py:lax")
+    reasons = [choice.estimate(name, np.ones(100), 10).reason for name in choice.methods]
+    assert "FloatingPointError at mine.py, line 5" in reasons[0] and "UserWarning" in reasons[1]
+    assert (np.geterr(), warnings.filters) == before

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
-import matplotlib as mpl
+from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager, get_font
@@ -62,8 +62,8 @@ def drawable(text: str) -> bool:
 
 @contextmanager
 def styled() -> Iterator[None]:
-    """Also a decorator."""
-    with mpl.rc_context(_SETTINGS | {"font.family": list(_fonts())}), warnings.catch_warnings():
+    """Also a decorator. It starts from the defaults, because a user's method may have set a style."""
+    with style.context(["default", _SETTINGS | {"font.family": list(_fonts())}]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
 
