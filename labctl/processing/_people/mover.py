@@ -15,7 +15,7 @@ from labctl.processing._people.unmixing import smoothed
 from labctl.processing._respiration import find_breaths
 from labctl.processing._vitals import Rhythm, Vitals
 
-MOST_FOR_SIGNS, FOR_HEART, FEWEST_OF_BODY, MOST_OF_BODY = 3, 2, 3, 5  # mixes
+MOST_FOR_SIGNS, OF_POINT, OF_BODY = 3, 2, 4  # mixes
 HEART_ORDER = 4
 TREND_S = 8.0
 FAINT_ECHO = 0.25
@@ -155,16 +155,12 @@ class Mover:
         )
         if self.is_unmixed or echoes:
             return self.mixes
-        mixes = self.window.mixes(self.channels, order=HEART_ORDER, least=0)
-        if not mixes.shape[1] or len(self.channels) == 1:
-            return self.mixes[:, :FOR_HEART]
-        if self.is_point or mixes.shape[1] < FEWEST_OF_BODY:
-            return self.window.mixes(self.channels, HEART_ORDER, FOR_HEART)[:, :FOR_HEART]
-        # A real body is many reflectors. Its own channels keep them apart, so that they seldom all fade.
-        along = self.channels[np.argsort(self.window.positions[self.channels], kind="stable")]
-        spread = np.unique(along[(len(along) * (np.arange(MOST_OF_BODY) + 0.5) / MOST_OF_BODY).astype(int)])
-        strongest = spread[np.argsort(-self.window.activity.total[spread], kind="stable")]
-        return np.asarray(np.arange(len(mixes))[:, None] == strongest, float)
+        count = self.window.mixes(self.channels, HEART_ORDER, least=0).shape[1]
+        if not count or len(self.channels) == 1:
+            return self.mixes[:, :OF_POINT]
+        # A real body is many reflectors, which seldom all fade together.
+        wanted = OF_POINT if self.is_point or count <= OF_POINT else min(OF_BODY, len(self.channels))
+        return self.window.mixes(self.channels, HEART_ORDER, wanted)[:, :wanted]
 
     @cached_property
     def vitals(self) -> Vitals:
