@@ -5,6 +5,7 @@ import shutil
 import numpy as np
 import pytest
 
+import labctl
 from labctl.report._text.notices import study_notices
 from labctl.report._text.verdict import verdict
 from tests.analysis.made import record
@@ -129,3 +130,11 @@ def test_a_trait_spelt_in_several_ways_is_one_level(tmp_path):
     rows = [f"a.npz,a_ecg.npz,S{n},{sex},{n / 10}" for n, sex in enumerate(["F", "f", "Female", "M"])]
     save_manifest(tmp_path, "file,reference,subject,sex,start", *rows)
     assert "Their sex was F in 3, M in 1." in methods_of(examined(tmp_path, lambda signal, rate_hz: 70))
+
+
+def test_a_recording_that_a_review_empties_counts_in_the_worst_case(tmp_path):
+    save_pair(tmp_path, "a", 0, 12)
+    save_pair(tmp_path, "b", 1, 12)
+    labctl.open_review(tmp_path / "b_ecg.npz").exclude(0, 11.5, "noisy")
+    save_manifest(tmp_path, "file,reference", "a.npz,a_ecg.npz", "b.npz,b_ecg.npz")
+    assert "count as failures, 1 of 2 passed" in str(verdict(examined(tmp_path)))

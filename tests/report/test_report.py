@@ -137,7 +137,9 @@ def test_figures_are_vector_files(report):
 def test_the_latex_compiles_and_fits_the_page(report, tmp_path):
     source = (report.page.parent / "tables.tex").read_text(encoding="utf-8")
     long = Table("long", NOTE, pd.DataFrame({"a": HOSTILE * 20}), [Column("a", "[a]", share=0.5)])
-    source = source.replace(r"\end{document}", f"\\clearpage{latex.table(long)}\\end{{document}}")
+    wordy = Table("wordy", "", pd.DataFrame({"a": ["a long condition " * 12]}), [Column("a", "Condition")])
+    added = latex.table(wordy) + latex.table(long)
+    source = source.replace(r"\end{document}", f"\\clearpage{added}\\end{{document}}")
     every_character = latex.text(" ".join(map(chr, range(1, 0x400))))
     (tmp_path / "t.tex").write_text(
         source.replace(r"\end{document}", f"\\raggedright {every_character}\\end{{document}}"),

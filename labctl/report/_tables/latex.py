@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import groupby
 
 from labctl.report._format import Column, plain
@@ -13,6 +14,8 @@ _LETTERS_PER_LINE = 100
 _LINE_PT = 480
 # The command, the mean width of a letter, and half the gap between columns.
 _SIZES = (("footnotesize", 4.3, 3.5), ("scriptsize", 4.0, 2.5), ("tiny", 3.4, 2.0))
+_LONGEST_LABEL, _LABEL_SHARE = 20, 0.12
+_OWN_WORDS = ("quantity", "measure", "step", "count_of")
 _LONG_WORD = 12
 _SYMBOLS = {
     **{mark: f"\\{mark}" for mark in "&%$#_{}"},
@@ -116,8 +119,22 @@ def _size(content: Table) -> str:
     return rf"\{name}\setlength{{\tabcolsep}}{{{gap_pt}pt}}"
 
 
+def _with_long_labels_wrapped(content: Table) -> Table:
+    """A user's long name for a method or a condition would push the figures off the page."""
+
+    def wraps(n: int, column: Column) -> bool:
+        long = any(len(row[n]) > _LONGEST_LABEL for row in content.cells)
+        return long and not (column.numeric or column.share) and column.key not in _OWN_WORDS
+
+    columns = [
+        replace(one, share=_LABEL_SHARE) if wraps(n, one) else one for n, one in enumerate(content.columns)
+    ]
+    return replace(content, columns=columns)
+
+
 def table(content: Table, place: str = "tbp") -> str:
     """A float that needs booktabs alone. A table that may run over a page needs longtable too."""
+    content = _with_long_labels_wrapped(content)
     columns = content.columns
     head = [r"\toprule", _row([text(column.title) for column in columns])]
     if any(column.unit for column in columns):

@@ -43,10 +43,13 @@ def left_out(study: Study) -> Iterator[str]:
     yield (
         f"{what} {'were' if len(rows) > 1 else 'was'} excluded ({why})." if what else "Nothing was excluded."
     )
-    if len(scored := study.scored) and len(rows := rows[rows["code"].isin(_COULD_FLATTER)]):
+    phases = rows.loc[rows["code"].isin(_COULD_FLATTER), "phase"].tolist()
+    # A review can exclude so much that no reference is left.
+    phases += study.leading.query("reviewed and verdict == 'bad reference'")["phase"].tolist()
+    if len(scored := study.scored) and phases:
         # A recording that was left out stands for as many phases as the others mostly have.
         usual = int(scored.groupby("recording").size().mode().max())
-        total = len(scored) + sum(1 if phase else usual for phase in rows["phase"])
+        total = len(scored) + sum(1 if phase else usual for phase in phases)
         passed = (scored["verdict"] == "pass").sum()
         yield f"If those excluded by hand or by a fault count as failures, {passed} of {total} passed."
     if short := len(study.cut_short):
