@@ -215,9 +215,10 @@ class Anchor:
 
     def contact(self, file: File, channel: Channel | None, kind: str | None) -> Found:
         """The reference, its kind, whether it is aligned, and the belt, all from one file."""
-        if channel is None or kind != "belt":
-            found = self.reference(file, channel, kind) if channel else (None, None, False)
-            return *found, self.belt(file, channel)
+        if channel is None:
+            return None, None, False, self.belt(file, channel)
+        if kind != "belt":
+            return *self.reference(file, channel, kind), self.belt(file, channel)
         if channel.samples.ndim == 2 or np.iscomplexobj(channel.samples):
             raise file.unclear(f"{channel.name!r} is no belt's one real signal", "Change --ref-column.")
         belt, aligned = self._signal(file, channel, self.ref_rate_hz)

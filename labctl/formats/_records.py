@@ -161,7 +161,8 @@ def _records(path: Path, keys: list[str], rows: list[tuple[int, list[str]]]) -> 
             continue
         if not records and all(is_unit(bare(cell)) for cell in row if cell):
             continue
-        if stray := [cell for n, cell in enumerate(row) if cell and (n >= len(keys) or not keys[n])]:
+        first = int(row[0].isdecimal())  # pandas and R number the rows, under no title
+        if stray := [cell for n, cell in enumerate(row) if cell and n >= first and not any(keys[n : n + 1])]:
             raise LabctlError(
                 f"{path}, line {line}: {stray[0]!r} stands under no column title. "
                 "Add the title, or put quotes round a cell that holds the separator."

@@ -28,6 +28,10 @@ _RATE = re.compile(
 _PERIOD = re.compile(r"\b(dt|ts|tinterval|sampl(e|ing) ?(period|interval))\b|^interval$")
 _START = re.compile(r"\b(t 0|start|offset(?= s$))\b")
 _CARRIER = re.compile(r"(carrier( freq(uency)?)?|fc|f c|cw freq(uency)?)")
+# labctl's own exports list phases and a review's edits, which are no signals.
+_EXPORTED_MARKS = re.compile(
+    r"(phases|excluded_\w+)\.(start_s|end_s|finished)|reviewed_\w+\.(time_s|interval_s|ectopic)"
+)
 _NOT_SAMPLING = {"heart", "pulse", "breath", "breathing", "resp", "respiration", "baud"}
 
 
@@ -139,8 +143,9 @@ def tables_of(variables: Variables, layout: Layout) -> list[Table]:
 
 def _table(variables: Variables, layout: Layout) -> Table:
     table = Table([], notices=variables.notices, simulated=bool(variables.scalar("simulated")))
-    scalars = {name: value for name in variables.arrays if (value := variables.scalar(name)) is not None}
-    arrays = {name: np.squeeze(array) for name, array in variables.arrays.items() if array.size > 1}
+    kept = {name: array for name, array in variables.arrays.items() if not _EXPORTED_MARKS.fullmatch(name)}
+    scalars = {name: value for name in kept if (value := variables.scalar(name)) is not None}
+    arrays = {name: np.squeeze(array) for name, array in kept.items() if array.size > 1}
     matrices = Matrices(arrays, scalars, layout, table)
     found = {name: matrices.columns(name) or _columns(name, array, table) for name, array in arrays.items()}
     table.columns = [column for name in found if name not in matrices.axes for column in found[name]]

@@ -37,5 +37,5 @@ def _check_screen() -> None:
         cause = f"Qt cannot use the screen {screen} ({said})" if screen else "there is no screen (no DISPLAY)"
         raise LabctlError(
             f"The window cannot open: {cause}. "
-            "Use a desktop, or leave out --window; labctl.open_review needs no screen."
+            "Use a desktop. Without one, leave out --window, or review with labctl.open_review in Python."
         )

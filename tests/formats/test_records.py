@@ -109,3 +109,8 @@ def test_a_code_page_that_nothing_settles_is_announced(write):
     notices = []
     read_records(write("file,sex\na.csv,\u0416\n", encoding="cp1251"), required=["file"], notices=notices)
     assert [notice.code for notice in notices] == ["encoding_assumed"]
+
+
+def test_the_row_numbers_that_pandas_and_r_write_are_left_out(write):
+    records = read_records(write('"","file"\n"1","a.csv"\n'), required=["file"])
+    assert [record.cells for record in records] == [{"file": "a.csv"}]

@@ -11,7 +11,7 @@ from labctl import LabctlError
 from labctl.analysis._export import export
 from labctl.cli._app import app
 from labctl.sessions import Column, SessionWriter, open_session
-from tests.analysis.made import write_pair
+from tests.analysis.made import record, write_pair
 
 VNA_HZ = 199.9
 NOTE = "=1+1 <script>\x14 Größe"
@@ -235,7 +235,7 @@ def test_stepped_frames_keep_their_channels_and_frequencies(tmp_path):
         for frame, time_s in zip(frames, times_s, strict=True):
             stream.add(frame, time_s)
     for to in ("mat", "hdf5"):
-        (channel,) = labctl.read(export(writer.path, to).paths[0]).channels
+        (channel,) = labctl.read(export(writer.path, to).paths[0]).matrices
         np.testing.assert_allclose(channel.samples, frames, atol=1e-5)
         np.testing.assert_allclose(channel.frequencies_hz, band_hz)
     samples, axis = (pd.read_csv(path) for path in export(writer.path, "csv").paths[:2])
@@ -260,3 +260,11 @@ def test_bad_requests(session, tmp_path):
         pass
     with pytest.raises(LabctlError, match="holds no samples"):
         export(empty.path, "mat")
+
+
+@pytest.mark.parametrize("to", ["mat", "hdf5"])
+def test_phases_and_reviews_are_not_read_back_as_signals(tmp_path, to):
+    path, _ = record(tmp_path, [(f"part{n}", "breathe", 3 + n % 2) for n in range(4)])
+    labctl.open_review(path).exclude(2, 3, "cough")
+    recording = labctl.read(export(path, to).paths[0])
+    assert {one.name for one in recording.channels} == {"radar_i", "radar_q", "ecg"} and not recording.notices
