@@ -56,7 +56,8 @@ def error_bars(
     count, period = len(intervals), float(intervals.mean())
     ends = abs((times_s[0] - DELAYS_S) // period) + (duration_s - times_s[-1] + DELAYS_S) // period
     unseen = float(ends.mean() + np.diff(times_s)[gaps].sum() / period)
-    scatter = intervals.var(ddof=1) + 2 * variances.mean() if count > 2 else (0.1 * period) ** 2
+    usual = float(np.median(variances))
+    scatter = intervals.var(ddof=1) + 2 * usual if count > 2 else (0.1 * period) ** 2
     miss = Z * np.sqrt(
         variances[np.append(known, False) != np.append(False, known)].sum() / count**2
         + scatter * unseen * (1 + unseen * (KINSHIP + 1 / count)) / (count + unseen) ** 2

@@ -18,6 +18,8 @@ BASE = -0.8
 COMB_WEIGHT, COMB_KNEE = 1.55, 3.0  # beyond the knee a comb counts for less: breathing can make one too
 SHAPE_WEIGHT = 0.65
 MISFIT_WEIGHT, WORST_MISFIT, ENOUGH_BEATS = 3.3, 4.0, 30  # a few beats fit well by chance
+# A near-perfect fit of so strong a template needs neither a steady nor a usual rate.
+TIGHT_WEIGHT, TIGHT_MISFIT, FLAWLESS = 2.0, 0.25, 50.0
 RATE_WEIGHT, USUAL_BPM, USUAL_SPREAD = 2.6, 72.0, 0.32
 DISCORD_WEIGHT, MOST_DISCORD = 8.0, 0.15  # for beats that do not come at the comb's rate
 IRREGULAR_WEIGHT, REGULAR_SPREAD = 2.7, 0.05  # jolts repeat in shape too, but keep no rhythm
@@ -27,7 +29,6 @@ LEAST_COMB = -2.0  # an irregular heart has no comb, so its lack counts for litt
 OWN_PEAK_S = 0.15  # a match this near to a beat is that beat's
 FULL_STRAY, FULL_BEAT = 0.7, 0.5  # the match of a stray that counts in full, and of a beat without fault
 FAULTS_PER_MISS = 3.0  # a gap, or a beat that does not match, is worse than a stray
-TIGHT_MISFIT = 0.25
 PAIR_S, CORE_S = 1.15, 0.6  # a period with room for two beats, and the length of one
 CLEAR_CORE = 25.0  # a weaker core would match noise
 PLAIN_STRENGTH = 10.0  # from here on the beats give the rate better than the comb does
@@ -97,6 +98,7 @@ class Candidate:
             + COMB_WEIGHT * math.copysign(COMB_KNEE * math.log1p(abs(self.comb) / COMB_KNEE), self.comb)
             + SHAPE_WEIGHT * math.log(max(self.fit.score, 0) + 10)
             - MISFIT_WEIGHT * math.log(min(self.misfit, WORST_MISFIT)) * telling
+            + TIGHT_WEIGHT * max(math.log(TIGHT_MISFIT / self.misfit), 0) * (self.fit.strength > FLAWLESS)
             - RATE_WEIGHT * math.log1p((math.log(self.rate_bpm / USUAL_BPM) / USUAL_SPREAD) ** 2)
             - DISCORD_WEIGHT * min(abs(math.log(beats.rate_bpm / self.track.rate_bpm)), MOST_DISCORD)
             - IRREGULAR_WEIGHT * max(math.log(beats.prior.spread / REGULAR_SPREAD), 0)

@@ -23,7 +23,6 @@ UPSAMPLING = 8
 # is partly made of the noise in which it was sought.
 OVERCONFIDENCE, SELF_MADE_NATS = 0.85, 27.0
 SHARPEST_S = 0.0007  # the chest does not follow the ECG more closely than this
-ALIASING = 1.6  # over the sample rate squared: the error in seconds from beats too sharp for it
 TAILS_NATS = 20.0  # from here on a mismatch counts for less, since real noise comes in bursts
 SPOILT_NATS = -3.0  # the log chance that a beat shows nowhere
 PROOF_NATS = 5.0  # of its own, for a beat to break the rhythm
@@ -32,7 +31,11 @@ UNMISTAKABLE = 50.0  # strength above which the vibration has nothing to add
 LEAST_SNR = 4.0  # of the vibration; noise that is free to move reaches about 3
 TEMPLATE_SHARE = 0.3  # beside the vibration: both come from the same samples, and are not evidence twice
 SHAKE_ROUNDS = 3
+
+# Errors that the match cannot show.
 SHAKE_SLACK_S = 0.002  # the vibration is timed more finely than it follows the ECG
+ALIASING = 1.4  # over the sample rate squared, in seconds: beats may be too sharp for their samples
+CROWDED_S, CROWDING = 0.43, 0.025  # beats run into each other: this share of what their period lacks
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,31 +61,32 @@ def time_beats(block: Block, matcher: Matcher, fit: Fit) -> Timed | None:
     # Motion starts and ends more gently than its span, and a jolt there can look like an ectopic beat.
     proven = (scores[path] > PROOF_NATS) & ~covered(evidence.motion_spans, beats.times_s, NEAR_MOTION_S)
     regular = adjacent & ~(beats.odd & proven[1:] & proven[:-1])
-    seen = _matches(beats, response, fit, block.rate_hz)
+    seen = _matches(beats, response, fit)
     found = _located(seen, regular)
     shaken = None
     if not block.motion.follows_phase and fit.strength < UNMISTAKABLE:
         shaken = _with_vibration(block, fit, seen, found, regular)
     seen, found = shaken or (seen, found)
     times, probability, errors = found.summary()
-    errors = np.hypot(errors, SHAKE_SLACK_S if shaken else 0)
+    slack = [
+        SHAKE_SLACK_S * bool(shaken),
+        ALIASING / block.rate_hz**2,
+        CROWDING * max(0, CROWDED_S - prior.period_s),
+    ]
+    errors = np.hypot(errors, np.linalg.norm(slack))
     match = np.where(abs(seen.places_s - times[:, None]) < SAME_BEAT_S / 2, seen.match, -1).max(axis=1)
     timed = Timed(times, adjacent, probability, errors, np.zeros(len(times), bool), np.zeros(len(times)))
     timed = judged(timed, prior, match, proven, seen.strength, block, evidence)
     return replace(timed, times_s=_unsmoothed(timed, found, regular))
 
 
-def _matches(beats: Beats, response: Floats, fit: Fit, sampled_hz: float) -> _Matches:
+def _matches(beats: Beats, response: Floats, fit: Fit) -> _Matches:
     reach = round(min(REACH * beats.prior.period_s, FURTHEST_S) / STEP_S)
     places_s = beats.times_s[:, None] + STEP_S * np.arange(-reach, reach + 1)
     size, length = fft.next_fast_len(len(response) + 64, real=True), UPSAMPLING * len(response)
     fine = fft.irfft(fft.rfft(response / fit.clear + 1, size), UPSAMPLING * size)[:length] * UPSAMPLING - 1
     match = np.interp(places_s * fit.rate_hz * UPSAMPLING, np.arange(length), fine)
-    doubt = (
-        OVERCONFIDENCE
-        + SELF_MADE_NATS / fit.strength
-        + (SHARPEST_S**2 + (ALIASING / sampled_hz**2) ** 2) / fit.jitter_s**2
-    )
+    doubt = OVERCONFIDENCE + SELF_MADE_NATS / fit.strength + (SHARPEST_S / fit.jitter_s) ** 2
     return _Matches(places_s, match, match * fit.strength / doubt, fit.strength)
 
 

@@ -9,6 +9,7 @@ from labctl._arrays import Floats, Mask
 from labctl.processing._auto.block import Block, covered
 from labctl.processing._auto.evidence import Evidence
 from labctl.processing._auto.nulls import skips_null
+from labctl.processing._auto.posterior import SAME_BEAT_S
 from labctl.processing._auto.sequence import Beats, Prior
 
 LEAST_PROBABILITY = 0.5
@@ -20,7 +21,7 @@ JOLT_S = 1.5  # shorter motion may be no more than one strong beat
 HIDES_NONE_S = 0.15  # a shorter hole in the signal neither hides nor shifts a beat
 ROOMY = 1.35  # periods; a shorter interval has no room for another beat
 DOUBTFUL_S, DOUBTFUL = 0.02, 3.0  # a doubtful beat's error is above this, and this many times the usual one
-CLEAR = 30.0  # strength from which a beat that does not match must have had another shape
+CLEAR, SUSPECT_MATCH = 30.0, -0.05  # at this strength, a beat that matches no better had another shape
 ECTOPIC_SHARE = 0.5  # of the beats that a clear rhythm skips: as many as in bigeminy
 
 
@@ -79,7 +80,8 @@ def judged(
     unproven = (odd[1:] | odd[:-1]) & ~proven
     doubtful = unproven | covered(restless, times, NEAR_MOTION_S)
     doubtful |= errors > max(DOUBTFUL_S, DOUBTFUL * float(np.median(errors)))
-    suspects = (unproven | (match < 0)) * (inside > prior.period_s) * 1.0
+    suspects = (unproven | (match < SUSPECT_MATCH)) * (inside > prior.period_s) * 1.0
     suspects[:-1] += ECTOPIC_SHARE * periods * ~(timed.adjacent | hidden)
     suspects *= ~covered(block.faults + restless, times, 2 * prior.period_s) & (strength > CLEAR)
+    errors = np.where(doubtful, np.maximum(errors, SAME_BEAT_S), errors)
     return Timed(times, adjacent, timed.trust * trusted, errors, doubtful, suspects)

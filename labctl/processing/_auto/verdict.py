@@ -28,7 +28,8 @@ RINGING = 8.0  # and more again for a pure tone of unsteady strength, which any 
 BREATHS_S = 15.0  # in a shorter record, breathing may go unseen
 
 OTHER_RATE = 0.12  # rates that differ by a larger share cannot both be right
-TWIN, HALF_OF_FASTEST_BPM = 0.85, 100.0  # a match between each two beats that is this good is a beat too
+TWIN, TWIN_STRENGTH = 0.85, 12.0  # so good a match to so strong a template may be a beat too
+FASTEST_BPM = 200.0
 CLEAR_BEAT_NATS = 8.0
 # With no steady rhythm to fill in for them, beats must be counted one by one, and so must fit well.
 SURE_COMB, IRREGULAR_SPREAD, COUNTABLE_MISFIT = 2.0, 0.12, 0.3
@@ -82,8 +83,9 @@ def judge(block: Block, evidence: Evidence, *, phantom: bool) -> Verdict:
 
 def _doubt(block: Block, best: Candidate, found: list[Candidate]) -> Notice | None:
     """Why the best rhythm, though it is there, gives no rate."""
-    if best.rate_bpm > HALF_OF_FASTEST_BPM and np.count_nonzero(best.strays > TWIN) > len(best.fit.gains) / 2:
-        return reasons.VIBRATION
+    if np.count_nonzero(best.strays > TWIN) > len(best.fit.gains) / 2 and best.fit.strength > TWIN_STRENGTH:
+        fast_bpm = 2 * best.rate_bpm
+        return reasons.VIBRATION if fast_bpm > FASTEST_BPM else reasons.unsettled(best.rate_bpm, fast_bpm)
     for rival in found:
         close = abs(rival.evidence - best.evidence) < LEAD
         if close and _differ(rival.rate_bpm, best.rate_bpm) and not _of_breathing(block, rival):
