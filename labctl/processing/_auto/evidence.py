@@ -31,8 +31,8 @@ ENVELOPE_LEVEL_S = 0.7
 ENVELOPE_FLOOR = 3.0  # times the usual power; only a burst above it is compressed
 ENVELOPE_WEIGHT = 0.5  # envelopes come from the same samples as the waveforms, and their noise is spikier
 
-MOST_WAVEFORMS = 6
-LAST_VIEW, LAST_CHANNEL = 0.7, 0.95  # weights beside the first; channels are nearly equals
+MOST_WAVEFORMS = 4
+LAST_WEIGHT = 0.7
 LEAST_COMPONENT = 0.01  # of the first one's power; the rest is rounding between copies of one channel
 
 
@@ -92,11 +92,10 @@ def gather(blocks: list[Block]) -> Evidence:
     sound = ~covered(first.faults, np.arange(spectra.length) / spectra.rate_hz)
     velocities, motion_spans = _calmed(np.array([view for block in blocks for view in _views(block)]), first)
     top_hz = min(WAVEFORM_HZ[1], 0.47 * first.rate_hz)
-    last = LAST_VIEW if len(blocks) == 1 else LAST_CHANNEL
     waveforms = _waveforms(spectra, spectra.of(np.cumsum(velocities, axis=1)), top_hz, sound)
-    waveforms = _uncorrelated(waveforms * sound, last)[:MOST_WAVEFORMS]
+    waveforms = _uncorrelated(waveforms * sound)[:MOST_WAVEFORMS]
     envelopes, envelope_top_hz = _envelopes(spectra, blocks)
-    envelopes = _uncorrelated(envelopes * sound, LAST_VIEW)
+    envelopes = _uncorrelated(envelopes * sound)
     levelled = spectra.of(_levelled(velocities, first.rate_hz)) * band(spectra.frequencies_hz, 0.35, 30.0)
     counts = [len(waveforms), len(envelopes)]
     return Evidence(
@@ -105,7 +104,7 @@ def gather(blocks: list[Block]) -> Evidence:
         np.repeat([top_hz, envelope_top_hz], counts),
         np.repeat([1.0, ENVELOPE_WEIGHT], counts),
         spectra.rate_hz,
-        _uncorrelated(spectra.samples(levelled) * sound, last)[0],
+        _uncorrelated(spectra.samples(levelled) * sound)[0],
         motion_spans,
         first.motion.lone_mixer,
     )
@@ -127,14 +126,14 @@ def _views(block: Block) -> list[Floats]:
     return [turning] if motion.kind == "rotation" else [own, turning]
 
 
-def _uncorrelated(rows: Floats, last: float) -> Floats:
+def _uncorrelated(rows: Floats) -> Floats:
     """Principal components of unit variance, so that what several rows share counts once.
 
-    Weights fall from 1 to ``last``, which keeps a good row from being mixed with an unrelated one.
+    Earlier rows weigh more, which keeps a good row from being mixed with an unrelated one.
     """
     if not len(rows):
         return rows
-    rows = rows / (rows.std(axis=1, keepdims=True) + TINY) * np.geomspace(1, last, len(rows))[:, None]
+    rows = rows / (rows.std(axis=1, keepdims=True) + TINY) * np.geomspace(1, LAST_WEIGHT, len(rows))[:, None]
     powers, mixes = np.linalg.eigh(rows @ rows.T / rows.shape[1])
     kept = np.flatnonzero(powers >= LEAST_COMPONENT * powers[-1])[::-1]
     mixes = mixes[:, kept] * np.sign(mixes[abs(mixes).argmax(axis=0), np.arange(len(powers))])[kept]
