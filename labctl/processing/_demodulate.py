@@ -10,6 +10,12 @@ from labctl._arrays import Floats, Mask, Samples
 
 FIT_POINTS = 1500
 FIT_SMOOTHING_S = 0.04
+# Scatter is the points' distance from a path, as a share of its radius. Bend is how much better than a
+# straight line the path fits them.
+ARC_SCATTER, ARC_BEND = 0.12, 1.5  # for the arctangent
+SCALE_SCATTER, SCALE_BEND, SCALE_ARC_DEG = 0.05, 5.0, 40.0  # for its radians to be trusted as a scale
+RING_BEND, RING_STEP_RAD = 1.2, 1.1  # for a blurred ring; noise takes larger steps
+ELLIPSE_GAIN = 0.7  # of a circle's scatter, to justify two more parameters
 
 
 @dataclass(frozen=True)
@@ -115,13 +121,14 @@ def demodulate(signal: Samples, rate_hz: float, usable: Mask | None = None) -> M
     if path is not None:
         scatter, off_line = path.scatter(points), float(np.std((offsets * axis).imag))
         bend = off_line / max(scatter * path.radius, 1e-12 * path.radius)
-        if scatter < 0.12 and bend > 1.5:
+        if scatter < ARC_SCATTER and bend > ARC_BEND:
             phase = np.unwrap(np.angle(path.to_unit_circle(iq)))
-            justified = scatter < 0.05 and bend > 5 and _arc_rad(path, points) > np.radians(40)
+            justified = scatter < SCALE_SCATTER and bend > SCALE_BEND
+            justified = justified and _arc_rad(path, points) > np.radians(SCALE_ARC_DEG)
             return Motion(upright(phase), "circle" if path.gain_ratio == 1 else "ellipse", bool(justified))
         # Noise is a blurred ring too, but jumps about on it.
         slow = path.to_unit_circle(smooth[:: max(1, int(rate_hz // 20))])
-        if bend > 1.2 and np.median(abs(np.angle(slow[1:] * slow[:-1].conj()))) < 1.1:
+        if bend > RING_BEND and np.median(abs(np.angle(slow[1:] * slow[:-1].conj()))) < RING_STEP_RAD:
             return Motion(upright(_rotation(path.to_unit_circle(iq))), "rotation", centre=path.centre)
     return Motion(upright((iq * axis).real), "line")
 
@@ -141,7 +148,7 @@ def _best_path(points: Samples) -> Ellipse | None:
     if circle is None or ellipse is None or _arc_rad(ellipse, points) < np.pi:
         return circle
     scatter = ellipse.scatter(points)
-    return ellipse if scatter < min(0.12, 0.7 * circle.scatter(points)) else circle
+    return ellipse if scatter < min(ARC_SCATTER, ELLIPSE_GAIN * circle.scatter(points)) else circle
 
 
 def _rotation(z: Samples) -> Floats:

@@ -16,6 +16,9 @@ WORKING_HZ = 200.0  # heart sounds move the chest at up to about 90 Hz
 SHORTEST_GAP_S = 0.02  # anything shorter cannot hide or shift a beat
 SHORTEST_CLIP_S = 0.01
 LEAST_USABLE_S = 3.0
+RAIL_ZONE = 0.01  # share of the range that counts as just inside an extreme
+PILED_UP, PILED_UP_COARSE = 1.5, 8.0  # times as many samples at the extreme as in that zone
+WILD = 30.0  # times the reach of nearly all other samples
 DITHER = 2e-5  # of the usual swing, per root hertz
 
 
@@ -68,10 +71,10 @@ def _at_rail(channel: Floats, finite: Mask) -> Mask:
         if count >= 4:
             inside = abs(values[values != rail] - rail)
             step = float(inside.min())
-            near = np.count_nonzero(inside <= max(0.01 * (high - low), 1.5 * step))
+            near = np.count_nonzero(inside <= max(RAIL_ZONE * (high - low), 1.5 * step))
             # With few converter steps in use, a slow crest dwells on its top code too.
-            coarse = step > 0.01 * (high - low)
-            railed |= at & (count > (8 if coarse else 1.5) * near)
+            coarse = step > RAIL_ZONE * (high - low)
+            railed |= at & (count > (PILED_UP_COARSE if coarse else PILED_UP) * near)
     return railed
 
 
@@ -82,7 +85,7 @@ def _wild(raw: Samples, finite: Mask) -> Mask:
         np.median(sample.real) + 1j * np.median(sample.imag) if np.iscomplexobj(raw) else np.median(sample)
     )
     reach = np.quantile(abs(sample - centre), 0.98)
-    return np.asarray(abs(raw - centre) > 30 * reach) if reach else np.zeros(len(raw), bool)
+    return np.asarray(abs(raw - centre) > WILD * reach) if reach else np.zeros(len(raw), bool)
 
 
 def _aligned(channels: Floats) -> Floats:

@@ -10,6 +10,12 @@ from labctl.processing._auto.smoothing import TINY
 
 BREATHING_HZ = (0.1, 0.7)
 HIGHEST_ORDER = 8
+WIDEST_RANGE = 1.3  # a rhythm whose rate varies by a larger factor keeps step with no breathing
+LOCKED = 0.7  # how alike the breath's phase is at each beat, from 0 to 1
+# Ratios of the strengths of neighbouring harmonics.
+IN_THE_ROW = 0.6  # those just below a breathing harmonic are not much weaker than it
+STANDS_OUT = 2.5  # a heart's own overtone, over the breathing harmonics beside it
+SMOOTH = 1.3  # a breath's fundamental, over its overtones
 
 
 def is_breathing_harmonic(
@@ -20,7 +26,7 @@ def is_breathing_harmonic(
     A heart that merely beats at a multiple of the breathing rate stands above that row, or drifts against it.
     """
     slow, fast = np.quantile(history_bpm, [0.2, 0.8])
-    if fast > 1.3 * slow:
+    if fast > WIDEST_RANGE * slow:
         return False
     step = max(1, int(block.rate_hz // 12))
     velocity = np.diff(uniform_filter1d(block.motion.samples, step)[::step])
@@ -39,10 +45,10 @@ def is_breathing_harmonic(
 
     def stands_out(order: int, breath_hz: float) -> bool:
         beside = max(level(order - 1, breath_hz), level(order + 1, breath_hz))
-        return order * breath_hz < frequencies.max() and level(order, breath_hz) > 2.5 * beside
+        return order * breath_hz < frequencies.max() and level(order, breath_hz) > STANDS_OUT * beside
 
     # A slow heart is a brief pulse, rich in harmonics. A smooth rhythm as slow is the breathing itself.
-    if (own_hz := rate_bpm / 60) <= BREATHING_HZ[1] and level(1, own_hz) > 1.3 * max(
+    if (own_hz := rate_bpm / 60) <= BREATHING_HZ[1] and level(1, own_hz) > SMOOTH * max(
         level(order, own_hz) for order in (0.5, 2, 3)
     ):
         return True
@@ -59,8 +65,8 @@ def is_breathing_harmonic(
         own = level(order, breath_hz)
         below = max(level(lower, breath_hz) for lower in range(max(1, order - 2), order))
         if (
-            locking > 0.7
-            and below > 0.6 * own
+            locking > LOCKED
+            and below > IN_THE_ROW * own
             and level(1, breath_hz) > max(own / order, level(1.5, breath_hz))
             and own > level(order - 0.5, breath_hz)
             and not any(stands_out(multiple * order, breath_hz) for multiple in (2, 3))

@@ -9,6 +9,7 @@ from labctl.processing._auto.trust import Timed
 from labctl.processing._vitals import Span
 
 SAME_BEAT_S = 0.06
+LEAST_SHARED = 3  # beats; fewer could agree by chance
 
 
 def join_beats(earlier: Timed, later: Timed, seam_s: float) -> tuple[Timed, Timed]:
@@ -20,11 +21,11 @@ def join_beats(earlier: Timed, later: Timed, seam_s: float) -> tuple[Timed, Time
     ours, theirs = earlier.times_s[earlier.trust > 0], later.times_s[later.trust > 0]
     ours = ours[ours > later.times_s[0]]
     linked = False
-    if len(ours) >= 3 and len(theirs):
+    if len(ours) >= LEAST_SHARED and len(theirs):
         offsets = ours - theirs[abs(ours[:, None] - theirs).argmin(axis=1)]
         typical = np.sort(offsets)[len(offsets) // 2]
         shared = abs(offsets - typical) < SAME_BEAT_S
-        if shared.sum() >= 3:
+        if shared.sum() >= LEAST_SHARED:
             later = replace(later, times_s=later.times_s + np.median(offsets[shared]))
             seam_s = ours[shared][abs(ours[shared] - seam_s).argmin()] - 2 * SAME_BEAT_S
             linked = True

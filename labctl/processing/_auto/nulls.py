@@ -15,6 +15,7 @@ from labctl.processing._auto.template import Fit, Matcher
 LEAST_STRENGTH = 12.0  # a fainter template matches noise either way up
 GOOD_MATCH, LEAST_TURNED = 0.2, 0.1  # so many for each beat must match this well, turned over
 LOBES_S = 0.2  # how far the ripples beside an upright beat's peak reach
+DOUBLE_WITHIN = 0.25  # periods
 NEAR_NULL = 0.8  # of the way from the middle of the mixer's swing to either end
 
 
@@ -28,7 +29,9 @@ def _at_null(block: Block, times_s: Floats) -> Mask:
 def skips_null(block: Block, times_s: Floats, prior: Prior) -> Mask:
     """The intervals of two periods whose middle lies at a null, where a beat could not have shown."""
     middles_s = (times_s[1:] + times_s[:-1]) / 2
-    return (abs(np.diff(times_s) / prior.period_at(middles_s) - 2) < 0.25) & _at_null(block, middles_s)
+    return (abs(np.diff(times_s) / prior.period_at(middles_s) - 2) < DOUBLE_WITHIN) & _at_null(
+        block, middles_s
+    )
 
 
 def either_way_up(matcher: Matcher, fit: Fit) -> Floats:

@@ -9,6 +9,7 @@ from labctl.processing._auto.smoothing import TINY
 
 PERIODS = 3.5
 NOISE_SWING = 0.3  # the strength of band-limited noise swings by more than this share of itself
+SAME_RATE = 0.1
 PROOF_NATS = 7.0
 
 
@@ -27,7 +28,7 @@ def steady_crests(block: Block, near_bpm: float) -> Floats | None:
         return None
     turns = np.unwrap(np.angle(line)) / (2 * np.pi)
     # Breathing that leaks through the filter is steady too, but turns at its own rate.
-    if abs((turns[-1] - turns[0]) * period / len(turns) - 1) > 0.1:
+    if abs((turns[-1] - turns[0]) * period / len(turns) - 1) > SAME_RATE:
         return None
     crests = np.interp(np.arange(turns[0], turns[-1]), turns, np.arange(len(turns)))
     return np.asarray((crests + len(taps) // 2) / rate) if len(crests) > 1 else None

@@ -30,7 +30,7 @@ PROOF_NATS = 5.0  # of its own, for a beat to break the rhythm
 UNMISTAKABLE = 50.0  # strength above which the vibration has nothing to add
 LEAST_SNR = 4.0  # of the vibration; noise that is free to move reaches about 3
 TEMPLATE_SHARE = 0.3  # beside the vibration: both come from the same samples, and are not evidence twice
-SHAKE_ROUNDS = 3
+SHAKE_ROUNDS, SETTLED = 3, 0.05  # or until no larger share of the beats moves
 
 # Errors that the match cannot show.
 SHAKE_SLACK_S = 0.002  # the vibration is timed more finely than it follows the ECG
@@ -112,7 +112,7 @@ def _with_vibration(
         nats = scores * tempered(snr) / snr + TEMPLATE_SHARE * seen.nats
         both = _Matches(seen.places_s, np.maximum(seen.match, scores / snr), nats, max(seen.strength, snr))
         sharper = _located(both, regular, roughly=True)
-        if np.mean(abs(sharper.likeliest_s - before) > 1.5 * STEP_S) < 0.05:
+        if np.mean(abs(sharper.likeliest_s - before) > 1.5 * STEP_S) < SETTLED:
             break
     return (both, sharper) if snr >= LEAST_SNR else None
 

@@ -22,7 +22,7 @@ from labctl.processing._auto.trust import Timed
 # In units of a candidate's evidence.
 ENOUGH = 0.0
 HOPELESS = -5.0  # not even as one steady line, which the template sees poorly
-LEAD = 0.7  # over any other rate
+LEAD = 1.0  # over any other rate
 UNBREATHING = 1.7  # more, where nothing is seen to breathe: there may be no subject at all
 RINGING = 8.0  # and more again for a pure tone of unsteady strength, which any resonance makes of noise
 BREATHS_S = 15.0  # in a shorter record, breathing may go unseen
