@@ -119,6 +119,9 @@ def score_case(path: Path, method: str) -> dict[str, object]:
 
 def _people_scores(people: list[labctl.Vitals], true_bpm: np.ndarray) -> dict[str, object]:
     """Each heart takes the nearest rate that is right. A rate left over is wrong. NaN is an unknown rate."""
+    row: dict[str, object] = {"count_right": len(people) == len(true_bpm)}
+    if np.isnan(true_bpm).any():
+        return row
     given = [person.heart_rate_bpm for person in people if person.heart_rate_bpm is not None]
     rates, missed = [], 0
     for true in true_bpm:
@@ -128,7 +131,7 @@ def _people_scores(people: list[labctl.Vitals], true_bpm: np.ndarray) -> dict[st
         else:
             missed += 1
     rates += [(bpm, None) for bpm in given] + [(None, None)] * (missed - len(given))
-    return {"count_right": len(people) == len(true_bpm), "rates": rates * bool(np.isfinite(true_bpm).all())}
+    return row | {"rates": rates}
 
 
 def _hrv_scores(true_s: np.ndarray, vitals: labctl.Vitals) -> dict[str, object]:

@@ -59,9 +59,9 @@ class Candidate:
             # The template might hold two beats, as in bigeminy. Its core alone would match them both.
             core = self.matcher.learn(replace(fit.beats, times_s=fit.beats.times_s + fit.peak_s), CORE_S)
             if core.strength > CLEAR_CORE:
-                match: Floats = self.matcher.response(core) / core.clear
-                return np.roll(match, -round(fit.peak_s * fit.rate_hz))
-        return either_way_up(self.matcher, fit) / (fit.clear + 1e-9)
+                match = self.matcher.response(core) / core.clear
+                return np.asarray(np.roll(match, -round(fit.peak_s * fit.rate_hz)))
+        return np.asarray(either_way_up(self.matcher, fit) / (fit.clear + 1e-9))
 
     @cached_property
     def strays(self) -> Floats:
