@@ -68,9 +68,8 @@ class Candidate:
         """The matches that are not beats."""
         times, matches = peaks(self.match, self.matcher.evidence.rate_hz, 0.0)
         beats = self.fit.beats.times_s
-        return matches[
-            np.searchsorted(beats, times - OWN_PEAK_S) == np.searchsorted(beats, times + OWN_PEAK_S)
-        ]
+        alone = np.searchsorted(beats, times - OWN_PEAK_S) == np.searchsorted(beats, times + OWN_PEAK_S)
+        return np.asarray(matches[alone])
 
     @cached_property
     def misfit(self) -> float:
