@@ -133,7 +133,9 @@ class Driver(Connection[D]):
             return False
         if self._dialect.blocks:
             self._link.open()  # clears it, or raises if the link is lost rather than the capture unfinished
-            raise self._unfinished()
+            error = self._unfinished()
+            # Its one reply may just have gone astray, so the next record is worth a try.
+            raise error if isinstance(error, TriggerError) else RecordLostError(str(error))
         raise LinkError(f"{self._link.name} stopped answering. Check the cable and the network.")
 
     def _rejoin(self, error: LinkError, cancelled: Callable[[], bool]) -> None:

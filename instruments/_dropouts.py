@@ -13,6 +13,7 @@ _JITTER_S = 0.08
 # Late lines are held until the lag has been level for this long and this many batches, or else the longest.
 _LEVEL_S, _LEVEL_BATCHES, _LONGEST_HOLD_S = 0.5, 4, 5.0
 _SURE_S = 1.0  # on a link whose lag never levels, only so large a step counts as a loss
+_ROUGH = 0.05  # a rate known no better than this yields to what the newest lines show
 _SETTLING_S = 2.0  # the first lines may themselves be late
 _CUT_SHORT_S = 0.3  # the most that a batch lags just because a loss began within it
 
@@ -79,6 +80,8 @@ class LineTimer:
         """The oldest held batch with what was lost before it, or None while that is not yet known."""
         batch, last = self._held[0], self._passed[-1]
         best_hz, error = self._rate_hz()
+        if error and error > _ROUGH and self._flowing(self._stated_hz, final):
+            best_hz = self._stated_hz  # one late look makes a short history seem slow
         rate_hz = min(best_hz, self._stated_hz)  # too high a rate would invent losses
         least_s = _least_lag_s(self._held, rate_hz)
         step_s = least_s - last.lag_s(rate_hz)

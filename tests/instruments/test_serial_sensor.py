@@ -189,3 +189,13 @@ def test_a_sensor_that_never_sends_a_good_line_ends_in_bounded_time():
 def test_an_impossible_rate_is_refused_without_a_device():
     with pytest.raises(SettingError, match="9600 baud cannot carry 2000"):
         SerialSensor("COM9", rate_hz=2000, baud=9600)
+
+
+@pytest.mark.parametrize("late_s", [0.0, 0.1, 0.2, 0.3, 0.4, 0.6])
+def test_a_late_look_at_the_start_does_not_turn_the_next_loss_into_a_slow_clock(late_s):
+    timer = LineTimer(50, 0.0, 1, 1)
+    count = 1 + len(timer.add([b"1"] * 34, 0.68 + late_s))
+    for look in range(80):  # the lines from 0.7 to 2 s are lost
+        timer.add([], 2.05 + look / 10)
+        count += len(timer.add([b"1"] * 5, 2.1 + look / 10))
+    assert count == pytest.approx(500, abs=8)
