@@ -23,13 +23,15 @@ HERE = Path(__file__).resolve().parent
 HEAD = """# Speed
 
 `python benchmarks/speed.py` writes this page; with topics named, it measures only those. Each topic's file
-states its method. Signals and instruments are simulated, and peers are timed in the same run as labctl.
+states its method. Real signals come first, and need `LABCTL_DATA`. Simulated ones say so. Peers are timed in
+the same run as labctl.
 """
 
 
 def topics() -> list[str]:
     sources = {path.stem: path.read_text(encoding="utf-8") for path in sorted(HERE.glob("*.py"))}
-    return [name for name, source in sources.items() if re.search(r"^def measure\(", source, re.MULTILINE)]
+    found = [name for name, source in sources.items() if re.search(r"^def measure\(", source, re.MULTILINE)]
+    return sorted(found, key=lambda name: "LABCTL_DATA" not in sources[name])
 
 
 def machine() -> str:
