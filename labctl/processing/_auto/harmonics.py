@@ -1,5 +1,7 @@
 """Telling a heartbeat from a harmonic of the breathing."""
 
+from functools import cache
+
 import numpy as np
 from scipy import fft
 from scipy.ndimage import uniform_filter1d
@@ -40,6 +42,7 @@ def is_breathing_harmonic(
         gain = np.exp(-0.5 * ((frequencies - centre_hz) / width_hz) ** 2)
         return np.asarray(fft.ifft(spectrum * gain)[: len(velocity)])
 
+    @cache
     def level(order: float, breath_hz: float) -> float:
         return float(np.linalg.norm(near(order * breath_hz, 0.15 * breath_hz))) + TINY
 

@@ -9,7 +9,6 @@ from labctl._arrays import Floats, Samples
 from labctl._notice import Notice
 from labctl.processing._auto import reasons
 from labctl.processing._auto.block import covered, find_faults, prepare
-from labctl.processing._auto.compiled import one_blas_thread
 from labctl.processing._auto.evidence import RATE_HZ, gather
 from labctl.processing._auto.heart import Placed, heart_rhythm
 from labctl.processing._auto.joining import continued, merged
@@ -17,6 +16,7 @@ from labctl.processing._auto.smoothing import smooth
 from labctl.processing._auto.verdict import Verdict, judge
 from labctl.processing._null_point import null_point_warning
 from labctl.processing._respiration import find_breaths
+from labctl.processing._threads import one_blas_thread
 from labctl.processing._vitals import Rhythm, Span, Trace, Vitals, build_vitals
 from labctl.processing.steps import displacement_mm
 

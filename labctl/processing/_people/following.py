@@ -11,6 +11,7 @@ from labctl.processing._people.activity import Window
 from labctl.processing._people.census import people_in
 from labctl.processing._people.mover import Mover, mixed
 from labctl.processing._people.unmixing import velocities
+from labctl.processing._threads import one_blas_thread
 
 SHORTEST_S, SLOWEST_HZ = 4.0, 2.0
 WINDOW_S = 60.0
@@ -69,6 +70,7 @@ class _Track:
         self.levels_db.append(float(mover.level_db.max() + 20 * np.log10(mover.window.scale)))
 
 
+@one_blas_thread()
 def follow(
     frames: Samples, rate_hz: float, ranges_m: Floats | None, *, phantom: bool, everybody: bool
 ) -> tuple[list[Person], Person | None]:

@@ -18,6 +18,7 @@ WIDEST_MS = ((38.0, 50.0), (80.0, 150.0))
 QRS_REACH_S = 0.15
 
 FADED = 0.3  # of the strong beats' height
+BATCH = 2000  # beats at a time, so that memory does not grow with the recording
 EDGE_BEATS, EDGE_CHANGE = 3, 0.1
 HIDES_A_BEAT, MOST_ROUGHER = 1.6, 1.4
 
@@ -59,7 +60,9 @@ def without_fades(heart: Rhythm, waveform: Trace, name: str) -> tuple[Rhythm, li
     if heart.adjacent is None or len(heart.times_s) < 4 * EDGE_BEATS:
         return heart, []
     centres, reach = np.rint(heart.times_s * waveform.rate_hz).astype(int), round(0.15 * waveform.rate_hz)
-    heights = median_filter(np.ptp(around(waveform.samples, centres, reach, reach), axis=1), 5, mode="mirror")
+    batches = np.array_split(centres, len(centres) // BATCH + 1)
+    swings = [np.ptp(around(waveform.samples, batch, reach, reach), axis=1) for batch in batches]
+    heights = median_filter(np.concatenate(swings), 5, mode="mirror")
     heights = heights / (np.quantile(heights, 0.7) or 1)
     low = heights < FADED
     faded = low[1:] | low[:-1]

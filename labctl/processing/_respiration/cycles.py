@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import fft
 from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d, uniform_filter1d
-from scipy.signal import butter, find_peaks, sosfiltfilt
+from scipy.signal import butter, find_peaks, lfilter, lfilter_zi
 
 from labctl._arrays import Floats, Mask
 from labctl.processing._peaks import runs
@@ -77,13 +77,21 @@ def find_cycles(chest: Floats, rate_hz: float, sound: Mask, top_hz: float, *, wi
 
 
 @lru_cache(maxsize=64)
-def _sections(corner: float) -> Floats:
-    return np.asarray(butter(4, corner, output="sos"))
+def _design(corner: float) -> tuple[Floats, Floats, Floats]:
+    numerator, denominator = butter(4, corner)
+    return numerator, denominator, lfilter_zi(numerator, denominator)
 
 
 def _low_pass(samples: Floats, rate_hz: float, corner_hz: float) -> Floats:
-    sections = _sections(round(2 * corner_hz / rate_hz, 2) or 0.01)
-    return np.asarray(sosfiltfilt(sections, samples, padlen=min(len(samples) - 1, round(3 * rate_hz))))
+    """As SciPy's filtfilt, whose setting up would take most of the time on signals this short."""
+    numerator, denominator, rest = _design(round(2 * corner_hz / rate_hz, 2) or 0.01)
+    pad = min(len(samples) - 1, round(3 * rate_hz))
+    wave = np.concatenate(
+        [2 * samples[0] - samples[pad:0:-1], samples, 2 * samples[-1] - samples[-2::-1][:pad]]
+    )
+    for _ in range(2):
+        wave = lfilter(numerator, denominator, wave, zi=rest * wave[0])[0][::-1]
+    return np.asarray(wave[pad : pad + len(samples)])
 
 
 def _dominant_hz(velocity: Floats, rate_hz: float, top_hz: float) -> float:

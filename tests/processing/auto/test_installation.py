@@ -7,7 +7,8 @@ from pathlib import Path
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from labctl.processing._auto import METHODS_PARAGRAPH
-from labctl.processing._auto.compiled import compiled, one_blas_thread
+from labctl.processing._auto.compiled import compiled
+from labctl.processing._threads import one_blas_thread
 
 
 def test_the_manual_quotes_the_methods_paragraph():
