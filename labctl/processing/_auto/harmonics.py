@@ -39,8 +39,10 @@ def is_breathing_harmonic(
     spectrum = fft.fft((velocity - velocity.mean()) * np.hanning(len(velocity)) ** 0.5, size)
 
     def near(centre_hz: float, width_hz: float) -> Samples:
-        gain = np.exp(-0.5 * ((frequencies - centre_hz) / width_hz) ** 2)
-        return np.asarray(fft.ifft(spectrum * gain)[: len(velocity)])
+        away, passed = (frequencies - centre_hz) / width_hz, np.zeros_like(spectrum)
+        close = abs(away) < 8  # farther off, the gain is under 1e-13
+        passed[close] = spectrum[close] * np.exp(-0.5 * away[close] ** 2)
+        return np.asarray(fft.ifft(passed, overwrite_x=True)[: len(velocity)])
 
     @cache
     def level(order: float, breath_hz: float) -> float:
@@ -59,17 +61,18 @@ def is_breathing_harmonic(
         breath_hz = rate_bpm / 60 / order
         if not BREATHING_HZ[0] <= breath_hz <= BREATHING_HZ[1]:
             continue
-        heart, breath = near(order * breath_hz, 0.3 * breath_hz), near(breath_hz, 0.3 * breath_hz)
-        ticks = np.exp(1j * order * np.angle(breath))
+        ticks = np.exp(1j * order * np.angle(near(breath_hz, 0.3 * breath_hz)))
         if beats_s is None:
+            heart = near(order * breath_hz, 0.3 * breath_hz)
             locking = abs(np.vdot(ticks * abs(heart), heart)) / (np.vdot(heart, heart).real + TINY)
         else:
             locking = abs(np.interp(beats_s * block.rate_hz / step, np.arange(len(ticks)), ticks).mean())
+        if not locking > LOCKED:
+            continue
         own = level(order, breath_hz)
         below = max(level(lower, breath_hz) for lower in range(max(1, order - 2), order))
         if (
-            locking > LOCKED
-            and below > IN_THE_ROW * own
+            below > IN_THE_ROW * own
             and level(1, breath_hz) > max(own / order, level(1.5, breath_hz))
             and own > level(order - 0.5, breath_hz)
             and not any(stands_out(multiple * order, breath_hz) for multiple in (2, 3))

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotri
 
 from labctl._arrays import Floats, Ints, Mask
+from labctl.processing._auto.compiled import compiled
 
 STEP_S = 0.0025
 SAME_BEAT_S = 0.05
@@ -72,13 +73,11 @@ def posterior(places_s: Floats, scores: Floats, regular: Mask, *, roughly: bool 
     powers = np.full(len(kernels), scatter**2 / len(kernels))
     expected, leeway = np.zeros(count), np.full(count, max(scatter, FIRST_LEEWAY_S) ** 2)
     means, precisions = np.zeros(count), np.zeros(count)
-    powers_of_shift = np.vander(shifts, 3, increasing=True).astype(float)
+    padded = np.zeros((count + 1, count + 1))
     for turn in range((ROUNDS // 2 if roughly else ROUNDS) + 1):
         # Each beat's match, times what the others expect of it.
-        width = np.sqrt(leeway, dtype=np.float32)[:, None]
-        misses = np.minimum(((shifts - expected.astype(np.float32)[:, None]) / width) ** 2, 100)
-        shares = likelihoods * (np.exp(-misses / 2) / width + ECTOPIC_PER_S * (turn > 0))
-        total, first, second = (shares @ powers_of_shift).T
+        shares = np.exp(_exponents(shifts, expected, leeway))
+        total, first, second = _weigh(shares, likelihoods, shifts, leeway, ECTOPIC_PER_S * (turn > 0))
         mean = first / total
         variance = np.maximum(second / total - mean**2, (STEP_S / 3) ** 2)
         # The one Gaussian measurement that would have had the same effect. A beat at odds with the rhythm
@@ -93,11 +92,11 @@ def posterior(places_s: Floats, scores: Floats, regular: Mask, *, roughly: bool 
         covariance = (powers @ kernels + scatter**2)[lags]
         covariance.flat[::count] += noise[1:] + noise[:-1] + FREE_S**2 * ~regular
         covariance.flat[count - 1 :: count] -= noise[1:-1]
-        inverse = _inverse(covariance)
+        inverse = padded[1:-1, 1:-1] = _inverse(covariance)
         weights = inverse @ (offsets + np.diff(means))
-        stiffness = _both_ways(np.pad(inverse, 1), 1)
+        stiffness = _both_ways(padded, 1)
         own = stiffness.diagonal()
-        expected, leeway = means + np.diff(np.pad(weights, 1)) / own, np.maximum(1 / own - noise, 1e-6)
+        expected, leeway = means + np.convolve(weights, [1, -1]) / own, np.maximum(1 / own - noise, 1e-6)
         seen = kernels @ np.bincount(lags.ravel(), np.outer(weights, weights).ravel())
         due = kernels @ np.bincount(lags.ravel(), inverse.ravel())
         # A band's power grows where more is seen in it than is due; the added counts keep it from vanishing.
@@ -107,6 +106,30 @@ def posterior(places_s: Floats, scores: Floats, regular: Mask, *, roughly: bool 
     return Posterior(shares / total[:, None], places_s, _both_ways(errors, 2).diagonal())
 
 
+@compiled
+def _exponents(shifts: Floats, expected: Floats, leeway: Floats) -> Floats:
+    """Of each beat's Gaussian at each shift. NumPy takes the exponential several times sooner."""
+    exponents = np.empty((len(expected), len(shifts)), np.float32)
+    for beat in range(len(expected)):
+        for at in range(len(shifts)):
+            exponents[beat, at] = max(-0.5 * (shifts[at] - expected[beat]) ** 2 / leeway[beat], -50.0)
+    return exponents
+
+
+@compiled
+def _weigh(shares: Floats, likelihoods: Floats, shifts: Floats, leeway: Floats, floor: float) -> Floats:
+    """Turns the Gaussians in ``shares`` into posteriors, and gives their first three moments."""
+    moments = np.empty((3, len(shares)))
+    for beat in range(len(shares)):
+        height, total, first, second = 1 / np.sqrt(leeway[beat]), 0.0, 0.0, 0.0
+        for at in range(len(shifts)):
+            share = likelihoods[beat, at] * (shares[beat, at] * height + floor)
+            shares[beat, at] = share
+            total, first, second = total + share, first + share * shifts[at], second + share * shifts[at] ** 2
+        moments[0, beat], moments[1, beat], moments[2, beat] = total, first, second
+    return moments
+
+
 def _both_ways(matrix: Floats, order: int) -> Floats:
     return np.diff(np.diff(matrix, order, axis=0), order, axis=1)
 
@@ -114,7 +137,9 @@ def _both_ways(matrix: Floats, order: int) -> Floats:
 def _inverse(lower: Floats) -> Floats:
     """Of a positive definite matrix, from its lower triangle."""
     inverse = dpotri(dpotrf(lower, lower=True)[0], lower=True)[0]
-    return np.asarray(inverse + np.tril(inverse, -1).T)
+    whole = inverse + inverse.T
+    whole.flat[:: len(whole) + 1] /= 2
+    return np.asarray(whole)
 
 
 @lru_cache(8)
