@@ -2,21 +2,22 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from labctl._arrays import Floats, Samples
 from labctl._notice import Notice
 from labctl.processing._auto import reasons
-from labctl.processing._auto.block import covered, find_faults, prepare
-from labctl.processing._auto.evidence import RATE_HZ, gather
+from labctl.processing._auto.block import Block, covered, find_faults, prepare
+from labctl.processing._auto.evidence import RATE_HZ, Evidence, gather
 from labctl.processing._auto.heart import Placed, heart_rhythm
 from labctl.processing._auto.joining import continued, merged
 from labctl.processing._auto.smoothing import smooth
 from labctl.processing._auto.verdict import Verdict, judge
 from labctl.processing._null_point import null_point_warning
 from labctl.processing._respiration import find_breaths
-from labctl.processing._threads import one_blas_thread
+from labctl.processing._threads import one_ahead, one_blas_thread
 from labctl.processing._vitals import Rhythm, Span, Trace, Vitals, build_vitals
 from labctl.processing.steps import displacement_mm
 
@@ -35,10 +36,11 @@ def analysed(signal: Samples, rate_hz: float, carrier_hz: float | None, *, phant
     if rate_hz < SLOWEST_HZ:
         return _nothing(reasons.too_slow(rate_hz), duration_s, [])
     frames = signal.reshape(len(signal), -1)
-    whole = _Recording(frames, rate_hz, phantom)
+    whole, blocks = _Recording(len(frames), rate_hz, phantom), list(_blocks(len(signal), rate_hz))
     with one_blas_thread():
-        for part, start_s, end_s in _blocks(len(signal), rate_hz):
-            whole.add(part, start_s, end_s)
+        ready = one_ahead(partial(_prepared, rate_hz=rate_hz), [frames[part] for part, _, _ in blocks])
+        for (part, start_s, end_s), prepared in zip(blocks, ready, strict=True):
+            whole.add(part, start_s, end_s, *prepared)
     spans, motion = merged(whole.spans), whole.motion
     if not np.isfinite(motion).any():
         return _nothing(reasons.NO_SIGNAL, duration_s, spans)
@@ -67,22 +69,38 @@ def _nothing(reason: Notice, duration_s: float, spans: list[Span]) -> Vitals:
     return build_vitals("auto", duration_s, Rhythm(reason=reason), breathing, spans=spans)
 
 
-class _Recording:
-    """Gathers what the blocks give, so that only one block is ever held at its full rate."""
+def _prepared(frames: Samples, rate_hz: float) -> tuple[list[Span], Block | None, Evidence | None]:
+    """The filtering of one block: long array operations, which can run beside the search of another."""
+    best, *others = frames.T
+    found = find_faults(best, rate_hz)
+    block = prepare(best, rate_hz, found)
+    if block is None or rate_hz < SLOWEST_FOR_HEART_HZ:
+        return found, block, None
+    return found, block, gather([block, *filter(None, (prepare(raw, rate_hz, found) for raw in others))])
 
-    def __init__(self, frames: Samples, rate_hz: float, phantom: bool) -> None:
-        self._frames, self._rate_hz, self._phantom, self._is_phase = frames, rate_hz, phantom, True
-        self.motion, self.waveform = np.full((2, int(len(frames) / rate_hz * RATE_HZ)), np.nan)
+
+class _Recording:
+    """Gathers what the blocks give, so that at most two are ever held at their full rate."""
+
+    def __init__(self, length: int, rate_hz: float, phantom: bool) -> None:
+        self._rate_hz, self._phantom, self._is_phase = rate_hz, phantom, True
+        self.motion, self.waveform = np.full((2, int(length / rate_hz * RATE_HZ)), np.nan)
         self.blocks: list[Placed] = []
         self.spans: list[Span] = []
 
-    def add(self, part: slice, start_s: float, end_s: float) -> None:
+    def add(
+        self,
+        part: slice,
+        start_s: float,
+        end_s: float,
+        found: list[Span],
+        block: Block | None,
+        evidence: Evidence | None,
+    ) -> None:
         """Analyse one block, which answers for the time from ``start_s`` to ``end_s``."""
         rate_hz, origin_s = self._rate_hz, part.start / self._rate_hz
-        best, *others = self._frames[part].T
-        found = find_faults(best, rate_hz)
         verdict = Verdict(reason=reasons.NO_SIGNAL)
-        if block := prepare(best, rate_hz, found):
+        if block:
             stop = min(len(self.motion), int(part.stop / rate_hz * RATE_HZ))
             shown = slice(int(np.ceil(origin_s * RATE_HZ)), stop)
             times = np.arange(shown.start, stop) / RATE_HZ - origin_s
@@ -92,8 +110,7 @@ class _Recording:
             moved[covered([span for span in found if span.kind != "clipping"], times)] = np.nan
             self.motion[shown][own] = continued(self.motion[shown], moved, rescale=not self._is_phase)[own]
             verdict = Verdict(reason=reasons.too_slow(rate_hz))
-            if rate_hz >= SLOWEST_FOR_HEART_HZ:
-                evidence = gather([block, *filter(None, (prepare(raw, rate_hz, found) for raw in others))])
+            if evidence:
                 verdict, found = judge(block, evidence, phantom=self._phantom), found + evidence.motion_spans
                 if verdict.match is not None:
                     self.waveform[shown][own] = _resampled(verdict.match, evidence.rate_hz, times[own])
