@@ -71,7 +71,7 @@ def _listed(value: Any) -> Any:
     return values
 
 
-def _level(value: Any) -> Factor:
+def factor_level(value: Any) -> Factor:
     if isinstance(value, str) and value.strip() and value.isprintable() and len(value) <= 100:
         return value
     if isinstance(value, int | float) and abs(value) < 1e15:
@@ -79,7 +79,7 @@ def _level(value: Any) -> Factor:
     raise ValueError(f"a level is a number, true or false, or one short line of text, not {value!r}")
 
 
-def _check_factor(name: str, levels: list[Factor]) -> list[Factor]:
+def check_factor(name: str, levels: list[Factor]) -> list[Factor]:
     for pattern, spelling in _SPELLINGS.items():
         if name != spelling and re.fullmatch(pattern, name, re.IGNORECASE):
             raise ValueError(f"factors.{name}: call it {spelling}, and give it in that unit")
@@ -105,7 +105,7 @@ def _few_factors(factors: Any) -> Any:
 
 
 def _check_factors(factors: dict[str, list[Factor]]) -> dict[str, list[Factor]]:
-    return {name: _check_factor(name, levels) for name, levels in factors.items()}
+    return {name: check_factor(name, levels) for name, levels in factors.items()}
 
 
 _Some = (BeforeValidator(_listed), Field(min_length=1), AfterValidator(_distinct))
@@ -125,7 +125,7 @@ class Plan(_toml.Table):
     seed: Annotated[int, Field(ge=0)] | None = None
     rest_s: Annotated[float, Field(ge=0, le=86_400)] = 30.0
     factors: Annotated[
-        dict[str, Annotated[list[Annotated[Any, AfterValidator(_level)]], *_Some]],
+        dict[str, Annotated[list[Annotated[Any, AfterValidator(factor_level)]], *_Some]],
         BeforeValidator(_few_factors),
         AfterValidator(_check_factors),
     ] = Field(default_factory=dict)

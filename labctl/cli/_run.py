@@ -95,7 +95,7 @@ def _text(argument: str) -> str:
 def _factors(arguments: Sequence[str]) -> "dict[str, Factor]":
     """By the rules of a campaign's factors."""
     from labctl._errors import LabctlError
-    from labctl.campaign._plan import _check_factor, _level
+    from labctl.campaign._plan import check_factor, factor_level
 
     factors: dict[str, Factor] = {}
     for argument in map(_text, arguments):
@@ -105,7 +105,7 @@ def _factors(arguments: Sequence[str]) -> "dict[str, Factor]":
         if name in factors:
             raise LabctlError(f"--factor {name} is given twice. A session has one value of each.")
         try:
-            (factors[name],) = _check_factor(name, [_level(_value(value))])
+            (factors[name],) = check_factor(name, [factor_level(_value(value))])
         except ValueError as error:
             raise LabctlError(f"--factor: {error}.") from None
     return factors
