@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy.signal import butter, sosfiltfilt
 
 from labctl import estimate
 from labctl.processing._overflow import unwrapped
 from labctl.processing._respiration import find_breaths
+from labctl.processing._respiration.cycles import _low_pass
 
 pytestmark = pytest.mark.filterwarnings("error")
 RATE = 20
@@ -87,3 +89,10 @@ def test_a_vibration_is_no_breathing_at_any_rate():
     for per_s in np.arange(1.0, 2.5, 0.03):
         shaking = sum(np.sin(2 * np.pi * n * per_s * TIMES + n) / n for n in (1, 2, 3))
         assert find_breaths(shaking, RATE)[0].rate() is None
+
+
+@pytest.mark.parametrize(("length", "corner_hz"), [(12, 0.9), (400, 0.05), (400, 4.5)])
+def test_the_quick_low_pass_is_scipys(length, corner_hz):
+    samples = 50 + np.random.default_rng(0).normal(size=length).cumsum()
+    expected = sosfiltfilt(butter(4, corner_hz, fs=10, output="sos"), samples, padlen=min(length - 1, 30))
+    np.testing.assert_allclose(_low_pass(samples, 10, corner_hz), expected, rtol=1e-7)
