@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import errno
 import math
 import os
 import threading
@@ -18,7 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from labctl import __version__
-from labctl._errors import RunError
+from labctl._errors import DISK_FULL, RunError
 from labctl._names import check_subject, fresh_folder, safe_name
 from labctl._notice import as_notice
 from labctl.sessions import records
@@ -34,7 +33,7 @@ Writer = TypeVar("Writer", bound=SegmentWriter)
 
 def _storage_error(folder: Path, error: OSError) -> RunError:
     """What to tell the operator when the disk refuses a write."""
-    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+    if error.errno in DISK_FULL:
         cause, remedy = "The disk is full", "Free some space or choose another folder"
     else:
         cause, remedy = f"The disk refused a write ({error.strerror})", "Check the drive"

@@ -1,13 +1,12 @@
 """What to say when the disk refuses an export or a report."""
 
-import errno
 from pathlib import Path
 
-from labctl._errors import RunError
+from labctl._errors import DISK_FULL, RunError
 
 
 def unwritable(path: Path, error: OSError) -> RunError:
-    full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    full = error.errno in DISK_FULL
     cause = (
         f"the disk is full ({error.strerror}). Free some space, or" if full else f"{error.strerror or error}."
     )
