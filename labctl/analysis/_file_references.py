@@ -9,18 +9,18 @@ import numpy as np
 from labctl._arrays import Floats, Mask, Samples
 from labctl._errors import LabctlError
 from labctl._notice import Notice, as_notice
-from labctl.formats._beat_list import (
+from labctl.formats._column_titles import named_axis, words
+from labctl.formats._recording import Channel
+from labctl.formats.roles.beat_lists import (
     MOST_BEATS_PER_S,
     beats_from_intervals,
     beats_from_times,
     list_kind,
     logged_rates,
 )
-from labctl.formats._choose import File
-from labctl.formats._labels import named_axis, words
-from labctl.formats._recording import Channel
-from labctl.formats._roles import Role, are_heart_rates, are_times, is_other, is_unnamed
-from labctl.formats._shape import ecg_or_pulse
+from labctl.formats.roles.by_name import Role, are_heart_rates, are_times, is_other, is_unnamed
+from labctl.formats.roles.by_waveform import ecg_or_pulse
+from labctl.formats.roles.choose_channels import File
 
 Kind = Literal["ecg", "pulse", "beats", "rates"]
 

@@ -21,13 +21,13 @@ from labctl.analysis._file_references import (
 )
 from labctl.analysis._options import Options
 from labctl.analysis._signals_file import stored_signals
-from labctl.formats._choose import PASS_RADAR, File
-from labctl.formats._labels import words
-from labctl.formats._radar import radar_samples
+from labctl.formats._column_titles import words
 from labctl.formats._read import read
 from labctl.formats._recording import Channel, Progress, Recording
-from labctl.formats._roles import is_plain, role_of
-from labctl.formats._shape import looks_like_ecg
+from labctl.formats.roles.by_name import is_plain, role_of
+from labctl.formats.roles.by_waveform import looks_like_ecg
+from labctl.formats.roles.choose_channels import PASS_RADAR, File
+from labctl.formats.roles.radar_signal import radar_samples
 
 __all__ = ["Beats", "Contact", "FileSignals", "Rates", "Signal", "load_reference", "load_signals"]
 

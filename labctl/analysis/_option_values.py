@@ -108,7 +108,7 @@ def _source(name: str, value: object) -> object:
 
 
 def _layout(name: str, value: object) -> dict[str, object]:
-    from labctl.formats._layout import as_layout
+    from labctl.formats._layout_flag import as_layout
 
     return as_layout(value)
 

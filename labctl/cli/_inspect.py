@@ -25,7 +25,7 @@ def command(
     from labctl._errors import LabctlError
     from labctl.cli._reading import reading_progress
     from labctl.formats import read
-    from labctl.formats._layout import as_layout
+    from labctl.formats._layout_flag import as_layout
     from labctl.sessions import is_session
 
     if file.is_dir() and is_session(file):
@@ -43,8 +43,8 @@ def command(
 
 def _facts(recording: "Recording", by_column: bool) -> dict[str, Any]:
     from labctl._notice import as_notice
-    from labctl.formats._choose import listed, numbered, whole_channels
-    from labctl.formats._roles import radar_choices, role, roles_of
+    from labctl.formats.roles.by_name import radar_choices, role, roles_of
+    from labctl.formats.roles.choose_channels import listed, numbered, whole_channels
 
     first = recording.channels if by_column else whole_channels(recording)
     roles = {channel: role(channel) for channel in recording.extra_channels} | roles_of(first)

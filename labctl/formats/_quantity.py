@@ -5,8 +5,8 @@ import re
 from collections.abc import Callable
 
 from labctl._errors import LabctlError
-from labctl.formats._labels import fold, hertz_in, seconds_in, words
-from labctl.formats._text.cells import plain
+from labctl.formats._column_titles import fold, hertz_in, seconds_in, words
+from labctl.formats.readers.text.cells import plain
 
 _AMOUNT = re.compile(
     r"([-+]? ?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?) ?([^\d\s.,+-][^\d]*)?", re.IGNORECASE

@@ -9,25 +9,25 @@ from pathlib import Path
 
 from labctl._errors import LabctlError
 from labctl._notice import as_notice
-from labctl.formats import _citi, _isf, _scope_bin
-from labctl.formats._biopac import read_acq
-from labctl.formats._edf import read_edf
-from labctl.formats._hdf5 import read_hdf5
-from labctl.formats._layout import as_layout
+from labctl.formats._layout_flag import as_layout
 from labctl.formats._library_warnings import library_warnings
 from labctl.formats._limits import check_size, no_samples
-from labctl.formats._matlab import read_matlab
-from labctl.formats._numpy import read_npy, read_npz
-from labctl.formats._radars import read_radar
 from labctl.formats._recording import Progress, Recording
-from labctl.formats._sports_watch import HRM_START, TRACK_START, read_hrm, read_track
-from labctl.formats._tdms import read_tdms
-from labctl.formats._text.reader import read_text
-from labctl.formats._touchstone import read_touchstone
-from labctl.formats._wav import read_wav
-from labctl.formats._wfdb import header_of, read_wfdb, read_wfdb_beats
-from labctl.formats._xdf import read_xdf
-from labctl.formats._xlsx import read_xlsx
+from labctl.formats.readers import citi, scope_bin, tektronix
+from labctl.formats.readers.biopac import read_acq
+from labctl.formats.readers.edf import read_edf
+from labctl.formats.readers.hdf5 import read_hdf5
+from labctl.formats.readers.matlab import read_matlab
+from labctl.formats.readers.npy import read_npy, read_npz
+from labctl.formats.readers.radars import read_radar
+from labctl.formats.readers.sports_watch import HRM_START, TRACK_START, read_hrm, read_track
+from labctl.formats.readers.tdms import read_tdms
+from labctl.formats.readers.text.reader import read_text
+from labctl.formats.readers.touchstone import read_touchstone
+from labctl.formats.readers.wav import read_wav
+from labctl.formats.readers.wfdb import header_of, read_wfdb, read_wfdb_beats
+from labctl.formats.readers.xdf import read_xdf
+from labctl.formats.readers.xlsx import read_xlsx
 
 
 @dataclass(frozen=True)
@@ -51,10 +51,10 @@ FORMATS = (
     Format("TDMS", read_tdms, "tdms", rb"TDSm"),
     Format("EDF", read_edf, "edf|bdf", rb"(0 {7}|\xffBIOSEMI).{160}\d\d.\d\d.\d{4}.\d\d.\d\d"),
     Format("WAV", read_wav, "wav", rb"(RIFF|RIFX|RF64).{4}WAVE"),
-    Format("Keysight or Rigol", _scope_bin.read_scope_bin, "(?!)", _scope_bin.START),
-    Format("Tektronix", _isf.read_isf, "isf", _isf.START),
+    Format("Keysight or Rigol", scope_bin.read_scope_bin, "(?!)", scope_bin.START),
+    Format("Tektronix", tektronix.read_isf, "isf", tektronix.START),
     Format("XDF", read_xdf, "xdf", rb"XDF:"),
-    Format("CITI", _citi.read_citi, "cti|citi", _citi.START),
+    Format("CITI", citi.read_citi, "cti|citi", citi.START),
     Format("Polar", read_hrm, "hrm", HRM_START),
     Format("TCX or GPX", read_track, "tcx|gpx", TRACK_START),
     Format("BIOPAC", read_acq, "acq"),
@@ -115,7 +115,7 @@ def is_scope_file(path: Path) -> bool:
     if not path.is_file():
         return False
     with path.open("rb") as file:
-        return bool(re.match(_scope_bin.START, file.read(32), re.DOTALL))
+        return bool(re.match(scope_bin.START, file.read(32), re.DOTALL))
 
 
 @contextmanager

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from labctl import LabctlError
-from labctl.formats._text.reader import read_text
+from labctl.formats.readers.text.reader import read_text
 from tests.formats.samples import TEXTS, load_signals
 
 PIECES = [

@@ -4,7 +4,7 @@ import pytest
 
 from labctl import LabctlError
 from labctl._decode import decode
-from labctl.formats._records import Record, number_under, read_records
+from labctl.formats._manifest_rows import TextRow, number_under, read_records
 
 
 @pytest.mark.parametrize(
@@ -24,7 +24,7 @@ def test_a_code_page_that_cannot_be_told_is_refused(write, note, encoding):
     with pytest.raises(LabctlError, match=r"line 2.*UTF-8"):
         read_records(write(f"file,note\na.csv,{note}\n", encoding=encoding), required=["file"])
     assert read_records(write("file,note\n,(s)\na,Größe\n", encoding="cp1252"), required=["file"]) == [
-        Record(3, {"file": "a", "note": "Größe"})
+        TextRow(3, {"file": "a", "note": "Größe"})
     ]
 
 

@@ -6,8 +6,8 @@ import pytest
 
 import labctl
 from labctl import LabctlError
-from labctl.formats._guess import Contents, guess_contents
-from labctl.formats._shape import looks_like_ecg
+from labctl.formats._quick_look import Contents, guess_contents
+from labctl.formats.roles.by_waveform import looks_like_ecg
 from tests.formats.samples import codes, csv, load_signals
 
 T = np.arange(3000) / 250

@@ -56,7 +56,7 @@ def export(
     from labctl.analysis._export.share import share
     from labctl.analysis._method_choice import MethodChoice
     from labctl.analysis._study import find_entries, is_study, one_entry
-    from labctl.formats._radars import is_radar
+    from labctl.formats.readers.radars import is_radar
     from labctl.sessions import Session, is_session
 
     name = str(to).lower().lstrip(".")

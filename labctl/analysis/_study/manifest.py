@@ -12,7 +12,7 @@ from labctl._errors import LabctlError
 from labctl._notice import Notice
 from labctl.analysis._options import COLUMNS, Options, is_column
 from labctl.analysis._study.entry import EXCLUSIONS, UNNAMED, Entry, excluded, of_study, session_entry
-from labctl.formats._records import Record, column_key, number_under, read_records
+from labctl.formats._manifest_rows import TextRow, column_key, number_under, read_records
 from labctl.sessions import Factor, is_session
 
 MANIFEST = "manifest.csv"
@@ -70,7 +70,7 @@ def read_manifest(path: Path, notices: list[str]) -> list[Entry]:
     return entries
 
 
-def _with_usual_titles(records: list[Record]) -> list[Record]:
+def _with_usual_titles(records: list[TextRow]) -> list[TextRow]:
     keys = records[0].cells if records else {}
     usual = {
         next((other for other in others if other in keys), title): title
@@ -78,16 +78,16 @@ def _with_usual_titles(records: list[Record]) -> list[Record]:
         if title not in keys
     }
     return [
-        Record(one.line, {usual.get(key, key): cell for key, cell in one.cells.items()}) for one in records
+        TextRow(one.line, {usual.get(key, key): cell for key, cell in one.cells.items()}) for one in records
     ]
 
 
-def _without_blanks(record: Record) -> Record:
+def _without_blanks(record: TextRow) -> TextRow:
     blank = [key for key, cell in record.cells.items() if key != "subject" and _EMPTY.fullmatch(cell)]
-    return Record(record.line, {**record.cells, **dict.fromkeys(blank, "")})
+    return TextRow(record.line, {**record.cells, **dict.fromkeys(blank, "")})
 
 
-def _stray_word(key: str, records: list[Record], levels: Sequence[Factor | None]) -> Notice | None:
+def _stray_word(key: str, records: list[TextRow], levels: Sequence[Factor | None]) -> Notice | None:
     """One word among numbers makes each of them a category."""
     texts = [(one.line, level) for one, level in zip(records, levels, strict=True) if isinstance(level, str)]
     words = [(line, text) for line, text in texts if isinstance(_levels(key, [text])[0], str)]
@@ -115,13 +115,13 @@ def _levels(key: str, cells: list[str]) -> Sequence[Factor | None]:
     return [_text(cell) or None for cell in cells]
 
 
-def _label(record: Record) -> str:
+def _label(record: TextRow) -> str:
     """A folder outside the study may hold a user's name."""
     name = record.cells["file"].replace("\\", "/")
     return name.rpartition("/")[2] if name.startswith("/") or ":" in name else name
 
 
-def _entry(record: Record, manifest: Path, label: str, factors: dict[str, Factor], keys: list[str]) -> Entry:
+def _entry(record: TextRow, manifest: Path, label: str, factors: dict[str, Factor], keys: list[str]) -> Entry:
     cells = record.cells
     path = manifest.parent / cells["file"].replace("\\", "/")
     entry = (

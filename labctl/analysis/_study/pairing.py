@@ -9,7 +9,7 @@ from pathlib import Path
 from labctl._errors import LabctlError
 from labctl.analysis._study.file_names import Name, Role, Term, parse
 from labctl.analysis._study.shared_folder import is_shared
-from labctl.formats._guess import guess_contents
+from labctl.formats._quick_look import guess_contents
 from labctl.sessions import is_session
 
 MOST_FILES = 20_000

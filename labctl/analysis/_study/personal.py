@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from labctl.analysis._study.entry import Entry
-from labctl.formats._records import column_key
+from labctl.formats._manifest_rows import column_key
 
 _NAMES = re.compile(
     r"(.*_)?(initials|surname|operator|experimenter|investigator|technician|recorded_by)(_.*)?"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from labctl import LabctlError, read
-from labctl.formats._radars import chirps as binning
+from labctl.formats.readers.radars import chirps as binning
 from tests.formats.radars.made import (
     CARRIER_HZ,
     CFG,

@@ -10,7 +10,7 @@ from labctl.analysis._study import Entry
 from labctl.analysis._study.entry import UNNAMED, subject_order
 from labctl.analysis._study.manifest import LABELS
 from labctl.analysis._study.personal import is_trait, without_dates_and_places
-from labctl.formats._records import column_key
+from labctl.formats._manifest_rows import column_key
 from labctl.sessions import Factor
 
 # Anything else may be initials, a year of birth or a hospital's number.

@@ -1,0 +1,1 @@
+"""What each channel carries, by the same rules for every format."""

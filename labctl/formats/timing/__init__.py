@@ -1,0 +1,1 @@
+"""When each row was taken, by the same rules for every format."""
