@@ -9,7 +9,8 @@ from pathlib import Path
 
 from labctl._errors import LabctlError
 from labctl._notice import as_notice
-from labctl.formats._layout_flag import as_layout
+from labctl.formats._files_read import also_read, files_read
+from labctl.formats._layout_flag import Layout, as_layout
 from labctl.formats._library_warnings import library_warnings
 from labctl.formats._limits import check_size, no_samples
 from labctl.formats._recording import Progress, Recording
@@ -92,13 +93,16 @@ def read(
             raise LabctlError(f"{name} must be the name of a file, not {type(value).__name__}.")
     if not (progress is None or callable(progress)):
         raise LabctlError(f"progress must be a function of two counts; got {progress!r}.")
-    path, given = Path(path), as_layout(layout)
+    with files_read() as files:
+        recording = _read(Path(path), Path(config) if config else None, as_layout(layout), progress)
+    object.__setattr__(recording, "_files", tuple(files))
+    return recording
+
+
+def _read(path: Path, config: Path | None, given: Layout, progress: Progress | None) -> Recording:
     with explained(path, "radar"), library_warnings() as warned:
-        recording = (
-            None
-            if is_scope_file(path)
-            else read_radar(path, Path(config) if config else None, given, progress)
-        )
+        also_read(path)
+        recording = None if is_scope_file(path) else read_radar(path, config, given, progress)
     if recording is None:
         with explained(path, "text"):
             format = format_of(path)

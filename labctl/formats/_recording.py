@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TypeAlias
 
 from labctl._arrays import Floats, Samples
@@ -57,3 +58,5 @@ class Recording:
     """Whether the file says that a simulator made it."""
     notices: tuple[str, ...] = ()
     """What was assumed, changed or left out."""
+    _files: tuple[Path, ...] = field(default=(), init=False, repr=False)
+    """Every file that `read` opened for it, settings and later parts included. A changed copy has none."""

@@ -13,6 +13,7 @@ from labctl._decode import decode
 from labctl._errors import LabctlError
 from labctl.formats._columns import FileColumn, FileTable, as_samples
 from labctl.formats._columns_to_channels import assemble
+from labctl.formats._files_read import also_read
 from labctl.formats._limits import library
 from labctl.formats._recording import Progress, Recording, noted
 from labctl.formats.roles.by_name import is_maybe_lead
@@ -36,20 +37,25 @@ def _lines(header: Path | None) -> list[list[str]]:
     return [cells for cells in lines if cells and not cells[0].startswith("#")][1:]
 
 
+def _listed_files(header: Path | None) -> Iterator[str]:
+    """The signals' files; or, of a record in segments, each segment's header and signals."""
+    for name, *_ in _lines(header):
+        yield name
+        if header and "." not in name and Path(name).name == name:
+            yield f"{name}.hea"
+            yield from (cells[0] for cells in _lines(_in_any_case(header.with_name(f"{name}.hea"))))
+
+
 @contextmanager
 def _record_name(path: Path) -> Iterator[str]:
     """Absolute, so that wfdb never takes it for an address.
 
     Files from DOS are in upper case, which wfdb does not find. Then it is given renamed copies.
     """
-    names = {
-        f"{path.stem}.hea",
-        path.stem + path.suffix.lower(),
-        *(cells[0] for cells in _lines(header_of(path))),
-    }
-    found = {
-        name: file for name in names if Path(name).name == name and (file := _in_any_case(path.parent / name))
-    }
+    found = {}
+    for name in (f"{path.stem}.hea", path.stem + path.suffix.lower(), *_listed_files(header_of(path))):
+        if Path(name).name == name and (file := _in_any_case(path.parent / name)):
+            found[name] = also_read(file)
     if all(file.name == name for name, file in found.items()):
         yield str(path.absolute().with_suffix(""))
         return

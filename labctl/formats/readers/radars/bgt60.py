@@ -8,6 +8,7 @@ import numpy as np
 from labctl._arrays import Samples
 from labctl._decode import decode
 from labctl._errors import LabctlError
+from labctl.formats._files_read import also_read
 from labctl.formats._limits import cut_short
 from labctl.formats._recording import Recording
 from labctl.formats.readers.radars.chirps import Chirps, range_bins
@@ -42,7 +43,7 @@ def read_bgt60(request: Request) -> Recording:
         raise LabctlError(f"it holds the recordings of several sensors ({names}). Name one of those folders.")
     config = request.config or path.with_name(_CONFIG)
     try:
-        shape = json.loads(decode(config.read_bytes()))["device_config"]["fmcw_single_shape"]
+        shape = json.loads(decode(also_read(config).read_bytes()))["device_config"]["fmcw_single_shape"]
         ends = ("start", "end") if "start_frequency_Hz" in shape else ("lower", "upper")  # in older files
         start_hz, end_hz = (float(shape[f"{end}_frequency_Hz"]) for end in ends)
         rate_hz, step_m = 1 / shape["frame_repetition_time_s"], LIGHT_M_PER_S / (2 * abs(end_hz - start_hz))
@@ -58,7 +59,7 @@ def read_bgt60(request: Request) -> Recording:
 
 
 def _chirps(path: Path, samples: int | None, step_m: float, request: Request) -> Chirps:
-    with path.open("rb") as file:
+    with also_read(path).open("rb") as file:
         np.lib.format.read_magic(file)
         (stated, *shape), by_column, _ = np.lib.format.read_array_header_1_0(file)
         offset = file.tell()
@@ -87,7 +88,7 @@ def _with_gaps(frames: Samples, times_file: Path, rate_hz: float, request: Reque
     if not times_file.is_file():
         return frames
     try:
-        times_s = np.array(decode(times_file.read_bytes()).split(), float)
+        times_s = np.array(decode(also_read(times_file).read_bytes()).split(), float)
     except ValueError:
         times_s = np.empty(0)
     if len(times_s) != len(frames) or not np.isfinite(times_s).all():

@@ -9,6 +9,7 @@ import numpy as np
 
 from labctl._arrays import Samples
 from labctl._errors import LabctlError
+from labctl.formats._files_read import also_read
 from labctl.formats._recording import Recording
 from labctl.formats.readers.radars.chirps import Chirps, range_bins
 from labctl.formats.readers.radars.request import LIGHT_M_PER_S, MISSING, Request, first_bytes
@@ -73,7 +74,7 @@ class _Capture:
     def _words(self, first: int, count: int) -> np.typing.NDArray[np.int16]:
         data, offset = bytearray(), first * self.frame_bytes
         for part in self.parts:
-            with part.open("rb") as file:
+            with also_read(part).open("rb") as file:
                 file.seek(max(offset, 0))
                 data += file.read(count * self.frame_bytes - len(data))
             offset -= part.stat().st_size

@@ -9,6 +9,7 @@ from typing import Any
 
 from labctl._decode import decode
 from labctl._errors import LabctlError
+from labctl.formats._files_read import also_read
 
 _SUFFIXES = (".cfg", ".json", ".txt", ".log")
 _LARGEST_BYTES = 5_000_000
@@ -73,7 +74,7 @@ def find_settings(capture: Path) -> tuple[Path, TiSettings] | None:
 def _settings(path: Path) -> TiSettings | None:
     if not path.is_file() or path.stat().st_size > _LARGEST_BYTES:
         return None
-    text = decode(path.read_bytes())
+    text = decode(also_read(path).read_bytes())
     parse = _from_json if text.lstrip().startswith("{") else _from_log if "API:" in text else _from_cfg
     try:
         return parse(text)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from labctl._errors import LabctlError
+from labctl.formats._files_read import also_read
 from labctl.formats._layout_flag import layout_number
 from labctl.formats._limits import check_size, cut_short
 from labctl.formats._recording import Recording
@@ -105,7 +106,7 @@ def _recording(
 def _indexed_rate_hz(request: Request, places: Any, frame_bytes: int) -> float | None:
     """The index has an entry for each frame: 1, its kind, size, first byte, end and time in ms."""
     meta = request.path.with_name(_META)
-    index = meta.read_bytes() if meta.is_file() else b""
+    index = also_read(meta).read_bytes() if meta.is_file() else b""
     entry = rb"\x01.{4}" + re.escape(struct.pack("<Q", frame_bytes)) + rb".{16}(.{4})"
     times_ms = np.frombuffer(b"".join(re.findall(entry, index, re.DOTALL)), "<u4")
     if request.path.name.encode() not in index or not 10 < len(times_ms) == len(places):
