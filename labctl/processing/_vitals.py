@@ -28,7 +28,7 @@ HEART_TREND_WINDOW_S = 10.0
 RESPIRATION_TREND_WINDOW_S = 30.0
 LONGEST_LISTED_S = 3.0  # in a list of beats, a longer interval is far likelier a gap than a pause
 SHORTEST_LISTED_S = 0.1  # a rhythm of 600 a minute is no heart's, so the unit must be wrong
-_NOTEBOOK = "labctl.report._plots.notebook"  # imported when called: processing knows no screen
+_NOTEBOOK = "labctl.report._notebook"  # imported when called: processing knows no screen
 
 _TOO_FEW_BREATHS = Notice(
     "too_few_breaths", "respiration", "No respiration rate: fewer than two breaths. Record for longer."

@@ -9,13 +9,14 @@ from matplotlib.figure import Figure
 
 from labctl._names import safe_name
 from labctl._notice import as_notice
-from labctl.report._figures import all_figures
+from labctl.report._figures.study import all_figures
+from labctl.report._figures.style import COLUMN_IN, rendered, styled
 from labctl.report._format import csv_bytes
 from labctl.report._output_folder import PAGE
 from labctl.report._page import Picture, page
-from labctl.report._plots.style import COLUMN_IN, rendered, styled
 from labctl.report._results.study import Study
-from labctl.report._tables import all_tables, latex, markup
+from labctl.report._tables import latex, markup
+from labctl.report._tables.study import all_tables
 from labctl.report._text.methods import methods_section
 
 _RECORDINGS_PER_PROCESS = 20  # the figures of fewer are drawn before a process has started

@@ -1,8 +1,7 @@
-"""How each column is titled and rounded, for every kind of output."""
+"""How numbers and users' text are written, for every kind of output."""
 
 import math
 import re
-from dataclasses import dataclass
 from numbers import Real
 from typing import TYPE_CHECKING
 
@@ -14,30 +13,6 @@ if TYPE_CHECKING:
 MISSING = "–"
 PASSING = "within 10 % or 5 bpm of the reference, whichever is greater"
 REFERENCE_NAMES = {"ecg": "ECG", "pulse": "Pulse", "beats": "List", "rates": "Log"}
-
-
-@dataclass(frozen=True)
-class Column:
-    key: str
-    title: str
-    unit: str = ""
-    decimals: int | None = None
-    """None for text."""
-    figures: bool = False
-    """Text that is made of numbers, and is set like them."""
-    share: float = 0.0
-    """For long text: its share of the page's width."""
-
-    @property
-    def numeric(self) -> bool:
-        return self.figures or self.decimals is not None
-
-    @property
-    def heading(self) -> str:
-        return f"{self.title} ({self.unit})" if self.unit else self.title
-
-    def text(self, value: object) -> str:
-        return plain(value) if self.decimals is None else number(value, self.decimals)
 
 
 def number(value: object, decimals: int) -> str:

@@ -1,18 +1,23 @@
-"""The report's entry point. It imports late, because the screens load this package for its plots."""
+"""From a study's recordings to its report's folder."""
 
-from __future__ import annotations
-
+import hashlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+
+import pandas as pd
 
 from labctl._errors import LabctlError
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from labctl.analysis._method_choice import Methods
+from labctl.analysis._method_choice import MethodChoice, Methods
+from labctl.analysis._options import Options
+from labctl.analysis._paths import as_path
+from labctl.analysis._study import find_entries
+from labctl.analysis._study.entry import of_study
+from labctl.report._notices import study_notices
+from labctl.report._output_folder import CACHE, PAGE, STAMP, current, publish, replace_file
+from labctl.report._results.cache import findings_of
+from labctl.report._results.study import Study, gather
+from labctl.report._text.verdict import verdict
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -50,25 +55,46 @@ def write_report(
     processes. ``progress`` is called with the recordings done and their total. ``method``, ``review`` and
     ``reviews`` are as for ``analyze``.
     """
-    from labctl.analysis._method_choice import MethodChoice
-    from labctl.analysis._options import Options
-    from labctl.analysis._paths import as_path
-    from labctl.analysis._study import find_entries
-    from labctl.report._build import Request, build
-
     if not (progress is None or callable(progress)):
         raise LabctlError(f"progress must be a function of two counts; got {progress!r}.")
     if jobs is not None and (not isinstance(jobs, int) or jobs < 1):
         raise LabctlError(f"--jobs must be a whole number of processes, 1 or more; got {jobs!r}.")
     source = as_path("source", source)
     home = source if source.is_dir() else source.parent
-    folder = home / "report" if out is None else as_path("out", out)
+    out = home / "report" if out is None else as_path("out", out)
     entries, notices = find_entries(source, Options.from_keywords(review=review, reviews=reviews))
     computed = {name for entry in entries for name in entry.options.computed or ()}
     first, others = _leader(method, computed)
     choice = MethodChoice.of(others, settings, normal_to_normal)
-    request = Request(home.resolve().name, folder, choice, first, jobs, progress or (lambda *_: None))
-    return build(request, entries, notices)
+    # An unwritable folder shows now, and not after the analysis.
+    replace_file(out / CACHE / ".gitignore", b"*\n")
+    findings = findings_of(entries, choice, out / CACHE, jobs, progress or (lambda *_: None))
+    study = gather(home.resolve().name, choice, entries, [one.led_by(first) for one in findings.each])
+    notices += study_notices(study)
+    folder = _published(study, notices, findings.key, out, jobs)
+    if folder.resolve() != out.resolve():
+        words = f"{out} holds edited or other files that the report would replace, so it is left alone."
+        notices.append(of_study("folder_kept", words))
+    return Report(
+        page=folder / PAGE,
+        verdict=str(verdict(study)),
+        table=study.table,
+        exclusions=study.exclusions,
+        notices=tuple(notices),
+        analysed=sum(not finding.exclusion for finding in findings.each) - findings.reused,
+        reused=findings.reused,
+    )
+
+
+def _published(study: Study, notices: list[str], key: str | None, out: Path, jobs: int | None) -> Path:
+    """The report's folder. Nothing is drawn if it is up to date. ``key`` is that of the findings."""
+    facts = (key, study.name, notices, study.table.to_csv(), study.exclusions.to_csv())
+    stamp = hashlib.sha256(repr(facts).encode(errors="replace")).hexdigest().encode()
+    if key and (folder := current(out, stamp)):
+        return folder
+    from labctl.report._files import report_files
+
+    return publish(report_files(study, notices, jobs) | {STAMP: stamp}, out)
 
 
 def _leader(method: Methods, computed: set[str]) -> tuple[str | None, Methods]:

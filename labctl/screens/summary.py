@@ -1,6 +1,6 @@
 """One analysis on the terminal, and saved as CSV and a plot."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 
 import pandas as pd
@@ -11,8 +11,10 @@ from rich.text import Text
 from labctl._names import fresh_file
 from labctl._notice import as_notice
 from labctl.analysis._result import Analysis
-from labctl.report._analysis_tables import footnotes, heading, tables
-from labctl.report._format import MISSING, Column, csv_bytes, plain
+from labctl.report._format import MISSING, csv_bytes, plain
+from labctl.report._tables.analysis import footnotes, heading, tables
+from labctl.report._tables.table import ResultTable
+from labctl.report._variables import Variable
 from labctl.screens.cues import plain_console
 
 _GAP = "  "
@@ -42,8 +44,8 @@ def print_notices(analysis: Analysis) -> None:
 
 def save(analysis: Analysis, out_dir: Path) -> list[Path]:
     """New files only: an earlier result is never replaced."""
-    from labctl.report._plots.overview import overview
-    from labctl.report._plots.style import rendered
+    from labctl.report._figures.recording.overview import overview
+    from labctl.report._figures.style import rendered
 
     files = {"validation.csv": csv_bytes(analysis.table)}
     if len(analysis._leading) > 1:
@@ -65,30 +67,26 @@ def print_tables(analysis: Analysis) -> None:
     console = plain_console(stderr=False)
     console.print(Text(heading(analysis), "bold"), soft_wrap=True)
     for table in tables(analysis):
-        _print(console, table.title, table.frame, table.keys, table.columns)
+        _print(console, table)
     console.print()
     for line in footnotes(analysis):
         console.print(Text(_encodable(console, line)), soft_wrap=not console.is_terminal)
 
 
-def _print(
-    console: Console, title: str, frame: pd.DataFrame, keys: Sequence[Column], columns: Sequence[Column]
-) -> None:
+def _print(console: Console, table: ResultTable) -> None:
     """Columns that do not fit go into a further block. A cell is never cut or wrapped."""
-    left = [_cells(frame, key) for key in keys]
+    padded = [_cells(table.data, column) for column in table.columns]
+    left = padded[: table.keys]
     blocks: list[list[list[str]]] = [[]]
-    for column in columns:
-        cells = _cells(frame, column)
-        if (
-            blocks[-1]
-            and cell_len(_GAP.join(part[0] for part in [*left, *blocks[-1], cells])) > console.width
-        ):
+    for cells in padded[table.keys :]:
+        width = cell_len(_GAP.join(part[0] for part in [*left, *blocks[-1], cells]))
+        if blocks[-1] and width > console.width:
             blocks.append([])
         blocks[-1].append(cells)
-    console.print(Text(f"\n{title}", "bold"))
+    console.print(Text(f"\n{table.caption}", "bold"))
     for block in blocks:
         rows = [row for row in zip(*left, *block, strict=True) if "".join(row).strip()]
-        headings = len(rows) - len(frame)
+        headings = len(rows) - len(table.data)
         for n, row in enumerate(rows):
             if n == headings:
                 console.print(Text("-" * cell_len(_GAP.join(row)), "dim"), soft_wrap=True)
@@ -100,7 +98,7 @@ def _print(
             console.print()
 
 
-def _cells(frame: pd.DataFrame, column: Column) -> list[str]:
+def _cells(frame: pd.DataFrame, column: Variable) -> list[str]:
     """Heading lines, then values, all padded to one width."""
     title = [*column.title.split("\n"), column.unit]
     cells = [*[""] * (_HEADING_LINES - len(title)), *title, *map(column.text, frame[column.key])]

@@ -66,14 +66,14 @@ def _weighted(values: "pd.Series[Any]", weights: "pd.Series[Any]") -> float | No
     return float(np.average(values[known].astype(float), weights=weights[known])) if known.any() else None
 
 
-def _errors(errors: "pd.Series[Any]", prefix: str, unit: str) -> Row:
+def error_summary(errors: "pd.Series[Any]", prefix: str = "", suffix: str = "") -> Row:
     known = errors.dropna().astype(float)
     return {
-        f"{prefix}mean_error_{unit}": known.mean(),
-        f"{prefix}sd_error_{unit}": known.std(),
-        f"{prefix}median_error_{unit}": known.median(),
-        f"{prefix}mae_{unit}": known.abs().mean(),
-        f"{prefix}rmse_{unit}": np.sqrt((known**2).mean()),
+        f"{prefix}mean_error{suffix}": known.mean(),
+        f"{prefix}sd_error{suffix}": known.std(),
+        f"{prefix}median_error{suffix}": known.median(),
+        f"{prefix}mae{suffix}": known.abs().mean(),
+        f"{prefix}rmse{suffix}": np.sqrt((known**2).mean()),
     }
 
 
@@ -95,7 +95,7 @@ def _pooled(group: pd.DataFrame) -> Row:
         "unaligned": len(_unaligned(scored)),
         "pass_percent": percent(passed, len(scored)),
         "coverage_percent": _weighted(scored["coverage_percent"], scored["scored_s"]),
-        **_errors(scored["error_bpm"], "", "bpm"),
+        **error_summary(scored["error_bpm"], suffix="_bpm"),
         "relative_error_percent": scored["relative_error_percent"].astype(float).mean(),
         "success_ratio_percent": _weighted(scored["success_ratio_percent"], scored["scored_s"]),
         **_beats(scored),
@@ -104,7 +104,7 @@ def _pooled(group: pd.DataFrame) -> Row:
         name, unit = quantity.rsplit("_", 1)
         errors = candidates(group, quantity)[f"{name}_error_{unit}"]
         row |= {f"{name}_scored": len(errors), f"{name}_refused": int(errors.isna().sum())}
-        row |= _errors(errors, f"{name}_", unit)
+        row |= error_summary(errors, f"{name}_", f"_{unit}")
     return row
 
 

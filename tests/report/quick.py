@@ -11,7 +11,7 @@ from labctl.analysis._options import Options
 from labctl.analysis._study import find_entries
 from labctl.report._results.cache import findings_of
 from labctl.report._results.study import gather
-from labctl.report._tables import all_tables
+from labctl.report._tables.study import all_tables
 from labctl.report._text.methods import methods_section
 from tests.analysis.made import observe
 
@@ -20,7 +20,10 @@ def examined(source, method="auto", settings=None, normal_to_normal=False, **opt
     choice = MethodChoice.of(method, settings, normal_to_normal)
     entries, notices = find_entries(source, Options(**options))
     folder = (source if source.is_dir() else source.parent) / ".cache"
-    with patch("labctl.report._plots.overview.detail"), patch("labctl.report._plots.style.rendered") as drawn:
+    with (
+        patch("labctl.report._figures.recording.overview.detail"),
+        patch("labctl.report._figures.style.rendered") as drawn,
+    ):
         drawn.return_value = b""
         findings = findings_of(entries, choice, folder, 1, lambda done, total: None)
     study = gather("study", choice, entries, findings.each)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import labctl
-from labctl.report._text.notices import study_notices
+from labctl.report._notices import study_notices
 from labctl.report._text.verdict import verdict
 from tests.analysis.made import record
 from tests.report.quick import examined, methods_of, save_manifest, save_pair, table_of
@@ -53,7 +53,7 @@ def test_whatever_the_radar_recorded_is_scored(tmp_path, offset):
 
 
 def test_a_sessions_lost_radar_and_a_failed_drawing_still_count(tmp_path, monkeypatch):
-    monkeypatch.setattr("labctl.report._plots.panels.histories", crash)
+    monkeypatch.setattr("labctl.report._figures.recording.panels.histories", crash)
     phase = [("breathe", "breathe", 12)]
     record(tmp_path, phase, subject="S01")
     record(tmp_path, phase, subject="S02", change=lambda signals: signals["radar"].fill(np.nan))

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import labctl
-from labctl.report._figures import all_figures
-from labctl.report._text.notices import study_notices
+from labctl.report._figures.study import all_figures
+from labctl.report._notices import study_notices
 from labctl.sessions import records
 from labctl.sessions.writer import append_event
 from tests.analysis.made import record

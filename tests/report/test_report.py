@@ -18,12 +18,12 @@ from typer.testing import CliRunner
 from labctl import LabctlError, RunError
 from labctl.cli._app import app
 from labctl.report import write_report
-from labctl.report._figures import all_figures
-from labctl.report._format import Column
+from labctl.report._figures import style
+from labctl.report._figures.study import all_figures
 from labctl.report._output_folder import current, publish
-from labctl.report._plots import style
 from labctl.report._tables import latex
-from labctl.report._tables.table import Table
+from labctl.report._tables.table import ResultTable
+from labctl.report._variables import Variable
 from labctl.sessions import Take, add_note, add_verdict
 from tests.analysis.made import record, true_rate_bpm, write_pair
 from tests.report.quick import examined, methods_of, table_of
@@ -136,8 +136,10 @@ def test_figures_are_vector_files(report):
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 def test_the_latex_compiles_and_fits_the_page(report, tmp_path):
     source = (report.page.parent / "tables.tex").read_text(encoding="utf-8")
-    long = Table("long", NOTE, pd.DataFrame({"a": HOSTILE * 20}), [Column("a", "[a]", share=0.5)])
-    wordy = Table("wordy", "", pd.DataFrame({"a": ["a long condition " * 12]}), [Column("a", "Condition")])
+    long = ResultTable("long", NOTE, pd.DataFrame({"a": HOSTILE * 20}), [Variable("a", "[a]", share=0.5)])
+    wordy = ResultTable(
+        "wordy", "", pd.DataFrame({"a": ["a long condition " * 12]}), [Variable("a", "Condition")]
+    )
     added = latex.table(wordy) + latex.table(long)
     source = source.replace(r"\end{document}", f"\\clearpage{added}\\end{{document}}")
     every_character = latex.text(" ".join(map(chr, range(1, 0x400))))

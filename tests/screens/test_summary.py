@@ -6,8 +6,8 @@ import pytest
 from matplotlib.font_manager import fontManager
 
 import labctl
-from labctl.report._plots.overview import overview
-from labctl.report._plots.style import rendered
+from labctl.report._figures.recording.overview import overview
+from labctl.report._figures.style import rendered
 from labctl.screens.summary import present
 from tests.analysis.made import record
 

@@ -12,7 +12,7 @@ from labctl.report._page.setup import setup_tables
 from labctl.report._results.findings import Finding
 from labctl.report._results.study import OTHER_PERSON, Study
 from labctl.report._tables.phases import of_one_recording
-from labctl.report._tables.table import Table
+from labctl.report._tables.table import ResultTable
 from labctl.report._text.verdict import verdict
 
 _SHOWN_ELSEWHERE = ("phases", "phases_hrv", "exclusions")
@@ -32,7 +32,7 @@ class Picture:
 
 def page(
     study: Study,
-    tables: Sequence[Table],
+    tables: Sequence[ResultTable],
     pictures: Sequence[Picture],
     methods: Sequence[str],
     notices: Sequence[str],

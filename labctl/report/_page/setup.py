@@ -9,9 +9,10 @@ from typing import Any
 import pandas as pd
 
 from labctl import __version__
-from labctl.report._format import Column, number
+from labctl.report._format import number
 from labctl.report._results.study import Study
-from labctl.report._tables.table import Table
+from labctl.report._tables.table import ResultTable
+from labctl.report._variables import Variable
 from labctl.sessions import Session
 
 _PLACINGS = {
@@ -23,7 +24,7 @@ _PLACINGS = {
 }
 
 
-def setup_tables(study: Study) -> list[Table]:
+def setup_tables(study: Study) -> list[ResultTable]:
     return [one for one in (_instruments(study), _synchronisation(study), _versions(study)) if one.cells]
 
 
@@ -31,7 +32,9 @@ def _sessions(study: Study) -> list[tuple[int, Session]]:
     return [(n, entry.session) for n, (entry, _) in enumerate(study.included, 1) if entry.session]
 
 
-def _by_recording(study: Study, caption: str, titles: Sequence[str], rows: list[tuple[Any, ...]]) -> Table:
+def _by_recording(
+    study: Study, caption: str, titles: Sequence[str], rows: list[tuple[Any, ...]]
+) -> ResultTable:
     """Rows that differ only in their first cell, the recording's number, become one."""
     numbers: dict[tuple[str, ...], dict[int, None]] = {}
     for n, *cells in rows:
@@ -41,10 +44,12 @@ def _by_recording(study: Study, caption: str, titles: Sequence[str], rows: list[
         for cells, found in numbers.items()
     ]
     keys = [*titles, "Recordings"]
-    return Table("", caption, pd.DataFrame(merged, columns=keys), [Column(key, key, share=1) for key in keys])
+    return ResultTable(
+        "", caption, pd.DataFrame(merged, columns=keys), [Variable(key, key, share=1) for key in keys]
+    )
 
 
-def _instruments(study: Study) -> Table:
+def _instruments(study: Study) -> ResultTable:
     rows = [
         (
             n,
@@ -63,7 +68,7 @@ def _instruments(study: Study) -> Table:
     )
 
 
-def _synchronisation(study: Study) -> Table:
+def _synchronisation(study: Study) -> ResultTable:
     segments = [(n, segment) for n, session in _sessions(study) for segment in session.segments]
     worst: dict[tuple[str, str], float] = {}
     for _, segment in segments:
@@ -94,7 +99,7 @@ def _bound(seconds: float) -> str:
     return f"at most {1e3 * seconds:.3g} ms" if seconds < float("inf") else "not measured in every recording"
 
 
-def _versions(study: Study) -> Table:
+def _versions(study: Study) -> ResultTable:
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas", "matplotlib"))
     software = f"labctl {__version__}, Python {platform.python_version()}, {libraries}"
     rows = [(n, "Analysed with", software) for n in range(1, len(study.included) + 1)]

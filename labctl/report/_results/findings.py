@@ -105,9 +105,9 @@ def _finding(analysis: Analysis) -> Finding:
 
 
 def _view(results: Sequence[Result], analysis: Analysis, notices: list[str]) -> dict[str, Any]:
-    from labctl.report._plots.overview import detail
-    from labctl.report._plots.panels import histories
-    from labctl.report._plots.style import rendered
+    from labctl.report._figures.recording.overview import detail
+    from labctl.report._figures.recording.panels import histories
+    from labctl.report._figures.style import rendered
 
     signals = results[0]._signals
     reference = signals.reference.track if signals.reference else None

@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from labctl.report._format import MISSING, number
-from labctl.report._results.groupings import Grouping
 from labctl.report._results.study import Study
+from labctl.report._variables import Variable
 
 _COLUMNS = ["characteristic", "level", "subjects", "percent", "mean", "sd", "median", "least", "greatest"]
 
@@ -17,7 +17,7 @@ def participants(study: Study) -> pd.DataFrame:
     return pd.DataFrame([row for one in study.traits.values() for row in _rows(study, one)], columns=_COLUMNS)
 
 
-def _rows(study: Study, trait: Grouping) -> Iterator[dict[str, Any]]:
+def _rows(study: Study, trait: Variable) -> Iterator[dict[str, Any]]:
     values = study.table.groupby("subject", sort=False)[trait.key].first()
     known, label = values.dropna(), {"characteristic": trait.heading}
     # Sex may be coded as 0 and 1.

@@ -17,8 +17,7 @@ from labctl.analysis._study.entry import Entry, excluded, subject_order
 from labctl.analysis._study.personal import is_trait
 from labctl.report._format import plain
 from labctl.report._results.findings import Finding
-from labctl.report._results.groupings import CONDITION, SUBJECT, Grouping, grouping
-from labctl.report._results.quantities import FINE, QUANTITIES
+from labctl.report._variables import CONDITION, FINE, QUANTITIES, SUBJECT, Variable, factor
 from labctl.sessions.privacy import Scrubber
 from labctl.validation._compare import SCORED
 from labctl.validation._method_pairs import compare_methods
@@ -44,8 +43,8 @@ class Study:
     left_out: list[tuple[Entry, Notice]]
     table: pd.DataFrame
     """One row for each phase and method, however many people the radar saw."""
-    factors: dict[str, Grouping]
-    traits: dict[str, Grouping]
+    factors: dict[str, Variable]
+    traits: dict[str, Variable]
     simulated: bool
 
     @cached_property
@@ -127,10 +126,10 @@ class Study:
         return compare_methods(self.table)
 
     @property
-    def groupings(self) -> list[Grouping]:
+    def groupings(self) -> list[Variable]:
         return [SUBJECT, CONDITION, *self.factors.values()]
 
-    def levels(self, grouping: Grouping) -> dict[str, pd.DataFrame]:
+    def levels(self, grouping: Variable) -> dict[str, pd.DataFrame]:
         """The rows of each level. Numbers and subjects are sorted; others keep the order of recording."""
         found = {grouping.text(level): level for level in self.table[grouping.key].tolist()}
         order = list(found)
@@ -182,7 +181,7 @@ def gather(name: str, choice: MethodChoice, entries: Sequence[Entry], findings: 
         lines = [f"  {plain(entry.label)}: {plain(reason)}" for entry, reason in left_out[:_MOST_SHOWN]]
         raise LabctlError("\n".join([f"None of the {len(entries)} recordings can be reported:", *lines]))
     kept, taken = [entry for entry, _ in included], {*_LABELS, "notes", *included[0][1].rows[0]}
-    columns = {name: grouping(name, taken) for entry in kept for name in entry.factors}
+    columns = {name: factor(name, taken) for entry in kept for name in entry.factors}
     traits = {name: one for name, one in columns.items() if is_trait(name, kept)}
     rows = [
         _labelled(_second_subject(entry, seat, traits) if seat else entry, row, columns)
@@ -221,7 +220,7 @@ def subject_in(entry: Entry, seat: int | None) -> str:
     return f"{entry.subject} (person {seat + 1})" if seat else entry.subject
 
 
-def _second_subject(entry: Entry, seat: int, traits: dict[str, Grouping]) -> Entry:
+def _second_subject(entry: Entry, seat: int, traits: dict[str, Variable]) -> Entry:
     factors = {name: level for name, level in entry.factors.items() if name not in traits}
     return replace(entry, subject=subject_in(entry, seat), factors=factors)
 
@@ -232,7 +231,7 @@ def _why(row: dict[Any, Any]) -> str:
     return str(row["reason"])
 
 
-def _labelled(entry: Entry, row: dict[str, Any], columns: dict[str, Grouping]) -> dict[str, Any]:
+def _labelled(entry: Entry, row: dict[str, Any], columns: dict[str, Variable]) -> dict[str, Any]:
     """A session's repeated phases, "hold" and "hold 2", are one condition."""
     stem = re.sub(r" \d+$", "", row["phase"])
     names = {phase.name for phase in entry.session.phases} if entry.session else set()

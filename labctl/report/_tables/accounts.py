@@ -7,11 +7,11 @@ import pandas as pd
 
 from labctl.analysis._review.summary import totals
 from labctl.analysis._study.entry import EXCLUSIONS, UNSCORED
-from labctl.report._format import Column
 from labctl.report._results.participants import participants
 from labctl.report._results.study import Study
-from labctl.report._tables.table import METHOD_COLUMN, Table
+from labctl.report._tables.table import ResultTable
 from labctl.report._text.words import count
+from labctl.report._variables import METHOD, Variable
 from labctl.validation._compare import SCORED
 
 _REVIEW_COUNTS = {
@@ -28,7 +28,7 @@ _REVIEW_COUNTS = {
 }
 
 
-def flow(study: Study) -> Table:
+def flow(study: Study) -> ResultTable:
     everyone = {*study.table["subject"], *(entry.subject for entry, _ in study.left_out if entry.subject)}
     rows: list[tuple[Any, ...]] = [
         ("recorded", "Recorded", len(study.included) + len(study.left_out), None, len(everyone))
@@ -57,23 +57,23 @@ def flow(study: Study) -> Table:
     caption = study.labelled(
         "From recorded to scored. A file is one phase. A phase in which the radar fails or refuses is scored."
     )
-    columns = [Column("step", "Step"), *(Column(key, key.title(), decimals=0) for key in counts)]
-    return Table("flow", caption, data.assign(simulated=study.simulated), columns)
+    columns = [Variable("step", "Step"), *(Variable(key, key.title(), decimals=0) for key in counts)]
+    return ResultTable("flow", caption, data.assign(simulated=study.simulated), columns)
 
 
-def subjects(study: Study) -> list[Table]:
+def subjects(study: Study) -> list[ResultTable]:
     if not study.traits:
         return []
-    columns = [Column("characteristic", "Characteristic"), Column("level", "Level")]
-    columns += [Column("subjects", "Subjects", decimals=0), Column("percent", "Share", "%", 0)]
-    columns += [Column("mean", "Mean", decimals=1), Column("sd", "SD", decimals=1)]
-    columns += [Column(key, key.title(), decimals=1) for key in ("median", "least", "greatest")]
+    columns = [Variable("characteristic", "Characteristic"), Variable("level", "Level")]
+    columns += [Variable("subjects", "Subjects", decimals=0), Variable("percent", "Share", "%", 0)]
+    columns += [Variable("mean", "Mean", decimals=1), Variable("sd", "SD", decimals=1)]
+    columns += [Variable(key, key.title(), decimals=1) for key in ("median", "least", "greatest")]
     caption = f"Participants: the {count(study.table['subject'].nunique(), 'subject')} analysed."
     data = participants(study).assign(simulated=study.simulated)
-    return [Table("participants", study.labelled(caption), data, columns)]
+    return [ResultTable("participants", study.labelled(caption), data, columns)]
 
 
-def reviews(study: Study) -> list[Table]:
+def reviews(study: Study) -> list[ResultTable]:
     if not (reviewed := study.reviews):
         return []
     total = totals(review for own in reviewed for review in own)
@@ -86,28 +86,28 @@ def reviews(study: Study) -> list[Table]:
     data = pd.DataFrame(rows, columns=["code", "count_of", "value"])
     shown = data.assign(value=[f"{round(value, 1):g}" for value in data["value"]])
     caption = study.labelled("Review of the references. An excluded stretch is left out for every method.")
-    columns = [Column("count_of", "Count of"), Column("value", "Total", figures=True)]
-    return [Table("reviews", caption, data, columns, shown)]
+    columns = [Variable("count_of", "Count of"), Variable("value", "Total", figures=True)]
+    return [ResultTable("reviews", caption, data, columns, shown)]
 
 
-def settings(study: Study) -> list[Table]:
+def settings(study: Study) -> list[ResultTable]:
     rows = [
         (name, ", ".join(f"{key} = {value}" for key, value in values.items()))
         for name, changes in study.choice.methods.items()
         if (changes or name != "auto") and (values := study.choice.method(name).settings(changes))
     ]
     frame = pd.DataFrame(rows, columns=["method", "settings"])
-    columns = [METHOD_COLUMN, Column("settings", "Settings", share=0.75)]
-    return [Table("settings", "The settings of each method.", frame, columns)] if rows else []
+    columns = [METHOD, Variable("settings", "Settings", share=0.75)]
+    return [ResultTable("settings", "The settings of each method.", frame, columns)] if rows else []
 
 
-def exclusions(study: Study) -> Table:
+def exclusions(study: Study) -> ResultTable:
     columns = [
-        Column("recording", "Recording", share=0.24),
-        Column("phase", "Phase", share=0.1),
-        Column("reason", "Reason", share=0.38),
-        Column("notes", "Notes", share=0.2),
+        Variable("recording", "Recording", share=0.24),
+        Variable("phase", "Phase", share=0.1),
+        Variable("reason", "Reason", share=0.38),
+        Variable("notes", "Notes", share=0.2),
     ]
     shown = study.exclusions.assign(phase=study.exclusions["phase"].replace("", "all"))
     caption = study.labelled("Recordings and phases that are not scored.")
-    return Table("exclusions", caption, study.exclusions, columns, shown)
+    return ResultTable("exclusions", caption, study.exclusions, columns, shown)

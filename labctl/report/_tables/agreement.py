@@ -2,11 +2,10 @@
 
 import pandas as pd
 
-from labctl.report._format import Column
-from labctl.report._results.quantities import QUANTITIES
 from labctl.report._results.study import Study
-from labctl.report._tables.table import METHOD_COLUMN, Table, bracketed
+from labctl.report._tables.table import ResultTable, bracketed
 from labctl.report._text.words import MATCHED_ONLY, listed, repeats_by_kind
+from labctl.report._variables import METHOD, QUANTITIES, Variable
 from labctl.validation._statistics import FEWEST_PAIRS
 
 _COARSE_SD = 30.0  # with such a spread, decimals only widen the table
@@ -14,7 +13,7 @@ _LIMITS = {"bias": "Bias", "lower_limit": "Lower limit", "upper_limit": "Upper l
 _COEFFICIENTS = {"icc": "ICC(A,1)", "concordance": "Lin's concordance"}
 
 
-def tables(study: Study) -> list[Table]:
+def tables(study: Study) -> list[ResultTable]:
     data = study.agreement.assign(simulated=study.simulated)
     if data.empty:
         return []
@@ -23,14 +22,14 @@ def tables(study: Study) -> list[Table]:
     silent = (data["pairs"] == 0) & bool(data["pairs"].any() and several)
     rows = data[~silent].to_dict("records")
     for row in rows:
-        decimals = 0 if row["sd"] >= _COARSE_SD else QUANTITIES[row["quantity"]].decimals
+        decimals = 0 if row["sd"] >= _COARSE_SD else QUANTITIES[row["quantity"]].decimals or 0
         for name in _LIMITS | _COEFFICIENTS:
             keys = [name, f"{name}_low", f"{name}_high"]
             row[name] = bracketed(row, keys, decimals if name in _LIMITS else 3)
         row["refused"] = None if row["quantity"] == "interval_ms" else row["refused"]
         row["quantity"] = QUANTITIES[row["quantity"]].heading
-    columns = [*([METHOD_COLUMN] if several else []), Column("quantity", "Quantity", share=0.14)]
-    columns += [Column(key, key.title(), decimals=0) for key in ("subjects", "pairs", "refused")]
+    columns = [*([METHOD] if several else []), Variable("quantity", "Quantity", share=0.14)]
+    columns += [Variable(key, key.title(), decimals=0) for key in ("subjects", "pairs", "refused")]
     notes = [
         ("" if several else f" (method {study.methods[0]})")
         + ", with 95 % confidence intervals in brackets.",
@@ -40,11 +39,11 @@ def tables(study: Study) -> list[Table]:
         _without_values(data[silent]),
     ]
     return [
-        Table(
+        ResultTable(
             name,
             study.caption(what + " ".join(filter(None, notes))),
             data,
-            [*columns, *(Column(key, title, figures=True) for key, title in titles.items())],
+            [*columns, *(Variable(key, title, figures=True) for key, title in titles.items())],
             pd.DataFrame(rows),
         )
         for name, what, titles in (

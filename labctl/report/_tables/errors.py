@@ -1,40 +1,37 @@
 """Errors pooled by method, subject, condition and factor."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from labctl.report._format import PASSING, Column
-from labctl.report._results.groupings import METHOD, Grouping
-from labctl.report._results.quantities import QUANTITIES
+from labctl.report._format import PASSING
 from labctl.report._results.study import Study
-from labctl.report._tables.table import METHOD_COLUMN, Table
+from labctl.report._tables.table import ResultTable, with_bar
+from labctl.report._variables import COLUMNS, ERRORS, METHOD, QUANTITIES, WITH_ERROR_BARS, Variable, columns
 from labctl.validation._figures import HRV
-from labctl.validation._pool import pool
+from labctl.validation._pool import error_summary, pool
 from labctl.validation._rates import percent, tolerance_bpm
 
-_N, _REFUSED = Column("scored", "n", decimals=0), Column("refused", "Refused", decimals=0)
-_PASSED = Column("passed", "Passed", decimals=0)
-_ERRORS = {"mean_error": "Bias", "sd_error": "SD", "median_error": "Median", "mae": "MAE", "rmse": "RMSE"}
+_N, _PASSED, _REFUSED, _QUANTITY = columns("scored", "passed", "refused", "quantity")
+_ERRORS = [replace(one, key=one.key.removesuffix("_bpm")) for one in ERRORS]
 _RATES = (
     *(_N, _PASSED, _REFUSED),
-    Column("excluded", "Unscored", decimals=0),
-    Column("coverage_percent", "Coverage", "%", 0),
-    *(Column(f"{key}_bpm", title, "bpm", 2) for key, title in _ERRORS.items()),
-    Column("relative_error_percent", "Relative", "%", 2),
+    Variable("excluded", "Unscored", decimals=0),
+    COLUMNS["coverage_percent"],
+    *ERRORS,
+    COLUMNS["relative_error_percent"],
 )
 _BEATS = (
-    Column("reference_beats", "Beats", decimals=0),
-    Column("sensitivity_percent", "Sens.", "%", 1),
-    Column("precision_percent", "Prec.", "%", 1),
-    Column("f1_percent", "F1", "%", 1),
-    Column("interval_rmse_ms", "Interval", "RMSE, ms", 1),
-    Column("delay_ms", "Delay", "ms", 0),
-    Column("rmssd_refused", "RMSSD", "refused", 0),
-    Column("sdnn_mae_ms", "SDNN", "MAE, ms", 1),
-    Column("rmssd_mae_ms", "RMSSD", "MAE, ms", 1),
-    Column("success_ratio_percent", "Success", "%", 1),
+    Variable("reference_beats", "Beats", decimals=0),
+    *columns("sensitivity_percent", "precision_percent", "f1_percent"),
+    Variable("interval_rmse_ms", "Interval", "RMSE, ms", 1),
+    COLUMNS["delay_ms"],
+    Variable("rmssd_refused", "RMSSD", "refused", 0),
+    Variable("sdnn_mae_ms", "SDNN", "MAE, ms", 1),
+    Variable("rmssd_mae_ms", "RMSSD", "MAE, ms", 1),
+    Variable("success_ratio_percent", "Success", "%", 1),
 )
 _RATE_NOTE = (
     "n: phases with a good reference, refusals included. Unscored: other phases. Passed: "
@@ -51,39 +48,40 @@ _UNALIGNED_NOTE = (
     "better ones. Floor: the sensitivity if all their beats count as missed."
 )
 _UNALIGNED = (
-    Column("unaligned", "Unaligned", decimals=0),
-    Column("sensitivity_floor_percent", "Floor", "%", 1),
+    Variable("unaligned", "Unaligned", decimals=0),
+    Variable("sensitivity_floor_percent", "Floor", "%", 1),
 )
-_WITH_ERROR_BARS = ("hr_bpm", "sdnn_ms", "rmssd_ms")
 
 
-def by_method(study: Study) -> Iterator[Table]:
+def by_method(study: Study) -> Iterator[ResultTable]:
     pooled = _pooled(study, study.table)
-    yield from _rates_and_beats(study, METHOD, pooled, [METHOD_COLUMN])
+    yield from _rates_and_beats(study, METHOD, pooled, [METHOD])
     yield from _windows(study)
     yield from _hrv(study)
     yield from _error_bars(study)
     if pooled["respiration_scored"].any():
         sources = " or ".join(study.table["respiration_reference"].dropna().unique())
         caption = study.caption(f"Respiration error, radar minus {sources}. n includes the refusals.")
-        columns = [Column(f"respiration_{one.key}", one.title, decimals=0) for one in (_N, _REFUSED)]
-        columns += [Column(f"respiration_{key}_bpm", title, "/min", 2) for key, title in _ERRORS.items()]
-        yield Table("respiration", caption, pooled, [METHOD_COLUMN, *columns])
+        shown = [replace(one, key=f"respiration_{one.key}") for one in (_N, _REFUSED)]
+        shown += [replace(one, key=f"respiration_{one.key}", unit="/min") for one in ERRORS]
+        yield ResultTable("respiration", caption, pooled, [METHOD, *shown])
     if pooled["empty_rooms"].any():
-        counts = [Column("empty_rooms", "Phases", "", 0), Column("false_detections", "False rates", "", 0)]
+        counts = [
+            Variable("empty_rooms", "Phases", "", 0),
+            Variable("false_detections", "False rates", "", 0),
+        ]
         caption = study.labelled("Heart rates given for an empty room, where none is right.")
-        yield Table("empty_room", caption, pooled, [METHOD_COLUMN, *counts])
+        yield ResultTable("empty_room", caption, pooled, [METHOD, *counts])
 
 
-def by_groupings(study: Study) -> Iterator[Table]:
+def by_groupings(study: Study) -> Iterator[ResultTable]:
     for grouping in study.groupings:
         levels = [_pooled(study, rows).assign(level=text) for text, rows in study.levels(grouping).items()]
         frame = pd.concat(levels, ignore_index=True)
         frame.insert(0, "level", frame.pop("level"))
-        keys = [
-            Column("level", grouping.title, grouping.unit),
-            *([METHOD_COLUMN] if study.methods[1:] else []),
-        ]
+        keys = [Variable("level", grouping.title, grouping.unit)]
+        if study.methods[1:]:
+            keys.append(METHOD)
         yield from _rates_and_beats(study, grouping, frame, keys)
 
 
@@ -93,65 +91,59 @@ def _pooled(study: Study, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _rates_and_beats(
-    study: Study, grouping: Grouping, frame: pd.DataFrame, keys: list[Column]
-) -> list[Table]:
-    by = f"by {grouping.noun}" + ("" if METHOD_COLUMN in keys else f" (method {study.methods[0]})")
+    study: Study, grouping: Variable, frame: pd.DataFrame, keys: list[Variable]
+) -> list[ResultTable]:
+    by = f"by {grouping.noun}" + ("" if METHOD in keys else f" (method {study.methods[0]})")
     data = frame.rename(columns={"level": grouping.key if grouping.scale == 1 else "carrier_ghz"})
     unaligned = _UNALIGNED_NOTE if (study.table["alignment"] == "failed").any() else ""
     scores = [_UNALIGNED[0], *_BEATS[:2], _UNALIGNED[1], *_BEATS[2:]] if unaligned else _BEATS
     rates = study.caption(f"Heart rate error {by}. {_RATE_NOTE}")
     beats = study.caption(f"Beat detection and HRV error {by}. {_BEAT_NOTE}{unaligned}")
     return [
-        Table(f"by_{grouping.key}", rates, data, [*keys, *_RATES], frame),
-        Table(f"beats_by_{grouping.key}", beats, data, [*keys, _N, *scores], frame),
+        ResultTable(f"by_{grouping.key}", rates, data, [*keys, *_RATES], frame),
+        ResultTable(f"beats_by_{grouping.key}", beats, data, [*keys, _N, *scores], frame),
     ]
 
 
 def _each_method(study: Study, keys: tuple[str, ...]) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
-    """The start of a table's row, and its values under the names radar and reference."""
+    """The start of a table's row, and its values under the names radar, reference and error."""
     for method in study.methods:
         for key in (key for key in keys if key in study.offered):
             rows = study.offered[key]
             rows = rows[rows["method"] == method]
             rows = rows.assign(radar=rows[f"radar_{key}"], reference=rows[f"reference_{key}"])
+            rows["error"] = rows["radar"] - rows["reference"]
             counts = {"scored": len(rows), "refused": int(rows["radar"].isna().sum())}
             yield {"method": method, "quantity": key} | counts, rows[rows["radar"].notna()]
 
 
-def _summary(answered: pd.DataFrame) -> dict[str, float]:
-    errors = answered["radar"] - answered["reference"]
-    values = (errors.mean(), errors.std(), errors.median(), errors.abs().mean(), (errors**2).mean() ** 0.5)
-    return dict(zip(_ERRORS, values, strict=True))
-
-
 def _table(
-    study: Study, name: str, caption: str, rows: list[dict[str, Any]], columns: list[Column]
-) -> list[Table]:
+    study: Study, name: str, caption: str, rows: list[dict[str, Any]], values: list[Variable]
+) -> list[ResultTable]:
     if not rows:
         return []
     data = pd.DataFrame(rows).assign(simulated=study.simulated)
     shown = data.assign(quantity=[QUANTITIES[key].heading for key in data["quantity"]])
-    return [Table(name, study.caption(caption), data, [METHOD_COLUMN, *columns], shown)]
+    return [ResultTable(name, study.caption(caption), data, [METHOD, *values], shown)]
 
 
-def _windows(study: Study) -> list[Table]:
+def _windows(study: Study) -> list[ResultTable]:
     rows = []
     for row, answered in _each_method(study, ("window_bpm",)):
-        close = (answered["radar"] - answered["reference"]).abs() <= answered["reference"].map(tolerance_bpm)
-        rows.append(row | {"passed": int(close.sum())} | _summary(answered))
+        close = answered["error"].abs() <= answered["reference"].map(tolerance_bpm)
+        rows.append(row | {"passed": int(close.sum())} | error_summary(answered["error"]))
     caption = (
         f"Error of the {QUANTITIES['window_bpm'].noun}. n: consecutive windows with a good reference, "
         f"refusals included. Passed: {PASSING}. Errors are radar minus reference, in the windows answered."
     )
-    columns = [_N, _PASSED, _REFUSED, *(Column(key, title, "bpm", 2) for key, title in _ERRORS.items())]
-    return _table(study, "windows", caption, rows, columns)
+    return _table(study, "windows", caption, rows, [_N, _PASSED, _REFUSED, *_ERRORS])
 
 
-def _hrv(study: Study) -> list[Table]:
+def _hrv(study: Study) -> list[ResultTable]:
     rows = [
         row
         | {"radar": answered["radar"].mean(), "reference": answered["reference"].mean()}
-        | _summary(answered)
+        | error_summary(answered["error"])
         for row, answered in _each_method(study, HRV)
     ]
     answering = {row["method"] for row in rows if row["refused"] < row["scored"]}
@@ -163,16 +155,16 @@ def _hrv(study: Study) -> list[Table]:
         + (f" No values from {silent}." if silent else "")
         + (f" No phase has a reference value of {absent}: HF needs 60 s, and LF 120 s." if absent else "")
     )
-    titles = {"reference": "Reference", "radar": "Radar"} | _ERRORS
-    columns = [Column(key, title, "mean" * (key not in _ERRORS), 2) for key, title in titles.items()]
+    means = [Variable(side, side.title(), "mean", 2) for side in ("reference", "radar")]
+    errors = [replace(one, unit="") for one in _ERRORS]
     rows = [row for row in rows if row["method"] in answering or not answering]
-    return _table(study, "hrv", caption, rows, [Column("quantity", "Quantity"), _N, _REFUSED, *columns])
+    return _table(study, "hrv", caption, rows, [_QUANTITY, _N, _REFUSED, *means, *errors])
 
 
-def _error_bars(study: Study) -> list[Table]:
+def _error_bars(study: Study) -> list[ResultTable]:
     rows = []
-    for row, answered in _each_method(study, _WITH_ERROR_BARS):
-        low, high = (answered[key] for key in error_bar_keys(row["quantity"])[1:])
+    for row, answered in _each_method(study, WITH_ERROR_BARS):
+        low, high = (answered[key] for key in with_bar(row["quantity"])[1:])
         if given := int(low.notna().sum()):
             held = int(answered["reference"].between(low, high).sum())
             found = {"given": given, "held": held, "held_percent": percent(held, given)}
@@ -181,11 +173,6 @@ def _error_bars(study: Study) -> list[Table]:
         "The radar's own 95 % intervals, which it gives without seeing the reference. Given: phases with an "
         "interval. Held: those in which it holds the reference value."
     )
-    columns = [Column("quantity", "Quantity"), _N, Column("given", "Given", decimals=0)]
-    columns += [Column("held_percent", "Held", "%", 0), Column("median_width", "Median width", decimals=1)]
-    return _table(study, "error_bars", caption, rows, columns)
-
-
-def error_bar_keys(quantity: str) -> list[str]:
-    name, unit = quantity.split("_")
-    return [f"radar_{name}{end}_{unit}" for end in ("", "_low", "_high")]
+    shown = [_QUANTITY, _N, Variable("given", "Given", decimals=0)]
+    shown += [Variable("held_percent", "Held", "%", 0), Variable("median_width", "Median width", decimals=1)]
+    return _table(study, "error_bars", caption, rows, shown)

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby
 
-from labctl.report._format import Column, plain
-from labctl.report._tables.table import Table
+from labctl.report._format import plain
+from labctl.report._tables.table import ResultTable
+from labctl.report._variables import Variable
 
 _MOST_FLOATING_LINES = 45
 _LETTERS_PER_LINE = 100
@@ -79,7 +80,7 @@ def text(words: str) -> str:
     return re.sub(r"(?<=\d) (?=\\%|bpm|ms\b|[kMG]?Hz|dBm|s\b)", "~", "".join(pieces))
 
 
-def _cell(cell: str, column: Column) -> str:
+def _cell(cell: str, column: Variable) -> str:
     if column.numeric:
         return text(cell).replace("--", "\0").replace("-", "$-$").replace("\0", "--")
     if column.share:
@@ -93,11 +94,11 @@ def _row(cells: Sequence[str]) -> str:
     return " & ".join(cells) + r" \\"
 
 
-def _layout(column: Column) -> str:
+def _layout(column: Variable) -> str:
     return rf"p{{{column.share}\linewidth}}" if column.share else "r" if column.numeric else "l"
 
 
-def _lines(content: Table) -> int:
+def _lines(content: ResultTable) -> int:
     """About how many printed lines the rows take, once long text has wrapped."""
     return sum(
         max(
@@ -108,7 +109,7 @@ def _lines(content: Table) -> int:
     )
 
 
-def _size(content: Table) -> str:
+def _size(content: ResultTable) -> str:
     """The largest type in which the columns are likely to fit the page."""
     rows = [[max(column.title, f"({column.unit})", key=len) for column in content.columns], *content.cells]
     letters = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
@@ -119,10 +120,10 @@ def _size(content: Table) -> str:
     return rf"\{name}\setlength{{\tabcolsep}}{{{gap_pt}pt}}"
 
 
-def _with_long_labels_wrapped(content: Table) -> Table:
+def _with_long_labels_wrapped(content: ResultTable) -> ResultTable:
     """A user's long name for a method or a condition would push the figures off the page."""
 
-    def wraps(n: int, column: Column) -> bool:
+    def wraps(n: int, column: Variable) -> bool:
         long = any(len(row[n]) > _LONGEST_LABEL for row in content.cells)
         return long and not (column.numeric or column.share) and column.key not in _OWN_WORDS
 
@@ -132,7 +133,7 @@ def _with_long_labels_wrapped(content: Table) -> Table:
     return replace(content, columns=columns)
 
 
-def table(content: Table, place: str = "tbp") -> str:
+def table(content: ResultTable, place: str = "tbp") -> str:
     """A float that needs booktabs alone. A table that may run over a page needs longtable too."""
     content = _with_long_labels_wrapped(content)
     columns = content.columns
@@ -167,7 +168,7 @@ def table(content: Table, place: str = "tbp") -> str:
     return "\n".join(lines) + "\n"
 
 
-def document(methods: Sequence[str], tables: Sequence[Table]) -> str:
+def document(methods: Sequence[str], tables: Sequence[ResultTable]) -> str:
     """The methods and every table, complete in one file."""
     preamble = [r"\documentclass{article}", r"\usepackage[margin=2cm]{geometry}"]
     preamble += [r"\usepackage{booktabs,longtable}", r"\begin{document}", r"\section*{Methods}"]

@@ -9,7 +9,7 @@ from openpyxl import Workbook
 from openpyxl.styles import Font
 
 from labctl.report._format import plain
-from labctl.report._tables.table import Table
+from labctl.report._tables.table import ResultTable
 
 _ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
 _SHEET_NAME_LIMIT = 28
@@ -20,7 +20,7 @@ def markdown_text(text: str) -> str:
     return re.sub(r"[\\`*_\[\]|~$&<>]", lambda mark: _ENTITIES.get(mark[0], f"\\{mark[0]}"), plain(text))
 
 
-def markdown(table: Table) -> str:
+def markdown(table: ResultTable) -> str:
     columns = table.columns
     rows = [[column.heading for column in columns], *table.cells]
     rows = [[markdown_text(cell) for cell in row] for row in rows]
@@ -36,7 +36,7 @@ def markdown(table: Table) -> str:
     return f"{markdown_text(table.caption)}\n\n" + "".join(f"| {line} |\n" for line in lines)
 
 
-def workbook(tables: Sequence[Table]) -> bytes:
+def workbook(tables: Sequence[ResultTable]) -> bytes:
     """A sheet of unrounded values for each table."""
     book = Workbook()
     book.remove(book.active)

@@ -1,8 +1,8 @@
 """Methods against each other."""
 
-from labctl.report._format import Column
 from labctl.report._results.study import Study
-from labctl.report._tables.table import Table, bracketed
+from labctl.report._tables.table import ResultTable, bracketed
+from labctl.report._variables import Variable
 from labctl.validation._method_pairs import FEWEST_SUBJECTS
 
 _MEASURES = {
@@ -19,7 +19,7 @@ _FEW_SUBJECTS = 10
 _DIFFERENCE = ("difference", "difference_low", "difference_high")
 
 
-def comparison(study: Study) -> list[Table]:
+def comparison(study: Study) -> list[ResultTable]:
     data = study.comparison.assign(simulated=study.simulated)
     if data.empty:
         return []
@@ -41,8 +41,8 @@ def comparison(study: Study) -> list[Table]:
         measure=shown["measure"].map(_MEASURES),
         difference=[bracketed(row, _DIFFERENCE, 2) for row in shown.to_dict("records")],
     )
-    columns = [Column("first", "Method A"), Column("second", "Method B"), Column("measure", "Measure")]
-    columns += [Column("phases", "n", decimals=0), Column("subjects", "Subjects", decimals=0)]
-    columns += [Column("first_value", "A", decimals=2), Column("second_value", "B", decimals=2)]
-    columns += [Column("difference", "Difference", figures=True)]
-    return [Table("comparison", study.caption(caption), data, columns, shown)]
+    columns = [Variable("first", "Method A"), Variable("second", "Method B"), Variable("measure", "Measure")]
+    columns += [Variable("phases", "n", decimals=0), Variable("subjects", "Subjects", decimals=0)]
+    columns += [Variable("first_value", "A", decimals=2), Variable("second_value", "B", decimals=2)]
+    columns += [Variable("difference", "Difference", figures=True)]
+    return [ResultTable("comparison", study.caption(caption), data, columns, shown)]

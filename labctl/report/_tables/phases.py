@@ -5,41 +5,43 @@ from typing import Any
 
 import pandas as pd
 
-from labctl.report._format import Column
 from labctl.report._results.study import OTHER_PERSON, Study, subject_in
-from labctl.report._tables.errors import error_bar_keys
-from labctl.report._tables.table import METHOD_COLUMN, Table, bracketed
+from labctl.report._tables.table import ResultTable, bracketed, with_bar
+from labctl.report._variables import (
+    COLUMNS,
+    METHOD,
+    PERSON,
+    PHASE,
+    SUBJECT,
+    WITH_ERROR_BARS,
+    Variable,
+    columns,
+)
 
-_NUMBER = Column("number", "No.", decimals=0)
-_PHASE = (Column("phase", "Phase"), METHOD_COLUMN)
+_NUMBER = Variable("number", "No.", decimals=0)
+_PHASE = (PHASE, METHOD)
 _RATE = (
-    Column("radar_hr_bpm", "Radar", "bpm", figures=True),
-    Column("reference_hr_bpm", "Ref.", "bpm", 1),
-    Column("coverage_percent", "Coverage", "%", 0),
-    Column("f1_percent", "F1", "%", 1),
-    Column("verdict", "Verdict"),
+    Variable("radar_hr_bpm", "Radar", "bpm", figures=True),
+    *columns("reference_hr_bpm", "coverage_percent", "f1_percent", "verdict"),
 )
 _HRV = (
-    Column("radar_sdnn_ms", "SDNN", "radar, ms", figures=True),
-    Column("reference_sdnn_ms", "SDNN", "ref., ms", 1),
-    Column("radar_rmssd_ms", "RMSSD", "radar, ms", figures=True),
-    Column("reference_rmssd_ms", "RMSSD", "ref., ms", 1),
+    Variable("radar_sdnn_ms", "SDNN", "radar, ms", figures=True),
+    Variable("reference_sdnn_ms", "SDNN", "ref., ms", 1),
+    Variable("radar_rmssd_ms", "RMSSD", "radar, ms", figures=True),
+    Variable("reference_rmssd_ms", "RMSSD", "ref., ms", 1),
 )
-_WHERE_KNOWN = (
-    Column("radar_respiration_bpm", "Respiration", "/min", 1),
-    Column("displacement_mm", "Displacement", "mm", 2),
-)
-_WHO = (Column("person", "Person", decimals=0), Column("range_m", "Range", "m", 2))
+_WHERE_KNOWN = columns("radar_respiration_bpm", "displacement_mm")
+_WHO = (PERSON, COLUMNS["range_m"])
 _BRACKETS = "The radar's own 95 % intervals are in brackets."
 
 
 def _shown(rows: Sequence[dict[Any, Any]]) -> pd.DataFrame:
-    bars = [error_bar_keys(quantity) for quantity in ("hr_bpm", "sdnn_ms", "rmssd_ms")]
+    bars = [with_bar(quantity) for quantity in WITH_ERROR_BARS]
     return pd.DataFrame([row | {keys[0]: bracketed(row, keys, 1) for keys in bars} for row in rows])
 
 
-def _known(columns: Sequence[Column], rows: Sequence[dict[Any, Any]]) -> list[Column]:
-    return [column for column in columns if any(pd.notna(row[column.key]) for row in rows)]
+def _known(wanted: Sequence[Variable], rows: Sequence[dict[Any, Any]]) -> list[Variable]:
+    return [column for column in wanted if any(pd.notna(row[column.key]) for row in rows)]
 
 
 def _numbered(study: Study) -> list[dict[str, Any]]:
@@ -53,20 +55,20 @@ def _numbered(study: Study) -> list[dict[str, Any]]:
     ]
 
 
-def tables(study: Study) -> list[Table]:
+def tables(study: Study) -> list[ResultTable]:
     rows = [row for row in _numbered(study) if row["verdict"] != OTHER_PERSON]
-    shown, label = _shown(rows), [_NUMBER, Column("recording", "Recording", share=0.16)]
+    shown, label = _shown(rows), [_NUMBER, Variable("recording", "Recording", share=0.16)]
     rates = study.caption(f"The heart rate in every phase. {_BRACKETS}")
     others = study.caption(f"HRV and respiration in every phase. {_BRACKETS}")
     return [
-        Table("phases", rates, study.table, [*label, Column("subject", "Subject"), *_PHASE, *_RATE], shown),
-        Table(
+        ResultTable("phases", rates, study.table, [*label, SUBJECT, *_PHASE, *_RATE], shown),
+        ResultTable(
             "phases_hrv", others, study.table, [_NUMBER, *_PHASE, *_HRV, *_known(_WHERE_KNOWN, rows)], shown
         ),
     ]
 
 
-def people(study: Study) -> list[Table]:
+def people(study: Study) -> list[ResultTable]:
     rows = [row for row in _numbered(study) if row["person"] is not None]
     if not rows:
         return []
@@ -74,10 +76,12 @@ def people(study: Study) -> list[Table]:
         "The people that the radar saw, nearest first. Each reference scores one of them; another person "
         f"is in no other table. {_BRACKETS}"
     )
-    columns = [_NUMBER, *_PHASE, *_known(_WHO, rows), *_RATE[:2], _WHERE_KNOWN[0], _RATE[-1]]
-    return [Table("people", caption, pd.DataFrame(rows), columns, _shown(rows))]
+    shown = [_NUMBER, *_PHASE, *_known(_WHO, rows), *_RATE[:2], _WHERE_KNOWN[0], _RATE[-1]]
+    return [ResultTable("people", caption, pd.DataFrame(rows), shown, _shown(rows))]
 
 
-def of_one_recording(rows: Sequence[dict[str, Any]]) -> list[Table]:
+def of_one_recording(rows: Sequence[dict[str, Any]]) -> list[ResultTable]:
     shown, keys = _shown(rows), [*_PHASE, *_known(_WHO, rows)]
-    return [Table("", "", shown, [*keys, *part]) for part in (_RATE, [*_HRV, *_known(_WHERE_KNOWN, rows)])]
+    return [
+        ResultTable("", "", shown, [*keys, *part]) for part in (_RATE, [*_HRV, *_known(_WHERE_KNOWN, rows)])
+    ]

@@ -8,10 +8,10 @@ from labctl.analysis._review.summary import methods_text
 from labctl.analysis._study.entry import UNNAMED
 from labctl.processing._auto import METHODS_PARAGRAPH
 from labctl.report._format import MISSING, PASSING
-from labctl.report._results.groupings import Grouping
 from labctl.report._results.participants import described
 from labctl.report._results.study import OTHER_PERSON, Study
 from labctl.report._text.words import count, left_out, listed, repeats_by_kind, spread
+from labctl.report._variables import Variable
 from labctl.sessions import Instrument, Session
 from labctl.validation._method_pairs import RESAMPLES
 from labctl.validation._pair import WINDOW_S
@@ -83,7 +83,7 @@ def _design(study: Study) -> Iterator[str]:
         yield f"We varied {listed(factors)}."
 
 
-def _varied(study: Study, factor: Grouping) -> str:
+def _varied(study: Study, factor: Variable) -> str:
     levels = [level for level in study.levels(factor) if level != MISSING]
     words = ", ".join(levels)
     if len(levels) > _MOST_LEVELS:
@@ -195,7 +195,7 @@ def _statistics(study: Study) -> Iterator[str]:
             "compared between adjacent matched beats."
         )
     if table["rmssd_error_ms"].notna().any():
-        whole = " (where not aligned, over all of each)" * bool((table["alignment"] == "failed").any())
+        whole = " (where not aligned, over all of each)" if (table["alignment"] == "failed").any() else ""
         short = ", and is ultra-short (under 5 min)" if table["duration_s"].min() < _STANDARD_HRV_S else ""
         yield f"HRV was compared over the stretch that both signals cover{whole}{short}."
     yield from _agreement(study)

@@ -4,9 +4,8 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from labctl.analysis._study.entry import EXCLUSIONS, UNNAMED, UNSCORED
-from labctl.report._results.groupings import in_a_sentence
-from labctl.report._results.quantities import FINE, QUANTITIES
 from labctl.report._results.study import Study
+from labctl.report._variables import FINE, QUANTITIES, in_a_sentence
 
 MATCHED_ONLY = "Intervals are those between matched beats, so missed and false beats do not show in them."
 # Whoever left these out may have seen the radar's result first, or the radar may be the cause.
@@ -72,10 +71,10 @@ def repeats(study: Study, keys: Iterable[str]) -> str:
         return f"{whose}, so pairs are treated as independent."
     if (rows["subjects"] == rows["pairs"]).all():
         return "Each subject gave one pair, so there are no repeated measurements."
-    lone = " Where only one subject gave pairs, they are treated as independent." * (
-        1 in set(rows["subjects"])
+    lone = " Where only one subject gave pairs, they are treated as independent."
+    return "Repeated measurements of a subject are allowed for." + (
+        lone if 1 in set(rows["subjects"]) else ""
     )
-    return f"Repeated measurements of a subject are allowed for.{lone}"
 
 
 def repeats_by_kind(study: Study) -> str:

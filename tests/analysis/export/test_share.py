@@ -12,7 +12,7 @@ import labctl
 from labctl import LabctlError
 from labctl.analysis import export
 from labctl.analysis._study import find_entries
-from labctl.report._tables import all_tables
+from labctl.report._tables.study import all_tables
 from labctl.sessions import Take, add_verdict
 from tests.analysis.made import record
 from tests.report.quick import examined, methods_of, save_manifest, save_pair

@@ -10,31 +10,33 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from labctl.analysis._study.entry import subject_order
-from labctl.report._figures.layout import Plot, grid_of
+from labctl.report._figures.sheet import StudyFigure, grid_of
+from labctl.report._figures.style import GREY, MARKERS, PALE, PALETTE
 from labctl.report._format import PASSING, number, plain
-from labctl.report._plots.style import GREY, MARKERS, PALE, PALETTE
-from labctl.report._results.quantities import FINE, QUANTITIES
 from labctl.report._results.study import Study
 from labctl.report._text.words import MATCHED_ONLY, repeats
+from labctl.report._variables import FINE, QUANTITIES
 from labctl.validation._rates import tolerance_bpm
 
+_PLOTTED = ("hr_bpm", *FINE, "sdnn_ms", "rmssd_ms", "respiration_bpm")
 _SHORT_TITLE = 12
 _CROWD = 500  # more points are drawn as dots, in a picture inside the vector file
 Draw = Callable[[Axes, pd.DataFrame, str, dict[Any, Any]], tuple[Any, Any]]
 
 
-def plots(study: Study) -> Iterator[Plot]:
+def plots(study: Study) -> Iterator[StudyFigure]:
     for key, rows in study.offered.items():
         quantity, stem = QUANTITIES[key], key.partition("_")[0]
         offered = {str(name): own for name, own in rows.groupby("method", sort=False)}
         shown = {name: own for name, own in offered.items() if own[f"radar_{key}"].notna().any()}
-        if not (shown and quantity.plotted):
+        if not (shown and key in _PLOTTED):
             continue
         silent = ", ".join(name for name in study.methods if name not in shown)
         note = f" No values from {silent}." if silent else ""
-        note += " Each panel has its own scale." * (len(shown) > 1)
+        if len(shown) > 1:
+            note += " Each panel has its own scale."
         if allowance := repeats(study, [key]):
-            yield Plot(
+            yield StudyFigure(
                 f"bland_altman_{stem}",
                 f"Bland-Altman plot of the {quantity.noun}: bias (solid) and 95 % limits of agreement "
                 "(dashed), with 95 % confidence intervals as bars, open where they leave the plot. "
@@ -43,7 +45,7 @@ def plots(study: Study) -> Iterator[Plot]:
             )
         if key not in FINE:
             band = f" The band is {PASSING}." if key == "hr_bpm" else ""
-            yield Plot(
+            yield StudyFigure(
                 f"identity_{stem}",
                 f"{quantity.title}: radar against reference, with the line of identity.{band}{note}",
                 _per_method(study, shown, key, _identity),
@@ -97,7 +99,7 @@ def _bland_altman(axes: Axes, pairs: pd.DataFrame, key: str, found: dict[Any, An
     # The confidence bars stand on the right.
     axes.set_xlim(means.min() - 0.08 * width, means.min() + 1.25 * width)
     if pd.notna(found["bias"]):
-        _limits(axes, found, radar - reference, quantity.decimals)
+        _limits(axes, found, radar - reference, quantity.decimals or 0)
     return means, radar - reference
 
 

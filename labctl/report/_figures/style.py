@@ -18,6 +18,9 @@ RADAR, REFERENCE = PALETTE[:2]
 GREY, PALE = "#555555", "#E6E6E6"
 MARKERS = "os^Dv<>PX*"
 COLUMN_IN, PAGE_IN = 3.5, 7.16
+Look = dict[str, Any]
+TRUTH: Look = {"color": REFERENCE, "linestyle": "--", "zorder": 3}
+_METHOD_COLOURS = [colour for colour in PALETTE if colour != REFERENCE]
 
 # Matplotlib's own has Latin, Greek, Cyrillic, Hebrew and Arabic. The others come with the system.
 _FAMILIES = (
@@ -44,6 +47,13 @@ _SETTINGS: dict[Any, Any] = {
     "pdf.fonttype": 42,
     "svg.hashsalt": "labctl",
 }
+
+
+def method_look(n: int) -> Look:
+    """Of the nth method's lines, in every figure. The first lies on top."""
+    turn, place = divmod(n, len(_METHOD_COLOURS))
+    dashes = ("-", ":", "-.")[turn % 3]
+    return {"color": _METHOD_COLOURS[place], "linestyle": dashes, "zorder": 2.9 - 0.01 * n}
 
 
 @cache
@@ -81,18 +91,3 @@ def say(axes: Axes, text: str) -> None:
     """Stands in for data that there is not."""
     axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color=GREY)
     axes.set_yticks([])
-
-
-def legend(axes: Axes) -> None:
-    """In one row above the axes, where it hides no data."""
-    if count := len(axes.get_legend_handles_labels()[0]):
-        axes.legend(
-            loc="lower right",
-            bbox_to_anchor=(1, 1),
-            ncols=count,
-            borderpad=0,
-            borderaxespad=0.2,
-            columnspacing=1,
-            handlelength=1.4,
-            handletextpad=0.4,
-        )

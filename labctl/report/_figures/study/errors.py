@@ -2,18 +2,26 @@
 
 import textwrap
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from labctl.report._figures.layout import Plot, grid_of, method_colour
+from labctl.report._figures.sheet import StudyFigure, grid_of
+from labctl.report._figures.style import (
+    COLUMN_IN,
+    GREY,
+    MARKERS,
+    PAGE_IN,
+    RADAR,
+    REFERENCE,
+    Look,
+    method_look,
+)
 from labctl.report._format import plain
-from labctl.report._plots.style import COLUMN_IN, GREY, MARKERS, PAGE_IN, RADAR, REFERENCE
-from labctl.report._results.groupings import METHOD, SUBJECT, Grouping
 from labctl.report._results.study import Study
+from labctl.report._variables import METHOD, SUBJECT, Variable
 from labctl.validation._pool import candidates, pool
 
 _MOST_SUBJECTS, _MOST_LEVELS = 40, 16
@@ -22,7 +30,7 @@ _AXIS_IN, _LETTER_IN = 0.7, 0.06
 _DWARFING = 10  # one box this many times the others would flatten them
 
 
-def plots(study: Study) -> Iterator[Plot]:
+def plots(study: Study) -> Iterator[StudyFigure]:
     if study.table["error_bpm"].isna().all():
         return
     if study.methods[1:]:
@@ -38,23 +46,23 @@ def plots(study: Study) -> Iterator[Plot]:
             figure = _boxes(study, grouping, levels)
             if any(axes.get_yscale() == "symlog" for axes in figure.axes):
                 caption += " Where the ticks go by tens, the scale is logarithmic beyond ±1 bpm."
-            yield Plot(f"error_by_{grouping.key}", caption, figure)
+            yield StudyFigure(f"error_by_{grouping.key}", caption, figure)
 
 
-def _beside_coverage(study: Study) -> Plot:
+def _beside_coverage(study: Study) -> StudyFigure:
     figure, (axes,) = grid_of(1, 1, 2.2 + 0.14 * len(study.methods))
     for n, row in enumerate(pool(study.table).to_dict("records")):
         label = f"{plain(row['method'])}: {row['scored'] - row['refused']} of {row['scored']} answered"
-        look: dict[str, Any] = {"color": method_colour(n), "marker": MARKERS[n % len(MARKERS)], "ls": ""}
+        look: Look = method_look(n) | {"marker": MARKERS[n % len(MARKERS)], "linestyle": ""}
         axes.plot(row["coverage_percent"], row["mae_bpm"], ms=6, clip_on=False, label=label, **look)
     axes.set(xlabel="Coverage (%)", ylabel="Heart rate MAE (bpm)", xlim=(0, 100))
     axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
     figure.legend(loc="outside lower center")
     caption = "Each method's mean absolute error in the phases that it answered, against its coverage."
-    return Plot("error_and_coverage", caption, figure)
+    return StudyFigure("error_and_coverage", caption, figure)
 
 
-def _boxes(study: Study, grouping: Grouping, levels: dict[str, pd.DataFrame]) -> Figure:
+def _boxes(study: Study, grouping: Variable, levels: dict[str, pd.DataFrame]) -> Figure:
     labels = [textwrap.wrap(name, 10, max_lines=3, placeholder="…") or [""] for name in levels]
     letters = max(5, *(len(line) for label in labels for line in label))
     needed_in = _AXIS_IN + len(levels) * (letters + 1) * _LETTER_IN

@@ -1,19 +1,41 @@
-"""A figure laid out in inches. Matplotlib's own layout draws everything twice: too slow for a report."""
+"""Figures laid out at their printed size."""
 
 import io
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from labctl.report._figures.style import COLUMN_IN, PAGE_IN
+
 _LEFT_IN, _RIGHT_IN, _BELOW_IN, _ABOVE_IN = 0.62, 0.12, 0.38, 0.2
 _LINE_IN = 0.17
 _KEY_IN = 1.35  # the width of one entry of the legend
+_TALLEST_IN, _LOWEST_PANEL_IN = 8.5, 1.25
 
 
-class Sheet(Figure):
+@dataclass(frozen=True)
+class StudyFigure:
+    name: str
+    caption: str
+    figure: Figure
+
+
+def grid_of(panels: int, across: int, height_in: float) -> tuple[Figure, list[Axes]]:
+    """With margins that Matplotlib fits to the labels. That draws everything twice."""
+    across = min(across, panels)
+    down = math.ceil(panels / across)
+    height_in = max(min(height_in, _TALLEST_IN / down), _LOWEST_PANEL_IN)
+    figure = Figure(figsize=(COLUMN_IN if across == 1 else PAGE_IN, height_in * down + 0.5))
+    places = figure.add_gridspec(down, across)
+    return figure, [figure.add_subplot(places[n]) for n in range(panels)]
+
+
+class FixedFigure(Figure):
     """It shows itself in a notebook, and in a window, though pyplot did not make it."""
 
     def set_layout_engine(self, layout: object = None, **kwargs: object) -> None:
@@ -36,12 +58,12 @@ class Sheet(Figure):
 
 def sheet(
     title: str, width_in: float, rows: Sequence[tuple[float, Sequence[float]]], keys: Sequence[Line2D] = ()
-) -> tuple[Sheet, list[list[Axes]]]:
+) -> tuple[FixedFigure, list[list[Axes]]]:
     """Each row is the height of its panels and their shares of the width. ``keys`` make the legend."""
     across = max(1, int(width_in / _KEY_IN))
-    head_in = _LINE_IN * (1.7 + -(-len(keys) // across))
+    head_in = _LINE_IN * (1.7 + math.ceil(len(keys) / across))
     height_in = head_in + sum(panel_in + _ABOVE_IN + _BELOW_IN for panel_in, _ in rows)
-    figure = Sheet(figsize=(width_in, height_in))
+    figure = FixedFigure(figsize=(width_in, height_in))
     # Not bold: matplotlib complains aloud of each fallback font that has no bold face.
     figure.suptitle(title, y=1 - 0.06 / height_in, fontsize=9.5)
     if keys:

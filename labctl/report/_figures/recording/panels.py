@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,12 +14,11 @@ from labctl.analysis._phase_signals import PhaseSignals, Track
 from labctl.analysis._result import Result
 from labctl.processing._trend import Trend
 from labctl.processing._vitals import Span, Vitals
+from labctl.report._figures.style import GREY, PALE, REFERENCE, TRUTH, Look, method_look, say
 from labctl.report._format import REFERENCE_NAMES, plain
-from labctl.report._plots.style import GREY, PALE, PALETTE, REFERENCE, say
 from labctl.validation._pair import reference_trend
 
 Results = Sequence[Result]
-Style = dict[str, Any]
 
 _POINTS = 2000
 _CLOSE_UP_S = 20.0
@@ -30,22 +28,16 @@ _SPECTRUM_BPM = 240.0
 _MOST_MARKERS = 200
 _LANE = 1.75  # a trace from 0 to 1, and its beats above
 _BARE_LANE = 0.45
-_COLOURS = [colour for colour in PALETTE if colour != REFERENCE]
-_TRUTH: Style = {"color": REFERENCE, "linestyle": "--", "zorder": 3}
-
-
-def _style(n: int) -> Style:
-    """Of the nth method. The first lies on top."""
-    dashes = ("-", ":", "-.")[n // len(_COLOURS) % 3]
-    return {"color": _COLOURS[n % len(_COLOURS)], "linestyle": dashes, "zorder": 2.9 - 0.01 * n}
 
 
 def keys(results: Results, shown: Sequence[Results]) -> list[Line2D]:
     """The legend: these methods, and the reference of the phases that are shown."""
-    found = [Line2D([], [], label=f" {plain(one.method)}", **_style(n)) for n, one in enumerate(results)]
+    found = [Line2D([], [], label=f" {plain(one.method)}", **method_look(n)) for n, one in enumerate(results)]
     kinds = [reference.kind for one in shown if (reference := one[0]._signals.reference)]
     names = ", ".join(REFERENCE_NAMES[kind] for kind in dict.fromkeys(kinds))
-    return found + [Line2D([], [], label=f" {names}", **_TRUTH)] * bool(names)
+    if names:
+        found.append(Line2D([], [], label=f" {names}", **TRUTH))
+    return found
 
 
 def envelope(track: Track) -> tuple[Floats, Floats]:
@@ -71,6 +63,10 @@ def _time_axis(axes: Axes, phase: PhaseSignals, label: str) -> None:
     )
 
 
+def _remark(axes: Axes, words: str, edge: str) -> None:
+    axes.text(1, 1, words, transform=axes.transAxes, ha="right", va=edge, fontsize=7, color=GREY)
+
+
 def mark_spans(axes: Axes, spans: Sequence[Span], start_s: float) -> None:
     """The stretches that could not be used, and their kinds."""
     if spans := [span for span in spans if span.kind not in ("apnoea", "pause")]:
@@ -82,7 +78,7 @@ def mark_spans(axes: Axes, spans: Sequence[Span], start_s: float) -> None:
             zorder=0,
         )
         words = "shaded: " + ", ".join(dict.fromkeys(span.kind for span in spans))
-        axes.text(1, 1, words, transform=axes.transAxes, ha="right", va="top", fontsize=7, color=GREY)
+        _remark(axes, words, "top")
 
 
 def _mark_excluded(axes: Axes, phase: PhaseSignals) -> None:
@@ -110,19 +106,20 @@ def raw(axes: Axes, results: Results) -> None:
     mark_spans(axes, results[0].radar.spans, phase.start_s)
 
 
-def _lanes(results: Results) -> list[float]:
-    """The height of each method's lane: a trace with its beats, beats alone, or nothing."""
-    vitals = [result.radar for result in results]
-    return [_LANE if one.heart_waveform else _BARE_LANE * bool(len(one.beat_times_s)) for one in vitals]
+def _lane_height(vitals: Vitals) -> float:
+    """For a trace with its beats, for beats alone, or for nothing."""
+    if vitals.heart_waveform:
+        return _LANE
+    return _BARE_LANE if len(vitals.beat_times_s) else 0.0
 
 
 def waveform_height_in(results: Results) -> float:
-    return max(1.2, 0.22 * (_LANE + sum(_lanes(results))))
+    return max(1.2, 0.22 * (_LANE + sum(_lane_height(one.radar) for one in results)))
 
 
 def waveform(axes: Axes, results: Results) -> None:
     """Each cleaned signal with its beats, over the reference with its own. A long record shows its middle."""
-    phase, lanes = results[0]._signals, _lanes(results)
+    phase, lanes = results[0]._signals, [_lane_height(one.radar) for one in results]
     shown_s = phase.duration_s if phase.duration_s <= _WHOLE_UP_TO_S else _CLOSE_UP_S
     start_s = phase.start_s + (phase.duration_s - shown_s) / 2
     window = (start_s, start_s + max(shown_s, 1e-3))
@@ -137,19 +134,10 @@ def waveform(axes: Axes, results: Results) -> None:
     for n, result in reversed(list(enumerate(results))):
         cleaned = result.radar.heart_waveform
         track = Track(cleaned.samples, cleaned.rate_hz, phase.start_s) if cleaned else None
-        _lane(axes, track, result.radar.beat_times_s + phase.start_s, window, level, _style(n)["color"])
+        _lane(axes, track, result.radar.beat_times_s + phase.start_s, window, level, method_look(n)["color"])
         if cleaned and result.method == "auto":
             # Its sharp peaks must not pass for the shape of the chest's movement.
-            axes.text(
-                1,
-                1,
-                "auto's trace is its matched filter",
-                transform=axes.transAxes,
-                ha="right",
-                va="bottom",
-                fontsize=7,
-                color=GREY,
-            )
+            _remark(axes, "auto's trace is its matched filter", "bottom")
         level += lanes[n]
     if not level:
         say(axes, "No cleaned signal")
@@ -172,7 +160,7 @@ def _lane(
 
 
 def draw_intervals(
-    axes: Axes, vitals: Vitals, start_s: float, window: tuple[float, float], style: Style
+    axes: Axes, vitals: Vitals, start_s: float, window: tuple[float, float], style: Look
 ) -> None:
     """Each interval at the beat that ends it. A gap breaks the line."""
     times = vitals.beat_times_s[1:] + start_s
@@ -187,10 +175,10 @@ def intervals(axes: Axes, results: Results) -> None:
     window = (phase.start_s, phase.end_s)
     if reference := phase.reference:
         draw_intervals(
-            axes, reference.vitals, reference.start_s, window, _TRUTH | {"marker": "s", "fillstyle": "none"}
+            axes, reference.vitals, reference.start_s, window, TRUTH | {"marker": "s", "fillstyle": "none"}
         )
     for n, result in enumerate(results):
-        draw_intervals(axes, result.radar, phase.start_s, window, _style(n) | {"marker": "o"})
+        draw_intervals(axes, result.radar, phase.start_s, window, method_look(n) | {"marker": "o"})
     if not axes.lines:
         say(axes, "No intervals")
     _time_axis(axes, phase, "Interval (ms)")
@@ -200,8 +188,10 @@ def intervals(axes: Axes, results: Results) -> None:
 def history_of(vitals: Vitals) -> Trend | None:
     """A method that gives one rate shows it as a level line."""
     trend = vitals.heart_trend
-    if vitals.heart_rate_bpm is None or np.isfinite(trend.rates_bpm).any():
-        return None if vitals.heart_rate_bpm is None else trend
+    if vitals.heart_rate_bpm is None:
+        return None
+    if np.isfinite(trend.rates_bpm).any():
+        return trend
     return Trend(np.linspace(0, vitals.duration_s, 3), np.full(3, vitals.heart_rate_bpm), trend.window_s)
 
 
@@ -214,7 +204,7 @@ def histories(result: Result) -> dict[str, Trend]:
     return {name: one for name, one in found.items() if one and np.isfinite(one.rates_bpm).any()}
 
 
-def draw_rates(axes: Axes, trend: Trend | None, start_s: float, style: Style) -> None:
+def draw_rates(axes: Axes, trend: Trend | None, start_s: float, style: Look) -> None:
     if trend:
         marker = "" if np.isfinite(trend.rates_bpm).sum() > 2 else "o"
         axes.plot(trend.times_s + start_s, trend.rates_bpm, marker=marker, **style)
@@ -229,9 +219,9 @@ def widen(axes: Axes) -> None:
 
 def history(axes: Axes, results: Results) -> None:
     phase = results[0]._signals
-    draw_rates(axes, histories(results[0]).get("reference"), phase.start_s, _TRUTH)
+    draw_rates(axes, histories(results[0]).get("reference"), phase.start_s, TRUTH)
     for n, result in enumerate(results):
-        draw_rates(axes, history_of(result.radar), phase.start_s, _style(n))
+        draw_rates(axes, history_of(result.radar), phase.start_s, method_look(n))
     widen(axes)
     if not axes.lines:
         say(axes, "No heart rate")
@@ -268,7 +258,7 @@ def spectrum(axes: Axes, results: Results) -> None:
         return say(axes, "No spectrum")
     level_db = 10 * np.log10(np.maximum(power[shown] / power[shown].max(), 1e-10))
     axes.plot(60 * frequencies[shown], level_db, color=GREY)
-    rates = [(one.agreement.radar_hr_bpm, _style(n)) for n, one in enumerate(results)]
-    for rate_bpm, style in [*rates, (results[0].agreement.reference_hr_bpm, _TRUTH)]:
+    rates = [(one.agreement.radar_hr_bpm, method_look(n)) for n, one in enumerate(results)]
+    for rate_bpm, style in [*rates, (results[0].agreement.reference_hr_bpm, TRUTH)]:
         if rate_bpm is not None:
             axes.axvline(rate_bpm, **style)

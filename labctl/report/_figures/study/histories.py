@@ -1,5 +1,6 @@
 """The heart rate over time in every phase, by every method."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,18 +9,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from labctl.report._figures.layout import Plot, method_line
+from labctl.report._figures.recording.panels import widen
+from labctl.report._figures.sheet import StudyFigure
+from labctl.report._figures.style import PAGE_IN, TRUTH, Look, method_look
 from labctl.report._format import plain
-from labctl.report._plots.panels import widen
-from labctl.report._plots.style import PAGE_IN, REFERENCE
 from labctl.report._results.study import Study
 
 _PER_PAGE, _ACROSS, _KEY_ACROSS = 24, 4, 5
 _PANEL_IN, _KEY_LINE_IN, _FOOT_IN = 1.25, 0.15, 0.42
-_TRUTH: dict[str, Any] = {"color": REFERENCE, "linestyle": "--"}
 
 
-def plots(study: Study) -> Iterator[Plot]:
+def plots(study: Study) -> Iterator[StudyFigure]:
     shown = [
         (
             f"{n}: {entry.subject[:10]}, {(view['phase'] if entry.session else entry.condition or '')[:12]}",
@@ -29,23 +29,23 @@ def plots(study: Study) -> Iterator[Plot]:
         for view in finding.views
         if view["scored"] and (view["methods"] or view["reference"])
     ]
-    looks = {name: method_line(n) for n, name in enumerate(study.methods)}
+    looks = {name: method_look(n) for n, name in enumerate(study.methods)}
     for page, first in enumerate(range(0, len(shown), _PER_PAGE), 1):
         part = shown[first : first + _PER_PAGE]
         figure, grid = _page(len(part), key_lines=1 + len(looks) // _KEY_ACROSS)
         for axes, (title, view) in zip(grid, part, strict=True):
             _panel(axes, view, looks)
             axes.set_title(plain(title.removesuffix(", ")), loc="left", fontsize=7, y=1, pad=3)
-        lines = [Line2D([], [], **look) for look in (_TRUTH, *looks.values())]
+        lines = [Line2D([], [], **look) for look in (TRUTH, *looks.values())]
         figure.legend(lines, ["Reference", *map(plain, looks)], loc="upper left", ncols=_KEY_ACROSS)
         caption = "Heart rate over time, by recording number, subject and condition. A refusal has no line."
-        yield Plot("rate_histories" + (f"_{page}" if page > 1 else ""), caption, figure)
+        yield StudyFigure("rate_histories" + (f"_{page}" if page > 1 else ""), caption, figure)
 
 
 def _page(panels: int, key_lines: int) -> tuple[Figure, list[Axes]]:
     """With fixed margins: fitting them to so many panels would take most of a report's time."""
     across = min(panels, _ACROSS)
-    down, head_in = -(-panels // across), 0.3 + _KEY_LINE_IN * key_lines
+    down, head_in = math.ceil(panels / across), 0.3 + _KEY_LINE_IN * key_lines
     height_in = max(down * _PANEL_IN - 0.35, 1.4) + head_in + _FOOT_IN
     figure = Figure(figsize=(PAGE_IN, height_in))
     figure.set_layout_engine("none")
@@ -56,12 +56,12 @@ def _page(panels: int, key_lines: int) -> tuple[Figure, list[Axes]]:
     return figure, [figure.add_subplot(places[n]) for n in range(panels)]
 
 
-def _panel(axes: Axes, view: dict[str, Any], looks: dict[str, dict[str, Any]]) -> None:
+def _panel(axes: Axes, view: dict[str, Any], looks: dict[str, Look]) -> None:
     for name, line in view["methods"].items():
         times_s, rates_bpm = np.array(line, float)
         axes.plot(times_s, rates_bpm, marker="" if np.isfinite(rates_bpm).sum() > 2 else "o", **looks[name])
     if view["reference"]:
-        axes.plot(*np.array(view["reference"], float), **_TRUTH)
+        axes.plot(*np.array(view["reference"], float), **TRUTH)
     widen(axes)
     axes.locator_params(nbins=3, steps=[1, 2, 5, 10])
     axes.tick_params(labelsize=7)

@@ -1,0 +1,166 @@
+"""The tables and footnotes of one analysis, for the terminal and for a notebook."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import pandas as pd
+
+from labctl.analysis._result import Analysis
+from labctl.report._format import MISSING, PASSING, REFERENCE_NAMES, interval, plain
+from labctl.report._tables.table import ResultTable, with_bar
+from labctl.report._variables import (
+    COLUMNS,
+    ERRORS,
+    METHOD,
+    PERSON,
+    PHASE,
+    QUANTITIES,
+    WITH_ERROR_BARS,
+    Variable,
+    columns,
+)
+from labctl.validation._figures import HRV
+
+_COVER = COLUMNS["coverage_percent"].titled("Cover")
+_SUCCESS = Variable("success_ratio_percent", "Within\n2 %", "% time", 1)
+_BEATS = (
+    *columns("sensitivity_percent", "precision_percent", "f1_percent"),
+    Variable("interval_rmse_ms", "Interval\nRMSE", "ms", 1),
+    COLUMNS["delay_ms"],
+    _SUCCESS,
+)
+_POOLED = (
+    COLUMNS["passed"].titled("Pass"),
+    Variable("failed", "Fail", decimals=0),
+    COLUMNS["refused"],
+    Variable("left", "Not\nscored", decimals=0),
+    _COVER,
+    _SUCCESS,
+    COLUMNS["f1_percent"],
+)
+_POOLED_ERRORS = (
+    ERRORS[0].titled("Mean"),
+    *ERRORS[1:],
+    Variable("sdnn_mae_ms", "SDNN\nMAE", "ms", 1),
+    Variable("rmssd_mae_ms", "RMSSD\nMAE", "ms", 1),
+    Variable("rmssd_refused", "No\nHRV", decimals=0),
+)
+
+
+def heading(analysis: Analysis) -> str:
+    aligned = {"data": " (aligned from the data)", "failed": " (not aligned: rates only)"}
+    simulated = " (SIMULATED)" if analysis.simulated else ""
+    return plain(analysis._source.name) + simulated + aligned.get(analysis._source.timing.source, "")
+
+
+def tables(analysis: Analysis) -> Iterator[ResultTable]:
+    table, keys = analysis.table, _keys(analysis)
+    kinds = table["reference_kind"].dropna().unique()
+    reference = REFERENCE_NAMES[kinds[0]] if len(kinds) == 1 else "Ref." if len(kinds) else None
+    for quantity in WITH_ERROR_BARS:
+        edges = (table[end] for end in with_bar(quantity)[1:])
+        table[f"bar_{quantity}"] = [interval(low, high, 1) for low, high in zip(*edges, strict=True)]
+    radar = bool((table["verdict"] != "no radar").any())
+    if radar or reference or table["respiration_reference"].isna().all():
+        yield _table("Heart rate", table, keys, _heart(table, reference, radar))
+    if variability := _variability(table, reference, radar):
+        yield _table("HRV and respiration", table, keys, variability)
+    if further := _further_hrv(table, reference, radar):
+        yield _table("Further HRV", table, keys, further)
+    if table["reference_beats"].any():
+        yield _table("Beats", table[table["verdict"] != "other person"], keys, _BEATS)
+    pooled = analysis.pooled
+    if pooled["scored"].max() > 1:
+        pooled["left"] = pooled["bad_reference"] + pooled["not_scored"]
+        yield _table("All phases", pooled, [METHOD], _POOLED)
+        yield _table("Error over the phases answered", pooled, [METHOD], _POOLED_ERRORS)
+
+
+def _table(title: str, rows: pd.DataFrame, keys: list[Variable], values: Sequence[Variable]) -> ResultTable:
+    return ResultTable("", title, rows, [*keys, *values], keys=len(keys))
+
+
+def footnotes(analysis: Analysis) -> Iterator[str]:
+    table = analysis.table
+    if table["error_bpm"].notna().any():
+        yield f"Pass: {PASSING}."
+    if table["radar_hr_low_bpm"].notna().any():
+        yield "95 %: the interval for what a perfect ECG would have read."
+    signals = [vitals for one in analysis.results for vitals in (one.radar, one.reference) if vitals]
+    if any(vitals.rmssd_ms is not None and vitals.hrv.ultra_short for vitals in signals):
+        yield "HRV is ultra-short (under 5 min): do not compare it with published norms."
+    for reason, rows in table.groupby("reason", sort=False):
+        yield f"{MISSING} {_whose(rows, table, _keys(analysis))}{plain(reason)}"
+
+
+def _keys(analysis: Analysis) -> list[Variable]:
+    phases = any(phase.kind != "recording" for phase in analysis._source.phases)
+    methods = any(one.agreement.verdict != "no radar" for one in analysis.results)
+    wanted = {PHASE: phases, PERSON: analysis._source.several_people, METHOD: methods}
+    return [key for key, needed in wanted.items() if needed]
+
+
+def _bar(table: pd.DataFrame, quantity: str, title: str) -> list[Variable]:
+    if table[with_bar(quantity)[1]].isna().all():
+        return []
+    return [Variable(f"bar_{quantity}", f"{title}\n95 %", QUANTITIES[quantity].unit, figures=True)]
+
+
+def _heart(table: pd.DataFrame, reference: str | None, radar: bool) -> list[Variable]:
+    found = columns("range_m") if table["range_m"].notna().any() else []
+    if radar or not reference:
+        found.append(Variable("radar_hr_bpm", "Radar", "bpm", 1))
+    if reference:
+        found.append(COLUMNS["reference_hr_bpm"].titled(reference))
+    if reference and radar:
+        found.append(COLUMNS["relative_error_percent"].titled("Error"))
+    cover = _COVER if radar else replace(_COVER, key="reference_coverage_percent")
+    return [*found, *_bar(table, "hr_bpm", "Radar"), cover, COLUMNS["verdict"]]
+
+
+def _side(key: str, side: str, name: str) -> Variable:
+    """A quantity as the radar or the reference gave it."""
+    one = QUANTITIES[key]
+    return Variable(f"{side}_{key}", f"{one.title}\n{name}", one.unit.replace("²", "^2"), one.decimals)
+
+
+def _variability(table: pd.DataFrame, reference: str | None, radar: bool) -> list[Variable]:
+    found = []
+    for key in HRV[:2]:
+        if radar:
+            found += [_side(key, "radar", "radar"), *_bar(table, key, QUANTITIES[key].title)]
+        if reference:
+            found.append(_side(key, "reference", reference))
+    if radar:
+        found.append(COLUMNS["radar_respiration_bpm"].titled("Resp.\nradar"))
+    if len(sources := table["respiration_reference"].dropna().unique()):
+        found.append(Variable("reference_respiration_bpm", f"Resp.\n{sources[0]}", "/min", 1))
+    if table["displacement_mm"].notna().any():
+        found.append(COLUMNS["displacement_mm"].titled("Chest\nmotion"))
+    return found
+
+
+def _further_hrv(table: pd.DataFrame, reference: str | None, radar: bool) -> list[Variable]:
+    """Only those that some signal has: LF needs two minutes."""
+    sides = {"radar": "radar"} if radar else {}
+    if reference:
+        sides["reference"] = reference
+    known = [key for key in HRV[2:] if any(table[f"{side}_{key}"].notna().any() for side in sides)]
+    return [_side(key, side, name) for key in known for side, name in sides.items()]
+
+
+def _whose(rows: pd.DataFrame, table: pd.DataFrame, keys: Sequence[Variable]) -> str:
+    """Names the rows as briefly as is exact."""
+
+    def names(key: Variable, some: pd.DataFrame) -> list[str]:
+        return [f"person {key.text(one)}" if key is PERSON else plain(one) for one in some[key.key].unique()]
+
+    if len(rows) == len(table):
+        return ""
+    for key in keys:
+        if table[key.key].isin(rows[key.key]).sum() == len(rows):
+            return ", ".join(names(key, rows)) + ": "
+    groups = [group for _, group in rows.groupby([key.key for key in keys[:-1]], sort=False, dropna=False)]
+    labels = [", ".join(names(key, group)[0] for key in keys[:-1]) for group in groups]
+    named = zip(labels, groups, strict=True)
+    return "; ".join(f"{label} ({', '.join(names(METHOD, group))})" for label, group in named) + ": "

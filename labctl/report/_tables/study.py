@@ -1,0 +1,23 @@
+"""Which tables a report has, in the order of the page."""
+
+from labctl.report._results.study import Study
+from labctl.report._tables import accounts, agreement, errors, method_pairs, phases
+from labctl.report._tables.table import ResultTable
+
+
+def all_tables(study: Study) -> list[ResultTable]:
+    overall, *by_method = errors.by_method(study)
+    return [
+        overall,
+        accounts.flow(study),
+        *accounts.subjects(study),
+        *method_pairs.comparison(study),
+        *by_method,
+        *agreement.tables(study),
+        *errors.by_groupings(study),
+        *accounts.reviews(study),
+        *phases.people(study),
+        *accounts.settings(study),
+        *phases.tables(study),
+        accounts.exclusions(study),
+    ]
