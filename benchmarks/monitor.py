@@ -21,7 +21,7 @@ from labctl import open_session
 from labctl.screens.cues import CueScreen
 from labctl.screens.monitor.meter import Meter
 from labctl.screens.monitor.start import Monitor
-from labctl.screens.monitor.terminal import Terminal
+from labctl.screens.monitor.terminal import TerminalDisplay
 
 SIGNALS = ("i", "q", "ecg", "pulse", "belt", "aux1", "aux2", "aux3")
 BENCH = """
@@ -55,7 +55,7 @@ def measure(duration_s: float = 600.0) -> list[tuple[str, str, str, bool]]:
         bench.write_text(BENCH, encoding="utf-8")
         console = Console(file=sink, force_terminal=True, width=120, height=30, _environ={"TERM": "xterm"})
         screen = CueScreen(console=console)
-        display = partial(Terminal, console=console)
+        display = partial(TerminalDisplay, console=console)
         monitor = Monitor(screen=screen, display=display, end_s=duration_s, meter=Meter(), fast=False)
         wall_s, processor_s = time.perf_counter(), time.process_time()
         monitor.capture(str(bench), "S01", out)

@@ -10,8 +10,9 @@ import numpy as np
 from rich.console import Console
 
 import labctl
-from labctl.acquisition._record_session import assemble, conduct, recording, simulate
 from labctl.acquisition.protocol.schedule import plan_run
+from labctl.acquisition.running.record import conduct, recording
+from labctl.acquisition.running.rig import open_rig
 from labctl.screens.cues import CueScreen
 from labctl.sessions import SegmentWriter
 
@@ -30,22 +31,21 @@ def _run(out: Path) -> tuple[np.ndarray, np.ndarray]:
     """How late each cue was drawn, and each sweep flushed. The stand-in knows when a sweep really ended."""
     schedule, flushed_s, append = plan_run(protocol, bench="sim"), [], SegmentWriter.append
     screen = CueScreen(console=Console(file=io.StringIO(), force_terminal=True, width=120, height=30))
-    with simulate(schedule, subject="S01", fast=False) as simulation:
+    with open_rig(schedule, screen, subject="S01", fast=False) as rig:
 
         def timed(segment: SegmentWriter, samples: np.ndarray) -> None:
             append(segment, samples)  # a segment's first append is flushed to the disk
             if np.iscomplexobj(samples):
-                flushed_s.append(simulation.clock.now())
+                flushed_s.append(rig.capture.clock.now())
 
         SegmentWriter.append = timed
         try:
-            rig = assemble(schedule, simulation, screen)
-            with recording(rig, simulation, subject="S01", out=out) as writer:
-                conduct(rig, simulation, writer)
+            with recording(rig, subject="S01", out=out) as writer:
+                conduct(rig, writer)
         finally:
             SegmentWriter.append = append
     session = labctl.open_session(writer.path)
-    ended_s = np.add(simulation.stand_ins["vna"].first_sample_times_s[-SWEEPS:], SWEEP_S)
+    ended_s = np.add(rig.simulation.stand_ins["vna"].first_sample_times_s[-SWEEPS:], SWEEP_S)
     return np.array([cue.time_s - cue.scheduled_s for cue in session.cues]), flushed_s - ended_s
 
 

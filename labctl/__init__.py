@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from labctl._errors import LabctlError, RunError
 from labctl._notice import Notice
+from labctl._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from labctl.acquisition import Run, Session, open_session, run_protocol
@@ -15,8 +16,6 @@ if TYPE_CHECKING:
     from labctl.campaign import run_campaign
     from labctl.formats import Channel, Recording, read
     from labctl.processing import Vitals, estimate, estimate_people, estimate_reference
-
-__version__ = "0.2.0"
 
 __all__ = [
     "Analysis",

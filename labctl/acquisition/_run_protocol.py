@@ -38,6 +38,6 @@ def run_protocol(
 
     schedule = plan_run(protocol, bench=bench, carrier_hz=carrier_hz, power_dbm=power_dbm, factors=factors)
 
-    from labctl.acquisition._record_session import record
+    from labctl.acquisition.running.record import record
 
     return record(schedule, subject=subject, out=out, fast=fast, seed=seed, listener=listener)

@@ -141,7 +141,7 @@ class _Engine:
 
     def _record(self, take: PlannedTake, notes: list[str]) -> Path:
         # Late, so that a dry run loads no simulator.
-        from labctl.acquisition._record_session import record
+        from labctl.acquisition.running.record import record
 
         campaign = self._campaign
         # Only now, so that a plan may still be edited until its first take.

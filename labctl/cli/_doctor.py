@@ -32,7 +32,7 @@ def command(
     if file and not transcript:
         raise LabctlError(f"To save the transcript in {file}, pass --transcript too.")
     loaded = load_bench(bench)
-    from labctl.acquisition.bench.doctor import examine
+    from labctl.acquisition.running.doctor import examine
 
     saved = fresh_file(file or Path("labctl-transcript.txt")) if transcript else None
     typer.echo(
@@ -49,5 +49,6 @@ def command(
         saved.write_text("\n".join([header, *found.transcript, ""]), encoding="utf-8")
         typer.echo(f"Saved the transcript in {saved}", err=True)
     if count := sum(finding.level == "problem" for finding in found.findings):
-        raise RunError(f"The bench {title} has {count} problem{'s' * (count > 1)}, listed above.")
+        problems = "1 problem" if count == 1 else f"{count} problems"
+        raise RunError(f"The bench {title} has {problems}, listed above.")
     console.print(f"The bench {title} is ready.")

@@ -137,7 +137,7 @@ def record_and_present(
     from dataclasses import replace
 
     from labctl._errors import LabctlError, RunError
-    from labctl.acquisition._record_session import record
+    from labctl.acquisition.running.record import record
 
     try:
         session = record(schedule, subject=subject, out=out, fast=fast, listener=screen, notes=notes)

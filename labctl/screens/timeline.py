@@ -40,12 +40,13 @@ def _facts(schedule: Schedule) -> dict[str, str]:
     level = strictest_level_w_m2(radar)
     frequency = " to ".join(f"{hz / 1e9:g}" for hz in radar.band_hz or [radar.carrier_hz])
     seats = " and ".join(f"{distance_m:g}" for distance_m in radar.distances_m)
+    subjects = "subjects" if radar.others_m else "subject"
     wall = f", behind a wall at {radar.wall_m:g} m" if radar.wall_m else ""
     return {
         "Signals": ", ".join(f"{signal} ({stream})" for signal, stream in bench.sources.items()),
         "Sync": _sync(bench),
         "Radar": f"{frequency} GHz, {radar.power_dbm:g} dBm, {radar.antenna_gain_dbi:g} dBi "
-        f"antenna, subject{'s' * bool(radar.others_m)} at {seats} m{wall}",
+        f"antenna, {subjects} at {seats} m{wall}",
         **{label: text for each in bench.instruments.values() for label, text in each.facts(bench).items()},
         "Power density": f"{density:.3g} W/m² ({density / 10:.3g} mW/cm²), "
         f"{100 * density / level:.2g} % of the public level of {level:g} W/m²"

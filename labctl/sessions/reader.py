@@ -34,7 +34,7 @@ from labctl.sessions.records import (
 from labctl.sessions.roles import ReadRows, role_signal, stored_rows
 from labctl.sessions.samples import Blocks, join
 
-Record = TypeVar("Record", Column, ShownCue, Gap, Instrument, Sync, Take)
+Stored = TypeVar("Stored", Column, ShownCue, Gap, Instrument, Sync, Take)
 Event = dict[str, Any]
 
 _OVERHANG_S = 0.25
@@ -294,7 +294,7 @@ def _row_time_s(segment: Segment, row: int) -> float:
     return segment.end_s - (segment.rows - row) / segment.rate_hz
 
 
-def _record(kind: type[Record], event: Event) -> Record:
+def _record(kind: type[Stored], event: Event) -> Stored:
     """Unknown keys are left out: a later release may add some without a new format version."""
     values = {field.name: event[field.name] for field in fields(kind) if field.name in event}
     typed: Event = {

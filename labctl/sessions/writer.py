@@ -16,10 +16,10 @@ from typing import Any, Literal, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from labctl import __version__
 from labctl._errors import DISK_FULL, RunError
 from labctl._names import check_subject, fresh_folder, safe_name
 from labctl._notice import as_notice
+from labctl._version import __version__
 from labctl.sessions import records
 from labctl.sessions.journal import Journal, plain, sync_folder, write_whole
 from labctl.sessions.privacy import Scrubber
@@ -87,12 +87,10 @@ class SessionWriter:
             "take": take,
             "details": self._scrubber.settings(plain(details or {})),
         }
-        parts = [
-            f"take-{take.number:03}" if take else f"{now:%Y%m%d-%H%M%S}",
-            subject,
-            safe_name(str(header["protocol"]), limit=32),
-            *(["simulated"] if simulated else []),
-        ]
+        first = f"take-{take.number:03}" if take else f"{now:%Y%m%d-%H%M%S}"
+        parts = [first, subject, safe_name(str(header["protocol"]), limit=32)]
+        if simulated:
+            parts.append("simulated")
         self._lock = threading.Lock()
         self._open: dict[str, SegmentWriter] = {}
         self._segment_count = 0

@@ -6,9 +6,10 @@ from pathlib import Path
 
 from labctl import open_session
 from labctl.acquisition import Listener
-from labctl.acquisition._record_session import assemble, conduct, recording, simulate
 from labctl.acquisition.bench.file import parse_bench
 from labctl.acquisition.protocol.schedule import plan_run
+from labctl.acquisition.running.record import conduct, recording
+from labctl.acquisition.running.rig import open_rig
 
 RADAR = {"carrier_hz": 2.4e9, "power_dbm": 0, "antenna_gain_dbi": 11, "distance_m": 1}
 ADDRESS = "TCPIP0::127.0.0.1::5025::SOCKET"
@@ -103,12 +104,12 @@ def rehearse(protocol, on, out, *, at=None, fails=(), may_fail=(), outcome=None,
     """``at`` maps "start", a phase's name or "during NAME" to a function of the simulation."""
     schedule, outcome = plan_run(protocol, bench=on, **changes), outcome or Outcome(dict(at or {}))
     allowed = fails or may_fail
-    with simulate(schedule, subject=subject, fast=True) as outcome.simulation:
+    with open_rig(schedule, outcome, subject=subject, fast=True) as rig:
+        outcome.simulation, rig.simulation.rig = rig.simulation, rig
         outcome._act("start")
         try:
-            rig = outcome.simulation.rig = assemble(schedule, outcome.simulation, outcome)
-            with recording(rig, outcome.simulation, subject=subject, out=out) as writer:
-                conduct(rig, outcome.simulation, writer)
+            with recording(rig, subject=subject, out=out) as writer:
+                conduct(rig, writer)
         except allowed as error:
             outcome.error = error
     assert not outcome.actions

@@ -12,8 +12,8 @@ import labctl
 from instruments.sim import SCOPES, VNAS, DaqStandIn, SerialSensorStandIn
 from labctl.acquisition import Listener
 from labctl.acquisition._examples import shipped
-from labctl.acquisition.capture.unscripted import open_live
 from labctl.acquisition.protocol.schedule import plan_run
+from labctl.acquisition.running.unscripted import open_live
 from tests.acquisition.rehearsal import VNA, bench, daq, rehearse, scope, two_phases
 
 WAVELENGTH_MM = 299_792_458 / 2.4e9 * 1000

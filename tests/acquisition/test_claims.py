@@ -10,9 +10,9 @@ import labctl
 from instruments.sim import VNAS
 from labctl.acquisition import Listener
 from labctl.acquisition.bench import claims
-from labctl.acquisition.bench.doctor import examine
-from labctl.acquisition.capture.unscripted import open_live
 from labctl.acquisition.kinds._addresses import link_keys
+from labctl.acquisition.running.doctor import examine
+from labctl.acquisition.running.unscripted import open_live
 from tests.acquisition.rehearsal import bench, daq, scope
 
 # Each row is one instrument. No address here is contacted, and only localhost is a name.

@@ -4,9 +4,9 @@ from contextlib import contextmanager
 import pytest
 
 from labctl.acquisition import Listener
-from labctl.acquisition import _record_session as _record
-from labctl.acquisition.bench import doctor as _doctor
 from labctl.acquisition.bench.file import load_bench
+from labctl.acquisition.running import doctor as _doctor
+from labctl.acquisition.running.rig import open_rig
 from tests.acquisition.rehearsal import RADAR, VNA, bench, daq
 
 
@@ -14,13 +14,13 @@ def examine(on, monkeypatch, spoil=lambda simulation: None):
     seen = []
 
     @contextmanager
-    def simulate(*arguments, **options):
-        with _record.simulate(*arguments, **options) as simulation:
-            spoil(simulation)
-            seen.append(simulation)
-            yield simulation
+    def spoilt(*arguments, **options):
+        with open_rig(*arguments, **options) as rig:
+            spoil(rig.simulation)
+            seen.append(rig.simulation)
+            yield rig
 
-    monkeypatch.setattr(_doctor, "simulate", simulate)
+    monkeypatch.setattr(_doctor, "open_rig", spoilt)
     found = _doctor.examine(on, Listener())
     findings, transcript = found.findings, found.transcript
     return [each for each in findings if each.level != "ok"], findings, transcript, seen[0]

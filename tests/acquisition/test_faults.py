@@ -11,7 +11,7 @@ import pytest
 from instruments import SerialSensor
 from instruments.sim import VNAS
 from labctl import LabctlError, RunError
-from labctl.acquisition.capture.unscripted import open_live
+from labctl.acquisition.running.unscripted import open_live
 from tests.acquisition.rehearsal import VNA, Outcome, bench, daq, rehearse, scope, two_phases, until
 
 VNA_ECG = bench(vna=VNA | {"timeout_s": 1}, daq=daq("ecg", "trigger"))

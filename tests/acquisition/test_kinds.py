@@ -12,11 +12,11 @@ import pytest
 import labctl
 from instruments import SettingError
 from labctl.acquisition import Listener
-from labctl.acquisition.bench.doctor import examine
+from labctl.acquisition._tables import Channels
 from labctl.acquisition.bench.file import load_bench
-from labctl.acquisition.bench.tables import Channels
 from labctl.acquisition.capture.streams import Stream
 from labctl.acquisition.kinds import KINDS, Kind
+from labctl.acquisition.running.doctor import examine
 from tests.acquisition.rehearsal import rehearse
 
 TOYS = {}  # by address
@@ -38,8 +38,8 @@ class ToyDriver:
 
 class ToyStream(Stream):
     def __init__(self, rig, table, driver):
-        super().__init__(rig, table.name, driver)
-        self._columns, self._rate_hz = rig.wiring.columns(table.name, None), table.rate_hz
+        super().__init__(rig.capture, table.name, driver)
+        self._columns, self._rate_hz = rig.capture.wiring.columns(table.name, None), table.rate_hz
         rig.capture.instrument(table.name, {"model": "toy"}, {"rate_hz": table.rate_hz})
 
 
@@ -58,11 +58,11 @@ class ToyKind(Kind):
         return []
 
     def connect(self, rig):
-        address = rig.stand_in_addresses.get(self.name, self.address)
+        address = rig.address(self, self.address)
         return ToyStream(rig, self, ToyDriver(address, self.rate_hz, **rig.driver_options(self)))
 
-    def stand_in(self, simulation):
-        TOYS["simulated"] = [simulation.signals[signal] for signal in self.channels]
+    def stand_in(self, room):
+        TOYS["simulated"] = [room.signals[signal] for signal in self.channels]
         return nullcontext(SimpleNamespace(address="simulated"))
 
 

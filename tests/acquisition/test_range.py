@@ -7,11 +7,11 @@ import labctl
 from instruments.sim import VNAS
 from labctl import LabctlError
 from labctl.acquisition.capture.frames import FrameTrack
-from labctl.acquisition.capture.records import Record
+from labctl.acquisition.capture.records import FetchedRecord
 from labctl.acquisition.capture.sync import Pulses
 from labctl.acquisition.capture.threads import Block
-from labctl.acquisition.capture.unscripted import open_live
 from labctl.acquisition.protocol.schedule import plan_run
+from labctl.acquisition.running.unscripted import open_live
 from labctl.sessions import Sync
 from tests.acquisition.rehearsal import RADAR, VNA, bench, daq, rehearse, two_phases
 
@@ -172,6 +172,6 @@ def test_nobody_holds_their_breath_while_one_of_two_subjects_has_a_lead_off(tmp_
 def test_points_with_their_own_times_are_cut_where_the_times_jump():
     times_s = np.r_[np.arange(50) / 100, 0.8 + np.arange(50) / 99]
     times_s[70] += 0.002
-    parts = Record(np.zeros((1, 100)), [], 77, (0, 0), (), times_s).even_parts()
+    parts = FetchedRecord(np.zeros((1, 100)), [], 77, (0, 0), (), times_s).even_parts()
     found = [(samples.size, *rest) for samples, *rest in parts]
     np.testing.assert_allclose(found, [(50, 0, 100, 0), (50, 0.8, 99, 0.002)], atol=1e-9)

@@ -13,8 +13,8 @@ import pytest
 
 import labctl
 from instruments.sim import VNAS
-from labctl.acquisition.capture import connected_bench
-from labctl.acquisition.capture.exit_requests import on_console_event
+from labctl.acquisition.running import rig
+from labctl.acquisition.running.exit_requests import on_console_event
 from labctl.screens.unblocked_output import Outlet
 from tests.acquisition.rehearsal import RADAR, VNA, Outcome, bench, rehearse, two_phases, until
 
@@ -97,7 +97,7 @@ def test_a_real_bench_keeps_the_pc_awake_from_before_rf_is_on_until_it_is_off(tm
         yield True
         seen.append(vna.rf_on)
 
-    monkeypatch.setattr(connected_bench, "kept_awake", kept_awake)
+    monkeypatch.setattr(rig, "kept_awake", kept_awake)
     with VNAS["pna"]() as vna:
         on = bench(simulated=False, vna={"address": vna.address})
         labctl.run_protocol(lambda run: run.breathe(1), bench=on, subject="S01", out=tmp_path)

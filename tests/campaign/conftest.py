@@ -42,7 +42,7 @@ def instant(monkeypatch):
             writer.end_phase(phase, 0)
         return open_session(writer.path)
 
-    monkeypatch.setattr("labctl.acquisition._record_session.record", record)
+    monkeypatch.setattr("labctl.acquisition.running.record.record", record)
     monkeypatch.setattr(
         "labctl.campaign._engine.assess", lambda _: Quality(passed=True, usable=True, summary="ok")
     )

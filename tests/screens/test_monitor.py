@@ -17,12 +17,12 @@ from labctl.acquisition._listener import Cue
 from labctl.acquisition.capture.threads import Block
 from labctl.cli._app import app
 from labctl.screens.cues import CueScreen
-from labctl.screens.monitor.assess import Rates, Reading, assess
+from labctl.screens.monitor.assess import Reading, ShownRates, assess
 from labctl.screens.monitor.feed import Feed
 from labctl.screens.monitor.meter import Meter
 from labctl.screens.monitor.rolling import Rolling
 from labctl.screens.monitor.start import Monitor
-from labctl.screens.monitor.terminal import Terminal
+from labctl.screens.monitor.terminal import TerminalDisplay
 from tests.instruments.stepped import SteppedClock
 
 RATE_HZ = 500
@@ -72,7 +72,7 @@ def test_rates_are_true_and_are_those_of_the_offline_estimate(subject):
 
 def test_everything_is_blanked_when_samples_stop(subject):
     reading = assess(FEED, observed(subject, 30), 34)
-    assert reading.radar == reading.reference == Rates()
+    assert reading.radar == reading.reference == ShownRates()
     assert list(reading.warnings) == ["no radar samples", "no reference samples"]
 
 
@@ -82,7 +82,7 @@ def test_a_subject_who_leaves_takes_their_rates_along(subject):
     later = reading_at(subject, 34)
     assert later.radar.respiration_bpm is None
     assert "no subject" in later.warnings
-    just_seen = assess(FEED, observed(subject, 34), 34, history=[Reading(33, Rates(70))])
+    just_seen = assess(FEED, observed(subject, 34), 34, history=[Reading(33, ShownRates(70))])
     assert "no subject" not in just_seen.warnings
 
 
@@ -209,7 +209,7 @@ app("monitor --bench sim".split())
     assert done.stdout.strip() == "['numpy']"
 
 
-class Troubled(Terminal):
+class Troubled(TerminalDisplay):
     def __init__(self, feed, trouble):
         super().__init__(feed, Console(file=io.StringIO()))
         self.feed, self.trouble = feed, trouble
@@ -260,13 +260,13 @@ def test_bad_arguments_name_the_remedy(arguments, message):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
 def test_the_terminal_shows_rates_history_and_warnings_and_blanks_a_lost_rate(encoding):
-    history = [Reading(n, Rates(60 + n, 15.2, 0.9), Rates(71.3, None, 1)) for n in range(20)]
-    lost = replace(history[-1], radar=Rates(), warnings={"motion": "Keep still."})
+    history = [Reading(n, ShownRates(60 + n, 15.2, 0.9), ShownRates(71.3, None, 1)) for n in range(20)]
+    lost = replace(history[-1], radar=ShownRates(), warnings={"motion": "Keep still."})
     screens = []
     for readings in (history, [*history, lost]):
         file = io.TextIOWrapper(io.BytesIO(), encoding)
         console = Console(file=file, force_terminal=True, width=80, height=24, _environ={"TERM": "xterm"})
-        with Terminal(FEED, console) as terminal:
+        with TerminalDisplay(FEED, console) as terminal:
             terminal.show(readings)
         screens.append(file.buffer.getvalue().decode(encoding))
     assert all(text in screens[0] for text in (FEED.title, "79.0 bpm", "71.3 bpm", "15.2", "good 90%"))
@@ -278,7 +278,7 @@ def test_the_terminal_shows_rates_history_and_warnings_and_blanks_a_lost_rate(en
 
 def test_a_long_name_does_not_push_the_simulated_label_off_the_terminal():
     console = Console(file=io.StringIO(), force_terminal=True, width=80, _environ={"TERM": "xterm"})
-    with Terminal(replace(FEED, title=f"{'x' * 90} (simulated)"), console) as terminal:
+    with TerminalDisplay(replace(FEED, title=f"{'x' * 90} (simulated)"), console) as terminal:
         terminal.show([Reading(1)])
         assert "(simulated)" in console.file.getvalue()
 
@@ -290,11 +290,11 @@ def qt(monkeypatch):
 
 
 def test_the_window_draws_every_trace_and_blanks_stale_values(qt, subject):
-    from labctl.screens.monitor.window import Window
+    from labctl.screens.monitor.window import WindowDisplay
 
     rolling = observed(subject, 20)
     reading = assess(FEED, rolling, 20)
-    with Window(FEED) as window:
+    with WindowDisplay(FEED) as window:
         window.show([reading])
         assert window.animate(rolling, 20)
         assert not window.widget.grab().isNull()
@@ -312,10 +312,10 @@ def test_the_window_draws_every_trace_and_blanks_stale_values(qt, subject):
 
 
 def test_the_window_draws_a_list_of_beats_up_to_the_present(qt):
-    from labctl.screens.monitor.window import Window
+    from labctl.screens.monitor.window import WindowDisplay
 
     beats = SimpleNamespace(times_s=np.array([1.0, 9.0, 18.5, 19.5]), start_s=1.0)
-    with Window(replace(FEED, reference="beats", beats=beats)) as window:
+    with WindowDisplay(replace(FEED, reference="beats", beats=beats)) as window:
         window.animate(Rolling(), 20)
         assert list(window.curves["reference"].xData) == [-10, -10, -0.5, -0.5]
 

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from labctl._notice import Notice
+from labctl.acquisition._tables import unnumbered
 from labctl.acquisition.bench.file import Bench
-from labctl.acquisition.bench.tables import unnumbered
 
 if TYPE_CHECKING:
     from labctl.acquisition.kinds import Kind

@@ -14,13 +14,13 @@ from labctl import _toml
 from labctl._errors import LabctlError
 from labctl.acquisition._examples import shipped
 from labctl.acquisition._name_clash import require_drivers
-from labctl.acquisition.bench.tables import (
+from labctl.acquisition._tables import (
     MOST_CHANNELS,
     REFERENCES,
+    BenchTable,
     LimitsTable,
     RadarTable,
-    Signal,
-    Table,
+    SignalName,
     unnumbered,
 )
 
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 DEFAULT_SIMULATED = "vna_ecg"
 
 
-class Bench(Table):
+class Bench(BenchTable):
     """A validated bench file. ``parse_bench`` adds a table for each kind of instrument."""
 
     format_version: Literal[1] = 1
@@ -213,7 +213,7 @@ def _shared_links(bench: Bench) -> Iterator[str]:
 @cache
 def _model(*kinds: tuple[str, type[Kind]]) -> type[Bench]:
     tables: dict[str, Any] = {
-        key: (dict[Signal, kind], {}) if kind.per_signal else (kind | None, None)  # type: ignore[valid-type]
+        key: (dict[SignalName, kind], {}) if kind.per_signal else (kind | None, None)  # type: ignore[valid-type]
         for key, kind in kinds
     }
     return create_model("Bench", __base__=Bench, **tables)

@@ -3,14 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from labctl._notice import Notice
+from labctl.acquisition._tables import RadarTable
 from labctl.acquisition.bench.file import Bench
-from labctl.acquisition.bench.tables import RadarTable
-from labctl.acquisition.protocol.phases import Step
-
-SHORTEST_BREATH_S = 3.0
 
 
 def power_density_w_m2(radar: RadarTable) -> float:
@@ -40,29 +37,10 @@ def exposure_notices(radar: RadarTable) -> list[Notice]:
     return [Notice("high_exposure", "radar", words)]
 
 
-def safety_problems(bench: Bench, steps: Sequence[Step]) -> Iterator[str]:
+def power_problems(bench: Bench) -> Iterator[str]:
     limits, power_dbm = bench.limits, bench.radar.power_dbm
     if power_dbm > limits.max_power_dbm:
         yield (
             f"A power of {power_dbm:g} dBm is above the bench's cap of {limits.max_power_dbm:g} dBm. "
             "Lower power_dbm, or raise max_power_dbm under [limits] in the bench file."
         )
-    name, held_s = _longest_hold(steps)
-    if held_s > limits.max_hold_s + 1e-9:
-        yield (
-            f"A breath-hold of {held_s:g} s, to the end of phase {name!r}, is above the bench's limit of "
-            f"{limits.max_hold_s:g} s. Shorten it, or raise max_hold_s under [limits] in the bench file."
-        )
-
-
-def _longest_hold(steps: Sequence[Step]) -> tuple[str, float]:
-    """Holds with no time to breathe between them count as one."""
-    longest, began_s, ended_s = ("", 0.0), 0.0, -math.inf
-    for step in steps:
-        if step.kind == "hold":
-            if step.start_s - ended_s >= SHORTEST_BREATH_S - 1e-9:
-                began_s = step.start_s
-            ended_s = step.end_s
-            if ended_s - began_s > longest[1]:
-                longest = step.name, ended_s - began_s
-    return longest

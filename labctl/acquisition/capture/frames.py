@@ -4,15 +4,11 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from typing import TYPE_CHECKING
 
 from labctl._arrays import Samples
-from labctl.acquisition.capture.sync import CLOCK_TOLERANCE, Pulses, against
-from labctl.sessions import Sync
-
-if TYPE_CHECKING:
-    from labctl.acquisition.capture.streams import Stream
-    from labctl.sessions.segment_writer import FrameWriter
+from labctl.acquisition.capture.streams import Stream, against_stream
+from labctl.acquisition.capture.sync import CLOCK_TOLERANCE, Pulses
+from labctl.sessions import FrameWriter, Sync
 
 
 class FrameTrack:
@@ -63,11 +59,7 @@ class FrameTrack:
         return sync
 
     def _by_software(self) -> Sync:
-        sync = Sync("software", self.first_s, self.bound_s)
-        other = self._partner
-        return (
-            against(sync, self.last_s, other.stream, other.start_sync) if other and other.start_sync else sync
-        )
+        return against_stream(Sync("software", self.first_s, self.bound_s), self.last_s, self._partner)
 
     def _place(self, sync: Sync) -> None:
         bound_s = sync.uncertainty_s or 0.0

@@ -6,21 +6,19 @@ import threading
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
+from instruments import Identity
 from labctl._arrays import Floats, Samples
 from labctl._notice import Notice
-from labctl.acquisition.capture.sync import against, bracketed
-from labctl.acquisition.capture.threads import coded
+from labctl.acquisition.capture.streams import against_stream
+from labctl.acquisition.capture.sync import bracketed
+from labctl.acquisition.capture.threads import Capture, Track, coded
+from labctl.acquisition.capture.waiting import before_start, pause
 from labctl.acquisition.capture.windows import ARM_AHEAD_S, SHORTEST_S, Stoppable, Windowed
-from labctl.acquisition.protocol.waiting import before_start, pause
 from labctl.sessions import Column, Sync
-
-if TYPE_CHECKING:
-    from instruments import Identity
-    from labctl.acquisition.capture.connected_bench import Rig
 
 END_WATCH_S = 0.1  # the end of a record dates its start, so a fast run does not skip over it
 STALE_S = 1.5  # after such a hold-up in arming, the record is planned again
@@ -29,7 +27,7 @@ LONGEST_STEP = 1.75  # in usual steps between points that carry their own times
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
+class FetchedRecord:
     channels: Samples
     columns: Sequence[Column]
     rate_hz: float
@@ -53,7 +51,7 @@ class Record:
             yield part, first_s, 1 / step_s, float(np.abs(strays_s).max())
 
 
-class Driver(Stoppable, Protocol):
+class RecordDriver(Stoppable, Protocol):
     @property
     def identity(self) -> Identity: ...
     def arm(self) -> None: ...
@@ -66,8 +64,8 @@ class Recorder(Windowed):
 
     proof_s = 0.5
 
-    def __init__(self, rig: Rig, stream: str, driver: Driver) -> None:
-        super().__init__(rig, stream, driver)
+    def __init__(self, capture: Capture, stream: str, driver: RecordDriver) -> None:
+        super().__init__(capture, stream, driver)
         self._driver = driver
         self._asked_s = self._takes_s = 0.0
         self._planned_again = False
@@ -123,12 +121,12 @@ class Recorder(Windowed):
         self.due_s = None
         return whole
 
-    def _store(self, record: Record) -> None:
+    def _store(self, record: FetchedRecord) -> None:
         """The samples come first, since placing them may take a wait."""
         start = bracketed(*(time_s - self.capture.origin_s for time_s in record.start_bracket_s))
         parts = []
         for channels, after_s, rate_hz, stray_s in record.even_parts():
-            track = self._begin_track(record.columns, rate_hz, start.offset_s + after_s)
+            track = Track(self, record.columns, rate_hz, start.offset_s + after_s)
             track.append(channels)
             parts.append((track, after_s, stray_s))
         self._stored_any = True
@@ -151,9 +149,7 @@ class Recorder(Windowed):
             self.capture.notice(coded(notice, self.stream))
 
     def _sync(self, start: Sync, end_s: float) -> Sync:
-        if self._partner and self._partner.start_sync:
-            start = against(start, end_s, self._partner.stream, self._partner.start_sync)
-        return self._wiring.sync(self.stream, start)
+        return self.capture.wiring.sync(self.stream, against_stream(start, end_s, self._partner))
 
     def _arm(self, start_s: float) -> None:
         self._driver.arm()
@@ -174,4 +170,4 @@ class Recorder(Windowed):
         """Returns the settings as read back, and how long the record will really take."""
 
     @abstractmethod
-    def _fetch(self) -> Record: ...
+    def _fetch(self) -> FetchedRecord: ...

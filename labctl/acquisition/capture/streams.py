@@ -4,21 +4,18 @@ from __future__ import annotations
 
 import math
 import threading
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 from labctl._arrays import Samples
-from labctl.acquisition.capture.sync import USUAL_LATENCY_S, bracketed
-from labctl.acquisition.capture.threads import Track, Worker
+from labctl.acquisition.capture.sync import CLOCK_TOLERANCE, USUAL_LATENCY_S, bracketed
+from labctl.acquisition.capture.threads import Capture, Track, Worker
 from labctl.sessions import Column, Sync
-
-if TYPE_CHECKING:
-    from labctl.acquisition.capture.connected_bench import Rig
 
 READ_EVERY_S = 0.1
 SKIP_S = 0.7  # keeps each stored block under the one second that a crash may cost
 
 
-class Source(Protocol):
+class StreamDriver(Protocol):
     def start(self) -> tuple[float, float]:
         """Returns the earliest and latest time of the first sample, on the rig's clock."""
 
@@ -29,8 +26,9 @@ class Source(Protocol):
 class Stream(Worker):
     """Reads ten times a second, and keeps nothing in memory. A kind sets ``_columns`` and ``_rate_hz``."""
 
-    def __init__(self, rig: Rig, stream: str, source: Source) -> None:
-        super().__init__(rig, stream)
+    def __init__(self, capture: Capture, stream: str, source: StreamDriver) -> None:
+        super().__init__(capture, stream)
+        self._partner = first_stream(capture)
         self.start_sync: Sync | None = None
         """The bracket around its present record's first sample, on the computer's clock."""
         self._source = source
@@ -81,11 +79,11 @@ class Stream(Worker):
     def _start(self) -> None:
         earliest_s, latest_s = (time_s - self.capture.origin_s for time_s in self._source.start())
         self.start_sync = bracketed(earliest_s, latest_s)
-        sync = self._wiring.sync(self.stream, self.start_sync, self._unread_skew_s)
+        sync = self.capture.wiring.sync(self.stream, self.start_sync, self._unread_skew_s)
         self._new_track(self.start_sync.offset_s).place(sync)
 
     def _new_track(self, start_s: float) -> Track:
-        self._track = self._begin_track(self._columns, self._rate_hz, start_s)
+        self._track = Track(self, self._columns, self._rate_hz, start_s)
         return self._track
 
     def _read(self) -> bool:
@@ -110,3 +108,18 @@ class Stream(Worker):
 
     def _lost_from_s(self) -> float:
         return self._track.end_s if self._track else 0.0
+
+
+def first_stream(capture: Capture) -> Stream | None:
+    """The other instruments are timed against it."""
+    return next((worker for worker in capture.workers if isinstance(worker, Stream)), None)
+
+
+def against_stream(sync: Sync, end_s: float, stream: Stream | None) -> Sync:
+    """The same start, with a bound relative to that stream that holds until ``end_s``."""
+    if stream is None or stream.start_sync is None:
+        return sync
+    other = stream.start_sync
+    running_s = abs(end_s - other.offset_s) + abs(end_s - sync.offset_s)
+    bound_s = (sync.uncertainty_s or 0.0) + (other.uncertainty_s or 0.0) + CLOCK_TOLERANCE * running_s
+    return Sync(sync.kind, sync.offset_s, bound_s, stream.stream)

@@ -26,13 +26,6 @@ def bracketed(earliest_s: float, latest_s: float) -> Sync:
     return Sync("software", offset_s, latest_s - offset_s)
 
 
-def against(sync: Sync, end_s: float, stream: str, other: Sync) -> Sync:
-    """The same start, with a bound relative to another stream that holds until ``end_s``."""
-    running_s = abs(end_s - other.offset_s) + abs(end_s - sync.offset_s)
-    bound_s = (sync.uncertainty_s or 0.0) + (other.uncertainty_s or 0.0) + CLOCK_TOLERANCE * running_s
-    return Sync(sync.kind, sync.offset_s, bound_s, stream)
-
-
 class Pulses:
     """A tap that times the pulses on the trigger channel.
 

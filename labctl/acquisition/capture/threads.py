@@ -14,11 +14,11 @@ from typing import TYPE_CHECKING, Any
 from labctl._arrays import Samples
 from labctl._errors import RunError
 from labctl._notice import Notice
+from labctl.acquisition.capture.wiring import Wiring
 from labctl.sessions import Column, Instrument, SessionWriter, Sync
 
 if TYPE_CHECKING:
     from instruments import Clock
-    from labctl.acquisition.capture.connected_bench import Rig
 
 NAP_S = 0.05
 OVERDUE_S = 2.0
@@ -52,11 +52,28 @@ class Block:
         return self.start_s + len(self.samples) / self.rate_hz
 
 
+@dataclass(frozen=True)
+class Window:
+    """A stretch that a VNA or scope is to cover, in records of at most ``longest_s``."""
+
+    start_s: float
+    duration_s: float
+    longest_s: float = math.inf
+
+    @property
+    def end_s(self) -> float:
+        return self.start_s + self.duration_s
+
+    @property
+    def record_s(self) -> float:
+        return min(self.duration_s, self.longest_s)
+
+
 class Capture:
     """One recording in progress. Without a writer nothing is stored, and only the taps get the samples."""
 
-    def __init__(self, clock: Clock) -> None:
-        self.clock = clock
+    def __init__(self, clock: Clock, wiring: Wiring, windows: Mapping[str, Sequence[Window]]) -> None:
+        self.clock, self.wiring, self.windows = clock, wiring, windows
         self.writer: SessionWriter | None = None
         self.origin_s = clock.now()
         self.workers: list[Worker] = []
@@ -84,6 +101,11 @@ class Capture:
         for instrument in self.instruments.values():
             writer.instrument(**vars(instrument))
         self.writer = writer
+
+    @property
+    def open_ended(self) -> bool:
+        """A capture for watching, in short records until it is stopped."""
+        return any(window.duration_s == math.inf for found in self.windows.values() for window in found)
 
     def now(self) -> float:
         """Seconds on the session's clock."""
@@ -147,28 +169,18 @@ class Capture:
 class Track:
     """One unbroken record on its way to the store, and then to the taps."""
 
-    def __init__(
-        self,
-        capture: Capture,
-        stream: str,
-        columns: Sequence[Column],
-        *,
-        rate_hz: float,
-        start_s: float,
-        dtype: str,
-        carrier_hz: float,
-        power_dbm: float,
-    ) -> None:
+    def __init__(self, worker: Worker, columns: Sequence[Column], rate_hz: float, start_s: float) -> None:
+        capture = worker.capture
         self.columns, self.rate_hz, self.start_s, self.rows = columns, rate_hz, start_s, 0
         self._taps = capture.taps
         self._segment = capture.writer and capture.writer.segment(
-            stream,
+            worker.stream,
             columns,
             rate_hz=rate_hz,
             start_s=start_s,
-            dtype=dtype,
-            carrier_hz=carrier_hz,
-            power_dbm=power_dbm,
+            dtype=worker.dtype,
+            carrier_hz=capture.wiring.carrier_hz,
+            power_dbm=capture.wiring.power_dbm,
         )
 
     @property
@@ -226,11 +238,9 @@ class Worker(threading.Thread, ABC):
     dtype = "f4"
     """How its samples are stored. Single precision holds a converter's 16 bits."""
 
-    def __init__(self, rig: Rig, stream: str) -> None:
+    def __init__(self, capture: Capture, stream: str) -> None:
         super().__init__(name=f"labctl {stream}", daemon=True)
-        self.capture, self.stream, self._wiring = rig.capture, stream, rig.wiring
-        self._partner = rig.partner
-        """The stream that it is timed against."""
+        self.capture, self.stream = capture, stream
         self.horizon_s = -math.inf
         """It has nothing to do before this time, so a fast run may skip to it."""
         self.stored_until_s = -math.inf
@@ -257,18 +267,6 @@ class Worker(threading.Thread, ABC):
 
     def _gap(self, start_s: float, end_s: float | None, code: str, words: str) -> None:
         self.capture.gap(self.stream, start_s, end_s, Notice(code, self.stream, words))
-
-    def _begin_track(self, columns: Sequence[Column], rate_hz: float, start_s: float) -> Track:
-        return Track(
-            self.capture,
-            self.stream,
-            columns,
-            rate_hz=rate_hz,
-            start_s=start_s,
-            dtype=self.dtype,
-            carrier_hz=self._wiring.carrier_hz,
-            power_dbm=self._wiring.power_dbm,
-        )
 
     def _idle_until(self, time_s: float) -> None:
         self.horizon_s = time_s

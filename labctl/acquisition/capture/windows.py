@@ -5,14 +5,11 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from collections import deque
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 from instruments import RecordLostError
-from labctl.acquisition.capture.threads import Worker, coded
-
-if TYPE_CHECKING:
-    from labctl.acquisition.capture.connected_bench import Rig
-    from labctl.acquisition.protocol.schedule import Window
+from labctl.acquisition.capture.streams import first_stream
+from labctl.acquisition.capture.threads import Capture, Window, Worker, coded
 
 ARM_AHEAD_S = 0.5
 LATE_S = 0.2  # a record that starts later than this is shortened, to end with its phase
@@ -28,10 +25,11 @@ class Stoppable(Protocol):
 class Windowed(Worker):
     """A record that is lost, as when somebody changes a setting, is a gap. The next is set up afresh."""
 
-    def __init__(self, rig: Rig, stream: str, driver: Stoppable) -> None:
-        super().__init__(rig, stream)
+    def __init__(self, capture: Capture, stream: str, driver: Stoppable) -> None:
+        super().__init__(capture, stream)
         self._abort = driver.abort
-        self._windows = rig.schedule.windows[stream]
+        self._windows = capture.windows[stream]
+        self._partner = first_stream(capture)
         self._owed_from_s = self._windows[0].start_s
         self._losses_s = deque([-math.inf] * MOST_LOSSES, maxlen=MOST_LOSSES)
         self._loss: RecordLostError | None = None

@@ -3,17 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, TypeVar
+from typing import Annotated, Any, ClassVar, TypeVar
 
 from pydantic import Field
 
-from instruments import SettingError
-from labctl.acquisition.bench.tables import Text
-from labctl.acquisition.kinds._kind import Kind
-
-if TYPE_CHECKING:
-    from instruments import Scope, Vna
-    from labctl.acquisition.capture.connected_bench import Rig
+from instruments import Scope, SettingError, Vna
+from labctl.acquisition._tables import Text
+from labctl.acquisition.kinds._kind import Kind, RigView
 
 T = TypeVar("T")
 
@@ -35,11 +31,13 @@ class VisaKind(Kind):
     def lacks_model(self) -> bool:
         return not self.model
 
-    def driver_options(self, rig: Rig | None = None) -> dict[str, Any]:
+    def driver_options(self, rig: RigView | None = None) -> dict[str, Any]:
         options = self.model_dump(include={"address", "dialect", "visa_library", "timeout_s"})
-        if rig and (address := rig.stand_in_addresses.get(self.name)):
-            options |= {"address": address, "visa_library": "@py"}
-        return options | (rig.driver_options(self) if rig else {})
+        if rig is None:
+            return options
+        if rig.bench.simulated:
+            options |= {"address": rig.address(self, self.address), "visa_library": "@py"}
+        return options | rig.driver_options(self)
 
     def choose_stand_in(self, stand_ins: Mapping[str, T], driver: type[Vna | Scope]) -> T:
         """That of the table's dialect, or of its model's, or else the first of all."""

@@ -7,24 +7,19 @@ import time
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
 from instruments import InstrumentError, LinkError, NiDaq, OverrunError, sim
 from labctl._notice import Notice
-from labctl.acquisition.bench.tables import Channels, Positive, Text
+from labctl.acquisition._tables import Channels, Positive, Text
 from labctl.acquisition.capture.streams import READ_EVERY_S, Stream
 from labctl.acquisition.capture.sync import CLOCK_TOLERANCE, USUAL_LATENCY_S
-from labctl.acquisition.capture.threads import coded
+from labctl.acquisition.capture.threads import Capture, coded
 from labctl.acquisition.kinds._addresses import THIS_PC, hosts
-from labctl.acquisition.kinds._kind import Kind, TriggerInput
+from labctl.acquisition.kinds._kind import BenchView, Kind, RigView, Room, TriggerInput
 from labctl.sessions import Sync
-
-if TYPE_CHECKING:
-    from labctl.acquisition.bench.file import Bench
-    from labctl.acquisition.capture.connected_bench import Rig
-    from labctl.acquisition.simulation.bench import Simulation
 
 USUAL_GRPC_PORT = 31763
 TRIGGER_TIMEOUT_S = 1.0
@@ -66,14 +61,14 @@ class DaqKind(Kind):
         chosen = self.model_dump(include={"rate_hz", "terminal", "range_v"})
         return chosen | {"channels": list(self.channels.values()), "trigger": trigger}
 
-    def wiring_problems(self, bench: Bench) -> Iterator[str]:
+    def wiring_problems(self, bench: BenchView) -> Iterator[str]:
         key = f"{self.name}.start_trigger"
         if self.start_trigger and not bench.sets_rf:
             yield f"{key}: the trigger comes from a VNA, and this bench has none. Remove the key."
         elif self.start_trigger and "trigger" in self.channels:
             yield f"{key}: use either this or {self.name}.channels.trigger, not both."
 
-    def check(self, bench: Bench, records_s: Sequence[float]) -> list[Notice]:
+    def check(self, bench: BenchView, records_s: Sequence[float]) -> list[Notice]:
         NiDaq(self.device, grpc=self.grpc)
         NiDaq.check(self.model, **self.settings(self.start_trigger))
         return []
@@ -82,29 +77,29 @@ class DaqKind(Kind):
         host, _, port = (self.grpc or f"{THIS_PC}:{USUAL_GRPC_PORT}").rpartition(":")
         return [f"{name} {port.lstrip('0')} {self.device.lower()}" for name in hosts(host)]
 
-    def connect(self, rig: Rig) -> DaqStream:
-        server = rig.stand_in_addresses.get(self.name, self.grpc)
+    def connect(self, rig: RigView) -> DaqStream:
+        server = rig.address(self, self.grpc)
         daq = NiDaq(self.device, grpc=server, model=self.model, **rig.driver_options(self))
-        return DaqStream(rig, self, rig.open(daq))
+        return DaqStream(rig.capture, self, rig.open(daq))
 
-    def stand_in(self, simulation: Simulation) -> sim.DaqStandIn:
+    def stand_in(self, room: Room) -> sim.DaqStandIn:
         return sim.DaqStandIn(
-            {name: simulation.signals[signal] for signal, name in self.channels.items()},
-            clock=simulation.clock,
+            {name: room.signals[signal] for signal, name in self.channels.items()},
+            clock=room.clock,
             model=self.model,
             device=self.device,
-            triggers={self.start_trigger: simulation.trigger} if self.start_trigger else {},
+            triggers={self.start_trigger: room.trigger} if self.start_trigger else {},
         )
 
 
 class DaqStream(Stream):
     """Runs freely. With a start trigger, it is started afresh by each sweep of the VNA."""
 
-    def __init__(self, rig: Rig, table: DaqKind, driver: NiDaq) -> None:
-        super().__init__(rig, table.name, driver)
+    def __init__(self, capture: Capture, table: DaqKind, driver: NiDaq) -> None:
+        super().__init__(capture, table.name, driver)
         self._table, self._daq = table, driver
         # A start trigger would cut the reference into pieces as short as an open-ended capture's sweeps.
-        self._line = None if rig.schedule.open_ended else table.start_trigger
+        self._line = None if capture.open_ended else table.start_trigger
         self._armed_for_s: float | None = None
         self._armed_at_s, self._began_by_s = 0.0, math.inf
         """A triggered record began between these: once armed, and before its samples were counted."""
@@ -121,7 +116,7 @@ class DaqStream(Stream):
         settings = self._daq.configure(**self._table.settings(trigger))
         self._rate_hz = settings.rate_hz
         limits = [(-settings.range_v, settings.range_v)] * len(settings.channels)
-        self._columns = self._wiring.columns(self.stream, limits, settings.skew_s)
+        self._columns = self.capture.wiring.columns(self.stream, limits, settings.skew_s)
         self._unread_skew_s = 0.0 if settings.skew_read_back else self._columns[-1].skew_s
         self.capture.instrument(self.stream, self._daq.identity, asdict(settings))
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
@@ -11,13 +11,8 @@ from instruments import SettingError, Sr560, Sr560Settings, sim
 from labctl import _toml
 from labctl._notice import Notice
 from labctl.acquisition._listener import Panel
-from labctl.acquisition.bench.tables import Positive, Text
-from labctl.acquisition.kinds._kind import Kind
-
-if TYPE_CHECKING:
-    from labctl.acquisition.bench.file import Bench
-    from labctl.acquisition.capture.connected_bench import Rig
-    from labctl.acquisition.simulation.bench import Simulation
+from labctl.acquisition._tables import Positive, Text
+from labctl.acquisition.kinds._kind import BenchView, Kind, RigView, Room
 
 LARGEST_OUTPUT_V = 5.0
 
@@ -54,7 +49,7 @@ class PreampKind(Kind):
         except SettingError:  # which `check` reports
             return 0.0
 
-    def wiring_problems(self, bench: Bench) -> Iterator[str]:
+    def wiring_problems(self, bench: BenchView) -> Iterator[str]:
         fed = bench.instruments.get(bench.sources.get(self.signal, ""))
         if not (fed and fed.takes_preamp) or self.signal == "trigger":
             yield f"{self.name}: an SR560 must feed a signal on an analogue input, such as a DAQ's."
@@ -66,28 +61,28 @@ class PreampKind(Kind):
                 "Give each SR560 on one line its own address, 0 to 3."
             )
 
-    def check(self, bench: Bench, records_s: Sequence[float]) -> list[Notice]:
+    def check(self, bench: BenchView, records_s: Sequence[float]) -> list[Notice]:
         Sr560Settings(**self.panel)
         return []
 
-    def connect(self, rig: Rig) -> None:
+    def connect(self, rig: RigView) -> None:
         shown = {} if self.port else rig.listener.front_panel(self.signal, self.panel)
         settings = Sr560Settings(**{**self.panel, **shown})
-        port = rig.stand_in_addresses.get(self.name, self.port)
+        port = rig.address(self, self.port)
         if port not in rig.shared_lines:
             rig.shared_lines[port] = rig.open(Sr560(port, prompt=lambda _: None, **rig.driver_options(self)))
         line = rig.shared_lines[port]
         state = line.configure(settings, unit=self.unit)
         if self.port is None:
             state["state"] = "set by hand"
-        rig.wiring.amplifiers[self.signal] = settings.signed_gain, LARGEST_OUTPUT_V
+        rig.capture.wiring.amplifiers[self.signal] = settings.signed_gain, LARGEST_OUTPUT_V
         rig.settled_at_s = max(rig.settled_at_s, line.settled_at_s)
         rig.capture.instrument(self.name, line.identity, state, confirmed=False)
         rig.remarks[self.name] = f"SR560 {state['state']}. It never replies, so check its front panel."
 
-    def stand_in(self, simulation: Simulation) -> sim.Sr560StandIn:
-        preamp = sim.Sr560StandIn({self.unit: simulation.signals[self.signal]}, clock=simulation.clock)
-        simulation.signals[self.signal] = preamp.output(self.unit)
+    def stand_in(self, room: Room) -> sim.Sr560StandIn:
+        preamp = sim.Sr560StandIn({self.unit: room.signals[self.signal]}, clock=room.clock)
+        room.signals[self.signal] = preamp.output(self.unit)
         return preamp
 
 

@@ -5,21 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from instruments import Identity, Scope, ScopeChannel, ScopeSettings, SettingError, sim
 from labctl._notice import Notice
-from labctl.acquisition.bench.tables import Channels, Positive, Signal
-from labctl.acquisition.capture.records import Record, Recorder
+from labctl.acquisition._tables import Channels, Positive, SignalName
+from labctl.acquisition.capture.records import FetchedRecord, Recorder
+from labctl.acquisition.capture.threads import Capture
+from labctl.acquisition.kinds._kind import BenchView, RigView, Room
 from labctl.acquisition.kinds._visa import VisaKind
-
-if TYPE_CHECKING:
-    from labctl.acquisition.bench.file import Bench
-    from labctl.acquisition.capture.connected_bench import Rig
-    from labctl.acquisition.simulation.bench import Simulation
 
 SHORTEST_RECORD_S = 5.0
 USUAL_RANGE_V = 5.0
@@ -31,9 +28,9 @@ class ScopeKind(VisaKind):
 
     rate_hz: Annotated[float, Field(ge=10, le=1e5)]
     channels: Channels[Annotated[int, Field(ge=1, le=8)]]
-    range_v: dict[Signal, Annotated[float, Field(ge=0.001, le=5000)]] = Field(default_factory=dict)
-    offset_v: dict[Signal, float] = Field(default_factory=dict)
-    probe: dict[Signal, Positive] = Field(default_factory=dict)
+    range_v: dict[SignalName, Annotated[float, Field(ge=0.001, le=5000)]] = Field(default_factory=dict)
+    offset_v: dict[SignalName, float] = Field(default_factory=dict)
+    probe: dict[SignalName, Positive] = Field(default_factory=dict)
 
     @model_validator(mode="before")
     @classmethod
@@ -93,39 +90,39 @@ class ScopeKind(VisaKind):
             return duration_s, [Notice("long_record", self.name, words)]
         return duration_s, []
 
-    def _known_model(self, bench: Bench) -> str | None:
+    def _known_model(self, bench: BenchView) -> str | None:
         model = self.model or self.dialect
         if not bench.simulated:
             return model
         stand_in = self.choose_stand_in(sim.SCOPES, Scope)
         return model or Identity.parse(stand_in.identity).model
 
-    def check(self, bench: Bench, records_s: Sequence[float]) -> Iterator[Notice]:
+    def check(self, bench: BenchView, records_s: Sequence[float]) -> Iterator[Notice]:
         Scope(**self.driver_options())
         for duration_s in records_s:
             yield from self.plan(duration_s, self._known_model(bench))[1]
 
-    def slowest_rate_hz(self, bench: Bench, records_s: Sequence[float]) -> float:
+    def slowest_rate_hz(self, bench: BenchView, records_s: Sequence[float]) -> float:
         """It may well take a higher rate than it is asked for."""
         model = self._known_model(bench)
         fitted_s = [self.plan(duration_s, model)[0] for duration_s in records_s if model]
         return min((Scope.check(self.settings(s), model).rate_hz for s in fitted_s), default=math.inf)
 
-    def connect(self, rig: Rig) -> ScopeRecorder:
-        return ScopeRecorder(rig, self, rig.open(Scope(**self.driver_options(rig))))
+    def connect(self, rig: RigView) -> ScopeRecorder:
+        return ScopeRecorder(rig.capture, self, rig.open(Scope(**self.driver_options(rig))))
 
-    def stand_in(self, simulation: Simulation) -> sim.ScopeStandIn:
-        inputs = {number: simulation.signals[signal] for signal, number in self.channels.items()}
-        return self.choose_stand_in(sim.SCOPES, Scope)(inputs, clock=simulation.clock)
+    def stand_in(self, room: Room) -> sim.ScopeStandIn:
+        inputs = {number: room.signals[signal] for signal, number in self.channels.items()}
+        return self.choose_stand_in(sim.SCOPES, Scope)(inputs, clock=room.clock)
 
 
 class ScopeRecorder(Recorder):
     patience_s = 60.0  # its record is often rounded up, and so outlasts a phase that is over
 
-    def __init__(self, rig: Rig, table: ScopeKind, scope: Scope) -> None:
+    def __init__(self, capture: Capture, table: ScopeKind, scope: Scope) -> None:
         self._table, self._scope = table, scope
         self._model = scope.dialect if table.dialect else scope.identity.model
-        super().__init__(rig, table.name, scope)
+        super().__init__(capture, table.name, scope)
 
     def _explain(self, duration_s: float) -> Iterable[Notice]:
         return self._table.plan(duration_s, self._model)[1]
@@ -137,7 +134,7 @@ class ScopeRecorder(Recorder):
         actual = self._scope.configure(self._table.settings(duration_s))
         return asdict(actual), actual.duration_s
 
-    def _fetch(self) -> Record:
+    def _fetch(self) -> FetchedRecord:
         record = self._scope.fetch()
         limits = [(c.offset_v - c.range_v / 2, c.offset_v + c.range_v / 2) for c in record.settings.channels]
         volts = np.array([record.volts[number] for number in self._table.channels.values()])
@@ -150,5 +147,7 @@ class ScopeRecorder(Recorder):
             for signal, number in self._table.channels.items()
             if record.clipped[number].any()
         ]
-        columns = self._wiring.columns(self.stream, limits)
-        return Record(volts, columns, record.rate_hz, record.start_bracket_s, [*record.notices, *notices])
+        columns = self.capture.wiring.columns(self.stream, limits)
+        return FetchedRecord(
+            volts, columns, record.rate_hz, record.start_bracket_s, [*record.notices, *notices]
+        )

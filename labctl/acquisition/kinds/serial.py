@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
@@ -12,16 +12,11 @@ from pydantic import Field
 from instruments import SerialSensor, sim
 from labctl._arrays import Samples
 from labctl._notice import Notice
-from labctl.acquisition.bench.tables import Channels, Text
-from labctl.acquisition.capture.streams import Stream
-from labctl.acquisition.capture.sync import USUAL_LATENCY_S, Drift, against
-from labctl.acquisition.capture.threads import Track
-from labctl.acquisition.kinds._kind import Kind
-
-if TYPE_CHECKING:
-    from labctl.acquisition.bench.file import Bench
-    from labctl.acquisition.capture.connected_bench import Rig
-    from labctl.acquisition.simulation.bench import Simulation
+from labctl.acquisition._tables import Channels, Text
+from labctl.acquisition.capture.streams import Stream, against_stream
+from labctl.acquisition.capture.sync import USUAL_LATENCY_S, Drift
+from labctl.acquisition.capture.threads import Capture, Track
+from labctl.acquisition.kinds._kind import BenchView, Kind, RigView, Room
 
 
 class SerialKind(Kind):
@@ -47,20 +42,20 @@ class SerialKind(Kind):
     def _driver(self, port: str, **options: Any) -> SerialSensor:
         return SerialSensor(port, rate_hz=self.rate_hz, baud=self.baud, columns=self.width, **options)
 
-    def check(self, bench: Bench, records_s: Sequence[float]) -> list[Notice]:
+    def check(self, bench: BenchView, records_s: Sequence[float]) -> list[Notice]:
         self._driver(self.port)
         return []
 
-    def connect(self, rig: Rig) -> SerialStream:
-        port = rig.stand_in_addresses.get(self.name, self.port)
+    def connect(self, rig: RigView) -> SerialStream:
+        port = rig.address(self, self.port)
         sensor = rig.open(self._driver(port, **rig.driver_options(self)))
         sensor.start()  # a board may restart when its port opens, and says what it is only on its lines
-        return SerialStream(rig, self, sensor)
+        return SerialStream(rig.capture, self, sensor)
 
-    def stand_in(self, simulation: Simulation) -> sim.SerialSensorStandIn:
-        printed = {column: simulation.signals[signal] for signal, column in self.channels.items()}
+    def stand_in(self, room: Room) -> sim.SerialSensorStandIn:
+        printed = {column: room.signals[signal] for signal, column in self.channels.items()}
         columns = [printed.get(column + 1, np.zeros_like) for column in range(self.width)]
-        return sim.SerialSensorStandIn(columns, rate_hz=self.rate_hz, clock=simulation.clock)
+        return sim.SerialSensorStandIn(columns, rate_hz=self.rate_hz, clock=room.clock)
 
 
 class SerialStream(Stream):
@@ -68,10 +63,10 @@ class SerialStream(Stream):
 
     dtype = "f8"  # it may print counts of 32 bits
 
-    def __init__(self, rig: Rig, table: SerialKind, driver: SerialSensor) -> None:
-        super().__init__(rig, table.name, driver)
+    def __init__(self, capture: Capture, table: SerialKind, driver: SerialSensor) -> None:
+        super().__init__(capture, table.name, driver)
         self._table, self._sensor = table, driver
-        self._columns, self._rate_hz = rig.wiring.columns(table.name, None), table.rate_hz
+        self._columns, self._rate_hz = capture.wiring.columns(table.name, None), table.rate_hz
         self._drift, self._dropouts = Drift(), 0
         self._describe()
 
@@ -84,10 +79,8 @@ class SerialStream(Stream):
         samples = self._sensor.read(final=self.capture.stopping.is_set())
         for dropout in self._sensor.dropouts[self._dropouts :]:
             self._dropouts += 1
-            start_s, rate_hz = (
-                self._track.start_s if self._track else 0.0,
-                self._measured()[0] or self._rate_hz,
-            )
+            start_s = self._track.start_s if self._track else 0.0
+            rate_hz = self._measured()[0] or self._rate_hz
             first_s, last_s = (start_s + n / rate_hz for n in (dropout.first, dropout.first + dropout.count))
             words = f"{self._sensor.name} lost its lines from {first_s:.1f} to {last_s:.1f} s."
             self.capture.gap(
@@ -132,6 +125,5 @@ class SerialStream(Stream):
             )
         bound_s += sum(dropout.uncertainty_s for dropout in self._sensor.dropouts)
         sync = replace(self.start_sync, uncertainty_s=(self.start_sync.uncertainty_s or 0.0) + bound_s)
-        if self._partner and self._partner.start_sync:
-            sync = against(sync, self._track.end_s, self._partner.stream, self._partner.start_sync)
-        self._track.place(self._wiring.sync(self.stream, sync), rate_hz=rate_hz)
+        sync = against_stream(sync, self._track.end_s, self._partner)
+        self._track.place(self.capture.wiring.sync(self.stream, sync), rate_hz=rate_hz)

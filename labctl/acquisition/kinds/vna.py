@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import asdict, replace
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -15,19 +15,16 @@ from pydantic import Field
 from instruments import BandSettings, Frame, SettingError, SweepSettings, Vna, sim
 from labctl._errors import RunError
 from labctl._notice import Notice
-from labctl.acquisition.bench.tables import Positive, RadarTable
+from labctl.acquisition._tables import Positive, RadarTable
 from labctl.acquisition.capture.frames import FrameTrack
-from labctl.acquisition.capture.records import Record, Recorder
+from labctl.acquisition.capture.records import FetchedRecord, Recorder
+from labctl.acquisition.capture.streams import first_stream
 from labctl.acquisition.capture.sync import Pulses
-from labctl.acquisition.capture.threads import OPERATOR, Block, coded
+from labctl.acquisition.capture.threads import OPERATOR, Block, Capture, coded
 from labctl.acquisition.capture.windows import ARM_AHEAD_S, LATE_S, Windowed
+from labctl.acquisition.kinds._kind import BenchView, RigView, Room
 from labctl.acquisition.kinds._visa import VisaKind
 from labctl.sessions import Column, Sync
-
-if TYPE_CHECKING:
-    from labctl.acquisition.bench.file import Bench
-    from labctl.acquisition.capture.connected_bench import Rig
-    from labctl.acquisition.simulation.bench import Simulation
 
 PROOF_POINTS = 10
 PROOF_S = 4.0
@@ -54,7 +51,7 @@ class VnaKind(VisaKind):
     def inputs(self) -> Mapping[str, str]:
         return {"radar": "S21"}
 
-    def sweep_settings(self, bench: Bench, duration_s: float) -> SweepSettings:
+    def sweep_settings(self, bench: BenchView, duration_s: float) -> SweepSettings:
         return SweepSettings(
             frequency_hz=bench.radar.carrier_hz,
             points=round(self.rate_hz * duration_s),
@@ -63,13 +60,13 @@ class VnaKind(VisaKind):
             **_output(bench),
         )
 
-    def band_settings(self, bench: Bench) -> BandSettings:
+    def band_settings(self, bench: BenchView) -> BandSettings:
         assert bench.radar.band_hz
         start_hz, stop_hz = bench.radar.band_hz
         chosen = self.model_dump(include={"points", "frame_rate_hz", "if_bandwidth_hz"})
         return BandSettings(start_hz=start_hz, stop_hz=stop_hz, **chosen, **_output(bench))
 
-    def wiring_problems(self, bench: Bench) -> Iterator[str]:
+    def wiring_problems(self, bench: BenchView) -> Iterator[str]:
         for key in ("points", "frame_rate_hz"):
             if bench.radar.band_hz and not getattr(self, key):
                 yield f"{self.name}.{key} is missing. A radar with band_hz needs it."
@@ -80,7 +77,7 @@ class VnaKind(VisaKind):
         if bench.radar.band_hz and bench.trigger_input and "trigger" not in bench.sources:
             yield "start_trigger can time only the first frame. Use a channel named trigger, or neither."
 
-    def check(self, bench: Bench, records_s: Sequence[float]) -> Iterator[Notice]:
+    def check(self, bench: BenchView, records_s: Sequence[float]) -> Iterator[Notice]:
         Vna(**self.driver_options())
         radar, model = bench.radar, self.model or self.dialect
         limits, name = Vna.limits(model), f"VNA {model}" if model else "VNA"
@@ -107,7 +104,7 @@ class VnaKind(VisaKind):
             _check_frequencies("The simulated VNA", radar, stand_in.frequencies_hz)
             _check_range("The simulated VNA", "power_dbm", radar.power_dbm, stand_in.powers_dbm)
 
-    def facts(self, bench: Bench) -> dict[str, str]:
+    def facts(self, bench: BenchView) -> dict[str, str]:
         if not bench.radar.band_hz:
             return {}
         plan = Vna.check_band(self.band_settings(bench), self.model or self.dialect)
@@ -119,9 +116,9 @@ class VnaKind(VisaKind):
             f"unambiguous range {band.unambiguous_range_m:.3g} m",
         }
 
-    def connect(self, rig: Rig) -> SweepRecorder | FrameRecorder:
+    def connect(self, rig: RigView) -> SweepRecorder | FrameRecorder:
         def may_preset(why: str) -> bool:
-            if rig.schedule.bench.simulated or rig.listener.confirm(f"{why} Preset it?"):
+            if rig.bench.simulated or rig.listener.confirm(f"{why} Preset it?"):
                 return True
             del rig.transmitters[self.name]  # its RF is its owner's affair
             raise RunError("The VNA was left as it is. Save its set-up, and start again.")
@@ -135,12 +132,12 @@ class VnaKind(VisaKind):
 
         vna = rig.transmitters[self.name] = Vna(**self.driver_options(rig), may_preset=may_preset)
         rig.open(ExitStack()).callback(last_words)
-        recorder = FrameRecorder if rig.schedule.bench.radar.band_hz else SweepRecorder
-        return recorder(rig, self, rig.open(vna))
+        recorder = FrameRecorder if rig.bench.radar.band_hz else SweepRecorder
+        return recorder(rig.capture, rig.bench, self, rig.open(vna))
 
-    def stand_in(self, simulation: Simulation) -> sim.VnaStandIn:
-        make = self._stand_in_class(simulation.bench.radar)
-        return make(simulation.radar.s21, clock=simulation.clock, trigger_out=simulation.trigger)
+    def stand_in(self, room: Room) -> sim.VnaStandIn:
+        make = self._stand_in_class(room.bench.radar)
+        return make(room.radar.s21, clock=room.clock, trigger_out=room.trigger)
 
     def _stand_in_class(self, radar: RadarTable) -> type[sim.VnaStandIn]:
         usual = self.choose_stand_in(sim.VNAS, Vna)
@@ -156,7 +153,7 @@ class VnaKind(VisaKind):
         return type("LargerPna", (usual,), larger)
 
 
-def _output(bench: Bench) -> dict[str, Any]:
+def _output(bench: BenchView) -> dict[str, Any]:
     trigger = bench.trigger_input
     pulse_s = max(0.005, PULSE_SAMPLES / trigger.rate_hz if trigger else 0.0)
     return {
@@ -203,11 +200,11 @@ class _OnVna(Windowed):
     dtype = "c8"
     patience_s = 1.0  # RF is on meanwhile
 
-    def _wire(self, rig: Rig, table: VnaKind, vna: Vna) -> None:
-        self._table, self._vna, self._bench = table, vna, rig.schedule.bench
-        self._pulses = Pulses() if "trigger" in self._bench.sources and rig.partner else None
+    def _wire(self, capture: Capture, bench: BenchView, table: VnaKind, vna: Vna) -> None:
+        self._table, self._vna, self._bench = table, vna, bench
+        self._pulses = Pulses() if "trigger" in bench.sources and first_stream(capture) else None
         if self._pulses:
-            rig.capture.taps.append(self._pulses)
+            capture.taps.append(self._pulses)
 
     def _look(self) -> None:
         if self._vna.ensure_rf_off():
@@ -240,11 +237,11 @@ class _OnVna(Windowed):
 class SweepRecorder(_OnVna, Recorder):
     """One frequency: a sweep in time for each phase."""
 
-    def __init__(self, rig: Rig, table: VnaKind, vna: Vna) -> None:
-        self._wire(rig, table, vna)
+    def __init__(self, capture: Capture, bench: BenchView, table: VnaKind, vna: Vna) -> None:
+        self._wire(capture, bench, table, vna)
         self._settings = partial(table.sweep_settings, self._bench)
         self.proof_s = max(self.proof_s, PROOF_POINTS / table.rate_hz)
-        Recorder.__init__(self, rig, table.name, vna)
+        Recorder.__init__(self, capture, table.name, vna)
 
     def _explain(self, duration_s: float) -> Iterable[Notice]:
         settings, table = self._settings(duration_s), self._table
@@ -256,7 +253,7 @@ class SweepRecorder(_OnVna, Recorder):
 
     def _configure(self, duration_s: float) -> tuple[dict[str, Any], float]:
         actual = self._vna.configure(self._settings(duration_s))
-        self._wiring.carrier_hz, self._wiring.power_dbm = actual.frequency_hz, actual.power_dbm
+        self.capture.wiring.carrier_hz, self.capture.wiring.power_dbm = actual.frequency_hz, actual.power_dbm
         if self._pulses:
             self._pulses.width_s = actual.trigger_pulse_s
         return asdict(actual) | {"rate_hz": actual.rate_hz}, actual.duration_s
@@ -272,10 +269,10 @@ class SweepRecorder(_OnVna, Recorder):
         if self._partner:
             self._partner.fired(started_s)
 
-    def _fetch(self) -> Record:
+    def _fetch(self) -> FetchedRecord:
         sweep = self._vna.fetch()
         s21, columns = sweep.s21.astype(np.complex64)[None], [Column("radar", "radar")]
-        return Record(s21, columns, sweep.rate_hz, sweep.start_bracket_s, sweep.notices, sweep.times_s)
+        return FetchedRecord(s21, columns, sweep.rate_hz, sweep.start_bracket_s, sweep.notices, sweep.times_s)
 
     def _sync(self, start: Sync, end_s: float) -> Sync:
         if self._partner and (tied := self._partner.tie(start, self.stream)):
@@ -293,9 +290,9 @@ class SweepRecorder(_OnVna, Recorder):
 class FrameRecorder(_OnVna):
     """A band: one linear sweep after another, each stored as a frame when it arrives."""
 
-    def __init__(self, rig: Rig, table: VnaKind, vna: Vna) -> None:
-        self._wire(rig, table, vna)
-        super().__init__(rig, table.name, vna)
+    def __init__(self, capture: Capture, bench: BenchView, table: VnaKind, vna: Vna) -> None:
+        self._wire(capture, bench, table, vna)
+        super().__init__(capture, table.name, vna)
         self._configure()
         self._period_s = 1 / self._band.settings.frame_rate_hz
 
@@ -303,7 +300,7 @@ class FrameRecorder(_OnVna):
         self._band, self._set_up = self._vna.configure_band(self._table.band_settings(self._bench)), True
         if self._pulses:
             self._pulses.width_s = self._band.settings.trigger_pulse_s
-        self._wiring.frequencies_hz = self._band.settings.frequencies_hz
+        self.capture.wiring.frequencies_hz = self._band.settings.frequencies_hz
         settings = asdict(self._band.settings) | {"sweep_s": self._band.sweep_s}
         self.capture.instrument(self.stream, asdict(self._vna.identity), settings)
 

@@ -1,1 +1,1 @@
-"""Protocol scripts, the schedule made from one, and the conductor that follows it."""
+"""Protocol scripts, and the schedule made from one."""

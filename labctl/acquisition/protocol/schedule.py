@@ -11,10 +11,11 @@ from typing import Any
 from labctl import _toml
 from labctl._errors import LabctlError
 from labctl._notice import Notice
+from labctl.acquisition._tables import RadarTable, unnumbered
 from labctl.acquisition.bench.dry_run import check_instruments
 from labctl.acquisition.bench.file import Bench, BenchSource, load_bench, transmitter_tables
-from labctl.acquisition.bench.safety import exposure_notices, power_density_w_m2, safety_problems
-from labctl.acquisition.bench.tables import RadarTable, unnumbered
+from labctl.acquisition.bench.safety import exposure_notices, power_density_w_m2, power_problems
+from labctl.acquisition.capture.threads import Window
 from labctl.acquisition.protocol.phases import Script, Step
 from labctl.acquisition.protocol.script import ProtocolSource, load_script
 from labctl.sessions import Factor
@@ -24,24 +25,8 @@ LEAD_IN_S = 2.0
 CHECK_S = 5.0
 """How much of the reference is judged before a hold."""
 CHECK_AHEAD_S = 0.5
+SHORTEST_BREATH_S = 3.0
 RECORD_CHECK_AHEAD_S = 9.0  # a scope rounds its record up, and must then be read and set up again
-
-
-@dataclass(frozen=True)
-class Window:
-    """A stretch that a VNA or scope is to cover, in records of at most ``longest_s``."""
-
-    start_s: float
-    duration_s: float
-    longest_s: float = math.inf
-
-    @property
-    def end_s(self) -> float:
-        return self.start_s + self.duration_s
-
-    @property
-    def record_s(self) -> float:
-        return min(self.duration_s, self.longest_s)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,11 +40,6 @@ class Schedule:
     windows: Mapping[str, Sequence[Window]]
     factors: Mapping[str, Factor]
     notices: Sequence[Notice]
-
-    @property
-    def open_ended(self) -> bool:
-        """A capture for watching, in short records until it is stopped."""
-        return any(window.duration_s == math.inf for found in self.windows.values() for window in found)
 
     @property
     def duration_s(self) -> float:
@@ -103,7 +83,11 @@ def plan_script(
     lengths = {stream: list({w.record_s: None for w in found}) for stream, found in planned.items()}
     refused, notices = check_instruments(bench, lengths)
     problems = [f"[{table}] {message}" for table, message in refused]
-    problems += [*safety_problems(bench, steps), *_unmet(script, bench)]
+    problems += [
+        *power_problems(bench),
+        *_hold_problems(steps, bench.limits.max_hold_s),
+        *_unmet(script, bench),
+    ]
     if problems:
         raise _toml.refusal(f"{script.name} on the bench {bench.name}", problems)
     if not bench.references and any(step.kind not in ("rest", "empty") for step in steps):
@@ -139,11 +123,32 @@ def _tuned(bench: Bench, changes: Mapping[str, Any]) -> Bench:
     return bench.model_copy(update={"radar": radar})
 
 
+def _hold_problems(steps: Sequence[Step], limit_s: float) -> Iterator[str]:
+    name, held_s = _longest_hold(steps)
+    if held_s > limit_s + 1e-9:
+        yield (
+            f"A breath-hold of {held_s:g} s, to the end of phase {name!r}, is above the bench's limit of "
+            f"{limit_s:g} s. Shorten it, or raise max_hold_s under [limits] in the bench file."
+        )
+
+
+def _longest_hold(steps: Sequence[Step]) -> tuple[str, float]:
+    """Holds with no time to breathe between them count as one."""
+    longest, began_s, ended_s = ("", 0.0), 0.0, -math.inf
+    for step in steps:
+        if step.kind == "hold":
+            if step.start_s - ended_s >= SHORTEST_BREATH_S - 1e-9:
+                began_s = step.start_s
+            ended_s = step.end_s
+            if ended_s - began_s > longest[1]:
+                longest = step.name, ended_s - began_s
+    return longest
+
+
 def _unmet(script: Script, bench: Bench) -> Iterator[str]:
-    offered = {
-        *(unnumbered(signal)[0] for signal in bench.sources),
-        *(["reference"] if bench.references else []),
-    }
+    offered = {unnumbered(signal)[0] for signal in bench.sources}
+    if bench.references:
+        offered.add("reference")
     if bench.sets_rf or "i" in offered or bench.radar.recorded_elsewhere:
         offered.add("iq")
     remedies = {

@@ -13,7 +13,7 @@ from labctl.processing._respiration import find_breaths
 from labctl.processing._vitals import Rhythm, Vitals, build_vitals
 from labctl.screens.monitor.alerts import MOTION, marked, radar_warnings
 from labctl.screens.monitor.feed import Feed
-from labctl.screens.monitor.meter import Meter, Target
+from labctl.screens.monitor.meter import ChosenPerson, Meter
 from labctl.screens.monitor.rolling import Rolling, Stretch
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ _OWN_CAUSES = {"machine", "method_raised", "method_nonsense"}
 
 
 @dataclass(frozen=True)
-class Rates:
+class ShownRates:
     """None is shown as a blank."""
 
     heart_bpm: float | None = None
@@ -43,7 +43,7 @@ class Rates:
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class Assessed:
     vitals: Vitals
     stretch: Stretch
 
@@ -51,15 +51,15 @@ class Estimate:
 @dataclass(frozen=True, eq=False)
 class Reading:
     time_s: float
-    radar: Rates = Rates()
-    reference: Rates = Rates()
+    radar: ShownRates = ShownRates()
+    reference: ShownRates = ShownRates()
     warnings: dict[str, str] = field(default_factory=dict)
     """What to do, under each warning's short name."""
     status: str = ""
     """Why the radar gives no heart rate, where no warning says."""
-    heart: Estimate | None = None
-    breathing: Estimate | None = None
-    target: Target | None = None
+    heart: Assessed | None = None
+    breathing: Assessed | None = None
+    target: ChosenPerson | None = None
     hrv: dict[str, tuple[float, tuple[float, float]]] = field(default_factory=dict)
     """The radar's RMSSD and SDNN over the longer window, each with its 95 % interval."""
 
@@ -83,13 +83,13 @@ def _recent(rolling: Rolling, signal: str, now_s: float) -> Stretch | None:
     return None if stretch is None or now_s - stretch.end_s > FRESH_S else _bridged(stretch)
 
 
-def _heart(vitals: Vitals) -> Rates:
+def _heart(vitals: Vitals) -> ShownRates:
     beats_s = vitals.beat_times_s
     # A lone beat after a gap says nothing of the present rate: it takes a whole interval.
     fresh = np.isfinite(vitals.intervals_s) & (beats_s[1:] > vitals.duration_s - FRESH_S)
     if vitals.heart_rate_bpm is None or (len(beats_s) and not fresh.any()):
-        return Rates(quality=0.0)
-    rates = Rates(vitals.heart_rate_bpm, heart_ci_bpm=vitals.heart_rate_ci_bpm)
+        return ShownRates(quality=0.0)
+    rates = ShownRates(vitals.heart_rate_bpm, heart_ci_bpm=vitals.heart_rate_ci_bpm)
     judged = len(beats_s) and np.isfinite(vitals.beat_trust).all()
     if not judged:
         return rates
@@ -113,7 +113,7 @@ def _why_no_heart(vitals: Vitals) -> str:
     return sentences(reason for reason in vitals.reasons if reason.about == "heart_rate") or ""
 
 
-def _hrv(long: Estimate) -> dict[str, tuple[float, tuple[float, float]]]:
+def _hrv(long: Assessed) -> dict[str, tuple[float, tuple[float, float]]]:
     """Only with an interval, and not from beats that a line across dead time may have moved."""
     vitals = long.vitals
     figures = {"RMSSD": (vitals.rmssd_ms, vitals.rmssd_ci_ms), "SDNN": (vitals.sdnn_ms, vitals.sdnn_ci_ms)}
@@ -140,17 +140,17 @@ def _radar(feed: Feed, rolling: Rolling, now_s: float, meter: Meter, lately: lis
             )
         stretch, target = aimed
     seen = any(past.radar.heart_bpm or past.radar.respiration_bpm for past in lately)
-    breathing = heart = Estimate(meter.estimate(stretch, feed.carrier_hz, target), stretch)
+    breathing = heart = Assessed(meter.estimate(stretch, feed.carrier_hz, target), stretch)
     if stretch.duration_s > HEART_WINDOW_S:
         short = stretch.last(HEART_WINDOW_S)
-        heart = Estimate(meter.estimate(short, feed.carrier_hz, target), short)
+        heart = Assessed(meter.estimate(short, feed.carrier_hz, target), short)
     rates = replace(_heart(heart.vitals), respiration_bpm=_respiration_bpm(breathing.vitals))
     beating, breaths = rates.heart_bpm is not None, rates.respiration_bpm is not None
     warnings = radar_warnings(
         stretch, heart.vitals, breathing.vitals, feed.carrier_hz, beating=beating, breaths=breaths, seen=seen
     )
     if MOTION in warnings:
-        rates = Rates(quality=0.0)
+        rates = ShownRates(quality=0.0)
     status = ""
     if now_s < feed.settled_s:
         rates = replace(rates, respiration_bpm=None)
@@ -162,14 +162,14 @@ def _radar(feed: Feed, rolling: Rolling, now_s: float, meter: Meter, lately: lis
         warnings.pop("no subject", None)
         status = _why_no_heart(heart.vitals)
     hrv = _hrv(breathing) if rates.heart_bpm is not None else {}
-    return Reading(now_s, rates, Rates(), warnings, status, heart, breathing, target, hrv)
+    return Reading(now_s, rates, ShownRates(), warnings, status, heart, breathing, target, hrv)
 
 
-def _reference(kind: str, stretch: Stretch | None, now_s: float) -> tuple[Rates, dict[str, str]]:
+def _reference(kind: str, stretch: Stretch | None, now_s: float) -> tuple[ShownRates, dict[str, str]]:
     if stretch is None and now_s > SHORTEST_S:
-        return Rates(), {"no reference samples": "Nothing has come for a few seconds."}
+        return ShownRates(), {"no reference samples": "Nothing has come for a few seconds."}
     if stretch is None or stretch.duration_s < SHORTEST_S:
-        return Rates(), {}
+        return ShownRates(), {}
     # The check looks at less than the rate does, so that it follows the operator's hands.
     problems = check_reference(stretch.last(SHORTEST_S + 1).samples, stretch.rate_hz, kind)
     names = {
@@ -183,25 +183,25 @@ def _reference(kind: str, stretch: Stretch | None, now_s: float) -> tuple[Rates,
         # A loose lead sends the amplifier to its rail, and lowering the gain would not help.
         warnings.pop(names["clipping"], None)
     if any(problem.fatal for problem in problems):
-        return Rates(quality=0.0), warnings
+        return ShownRates(quality=0.0), warnings
     return _heart(estimate_reference(stretch.last(HEART_WINDOW_S).samples, stretch.rate_hz, kind)), warnings
 
 
-def _listed(beats: "_file_references.Beats", now_s: float) -> Rates:
+def _listed(beats: "_file_references.Beats", now_s: float) -> ShownRates:
     """From a list of beats, over the same window as the radar's."""
     window_s = min(now_s, HEART_WINDOW_S)
     times_s = beats.times_s + beats.start_s - (now_s - window_s)
     first, stop = np.searchsorted(times_s, [0, window_s])
     rhythm = Rhythm(times_s=times_s[first:stop], adjacent=beats.adjacent[first : max(first, stop - 1)])
-    return Rates(_heart(build_vitals("list", window_s, rhythm, Rhythm())).heart_bpm)
+    return ShownRates(_heart(build_vitals("list", window_s, rhythm, Rhythm())).heart_bpm)
 
 
-def _logged(log: "_file_references.Rates", now_s: float) -> Rates:
+def _logged(log: "_file_references.Rates", now_s: float) -> ShownRates:
     """The mean of a strap's or an oximeter's readings, over the same window as the radar's."""
     ages_s = now_s - log.start_s - log.times_s
     recent = (ages_s >= 0) & (ages_s <= HEART_WINDOW_S) & np.isfinite(log.rates_bpm)
     fresh = recent.any() and ages_s[recent].min() <= max(FRESH_S, 1.5 * np.median(abs(np.diff(ages_s))))
-    return Rates(float(log.rates_bpm[recent].mean())) if fresh else Rates()
+    return ShownRates(float(log.rates_bpm[recent].mean())) if fresh else ShownRates()
 
 
 def assess(
@@ -209,7 +209,7 @@ def assess(
 ) -> Reading:
     lately = [past for past in history if now_s - past.time_s < FRESH_S]
     reading = _radar(feed, rolling, now_s, meter or Meter(), lately)
-    rates, warnings = Rates(), dict[str, str]()
+    rates, warnings = ShownRates(), dict[str, str]()
     if feed.beats is not None:
         rates = _listed(feed.beats, now_s)
     elif feed.logged is not None:

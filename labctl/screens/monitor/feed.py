@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol
 
 from labctl.acquisition.capture.threads import Block
-from labctl.acquisition.capture.unscripted import Live
+from labctl.acquisition.running.unscripted import Live
 
 if TYPE_CHECKING:
     from labctl._arrays import Floats

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Target:
+class ChosenPerson:
     """The person who is measured, among those in view."""
 
     number: int
@@ -58,7 +58,7 @@ class Meter:
         if self.choice is None or "auto" in self.choice.methods:
             warm_up()
 
-    def estimate(self, stretch: Stretch, carrier_hz: float | None, target: Target | None) -> Vitals:
+    def estimate(self, stretch: Stretch, carrier_hz: float | None, target: ChosenPerson | None) -> Vitals:
         """``stretch`` is the end of the target's signal, if there is a target."""
         from labctl.analysis._method_choice import MethodChoice
 
@@ -69,7 +69,9 @@ class Meter:
             name, person or stretch.samples, stretch.rate_hz, carrier_hz, phantom=self.phantom
         )
 
-    def aim(self, feed: Feed, frames: Stretch, before: Target | None) -> tuple[Stretch, Target] | Notice:
+    def aim(
+        self, feed: Feed, frames: Stretch, before: ChosenPerson | None
+    ) -> tuple[Stretch, ChosenPerson] | Notice:
         """One person's signal out of frames x channels, or why there is none."""
         from labctl.processing import range_profiles
         from labctl.processing._people import choose_person, find_people
@@ -88,5 +90,5 @@ class Meter:
             chosen = choose_person(people, number, wanted_m)
         if isinstance(chosen, Notice):
             return chosen
-        target = Target(people.index(chosen) + 1, len(people), chosen)
+        target = ChosenPerson(people.index(chosen) + 1, len(people), chosen)
         return replace(frames, samples=chosen.signal, limits=None), target

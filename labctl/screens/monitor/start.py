@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 from rich.console import Console
 
 from labctl._errors import RunError
-from labctl.acquisition.capture.unscripted import open_live
+from labctl.acquisition.running.unscripted import open_live
 from labctl.screens.cues import CueScreen, plain_console
 from labctl.screens.monitor.feed import Feed, bench_feed
 from labctl.screens.monitor.meter import Meter
@@ -74,15 +74,15 @@ class Monitor:
 
 
 def _terminal(console: Console, feed: Feed) -> AbstractContextManager[Display]:
-    from labctl.screens.monitor.terminal import Terminal
+    from labctl.screens.monitor.terminal import TerminalDisplay
 
-    return Terminal(feed, console)
+    return TerminalDisplay(feed, console)
 
 
 def _window(feed: Feed) -> AbstractContextManager[Display]:
-    from labctl.screens.monitor.window import Window
+    from labctl.screens.monitor.window import WindowDisplay
 
-    return Window(feed)
+    return WindowDisplay(feed)
 
 
 def make_monitor(*, window: bool, yes: bool, end_s: float, meter: Meter, fast: bool) -> Monitor:

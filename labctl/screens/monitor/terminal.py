@@ -33,7 +33,7 @@ def _sparkline(values: Sequence[float | None], low: float, high: float, bars: st
     )
 
 
-class Terminal:
+class TerminalDisplay:
     def __init__(self, feed: Feed, console: Console) -> None:
         self._title, self._rows = plain(feed.title), rows(feed)
         self._console = console

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 from labctl.report._format import REFERENCE_NAMES, interval
-from labctl.screens.monitor.assess import BREATH_WINDOW_S, Reading, assess
+from labctl.screens.monitor.assess import BREATH_WINDOW_S, Reading, ShownRates, assess
 from labctl.screens.monitor.feed import Feed
 from labctl.screens.monitor.meter import Meter
 from labctl.screens.monitor.rolling import Rolling
@@ -25,17 +25,19 @@ class Row:
     quantity: str
     """heart or respiration."""
 
+    def _rates(self, reading: Reading) -> ShownRates:
+        return reading.radar if self.source == "radar" else reading.reference
+
     def value(self, reading: Reading) -> float | None:
-        rates = reading.radar if self.source == "radar" else reading.reference
+        rates = self._rates(reading)
         return rates.heart_bpm if self.quantity == "heart" else rates.respiration_bpm
 
     def quality(self, reading: Reading) -> float | None:
-        rates = reading.radar if self.source == "radar" else reading.reference
-        return rates.quality if self.quantity == "heart" else None
+        return self._rates(reading).quality if self.quantity == "heart" else None
 
     def interval(self, reading: Reading) -> str:
         """The 95 % interval in words; empty if there is none."""
-        rates = reading.radar if self.source == "radar" else reading.reference
+        rates = self._rates(reading)
         edges = rates.heart_ci_bpm if self.quantity == "heart" and rates.heart_bpm else None
         return interval(*edges, 1) if edges else ""
 

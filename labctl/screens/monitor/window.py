@@ -43,7 +43,7 @@ def _draw(curve: Any, samples: Floats, rate_hz: float, end_s: float) -> None:
         curve.clear()
 
 
-class Window:
+class WindowDisplay:
     """Times are seconds before the present, so a signal that stops slides out of view."""
 
     def __init__(self, feed: Feed) -> None:

@@ -13,12 +13,12 @@ from labctl._errors import LabctlError, RunError
 from labctl._names import check_subject
 from labctl.acquisition._listener import Listener
 from labctl.acquisition.bench.file import BenchSource, load_bench
-from labctl.acquisition.capture.threads import Block
+from labctl.acquisition.capture.threads import Block, Window
 from labctl.acquisition.protocol.phases import Script
-from labctl.acquisition.protocol.schedule import Window, plan_script
+from labctl.acquisition.protocol.schedule import plan_script
 
 if TYPE_CHECKING:
-    from labctl.acquisition.capture.connected_bench import Rig
+    from labctl.acquisition.running.rig import Rig
 
 RECORD_S = 1.0
 STREAMS_FIRST_S = 0.25  # so that a DAQ sees the first sweep's trigger
@@ -31,7 +31,7 @@ class Live:
     def __init__(self, rig: Rig, settled_s: float) -> None:
         capture = rig.capture
         self.bench, self.simulated = rig.schedule.bench, rig.simulated
-        self.frequencies_hz = rig.wiring.frequencies_hz
+        self.frequencies_hz = capture.wiring.frequencies_hz
         """Of each frame, where the radar steps through a band."""
         self.settled_s = settled_s
         """When the amplifiers will have settled."""
@@ -55,7 +55,7 @@ class Live:
 
     def wait_until(self, time_s: float) -> None:
         """Sleep until then, or in a fast capture skip there. Returns early after a fault."""
-        from labctl.acquisition.protocol.waiting import advance  # late: it needs the drivers' package
+        from labctl.acquisition.capture.waiting import advance  # late: it needs the drivers' package
 
         while self.now() < time_s and not self._capture.failures:
             advance(self._capture, time_s, 0.1)
@@ -80,16 +80,15 @@ def open_live(
         )
     schedule = plan_script(Script("monitor"), loaded, windows=windows)
 
-    from labctl.acquisition._record_session import assemble, recording, simulate
+    # Late: loading the bench has shown that `instruments` is our drivers' package.
+    from labctl.acquisition.running.record import recording
+    from labctl.acquisition.running.rig import open_rig
 
-    listener = listener or Listener()
     code = "S01" if subject is None else check_subject(subject)
-    with simulate(schedule, subject=code, fast=fast) as simulation:
-        rig = assemble(schedule, simulation, listener)
+    with open_rig(schedule, listener, subject=code, fast=fast) as rig:
         capture = rig.capture
         capture.notices.extend(schedule.notices)
-        watching = rig.connected(f"labctl, running monitor on the bench {schedule.bench.name}")
-        with watching if subject is None else recording(rig, simulation, subject=code, out=out):
+        with rig.connected() if subject is None else recording(rig, subject=code, out=out):
             rig.require_all()
             # Aiming an antenna need not wait for a filter, but a recording does.
             settling_s = rig.settle(0.0 if capture.writer else math.inf)

@@ -13,15 +13,15 @@ import numpy as np
 from labctl._errors import RunError
 from labctl._notice import Notice, as_notice
 from labctl.acquisition._listener import Listener
-from labctl.acquisition._record_session import assemble, recording, simulate
+from labctl.acquisition._tables import REFERENCES, unnumbered
 from labctl.acquisition.bench.dry_run import check_instruments
 from labctl.acquisition.bench.file import Bench
-from labctl.acquisition.bench.safety import exposure_notices, safety_problems
-from labctl.acquisition.bench.tables import REFERENCES, unnumbered
-from labctl.acquisition.capture.connected_bench import RF_WARNING, Rig
-from labctl.acquisition.capture.threads import OPERATOR, Capture
-from labctl.acquisition.protocol.schedule import CHECK_S, Schedule, Window
-from labctl.acquisition.protocol.waiting import advance
+from labctl.acquisition.bench.safety import exposure_notices, power_problems
+from labctl.acquisition.capture.threads import OPERATOR, Capture, Window
+from labctl.acquisition.capture.waiting import advance
+from labctl.acquisition.protocol.schedule import CHECK_S, Schedule
+from labctl.acquisition.running.record import recording
+from labctl.acquisition.running.rig import RF_WARNING, Rig, open_rig
 from labctl.processing._reference_check import check_reference
 from labctl.sessions import Column, Segment, Session, open_session
 from labctl.sessions.privacy import Scrubber
@@ -33,7 +33,7 @@ Level = Literal["ok", "warning", "problem"]
 
 
 @dataclass(frozen=True)
-class Finding:
+class Diagnosis:
     level: Level
     part: str
     text: str
@@ -41,7 +41,7 @@ class Finding:
 
 @dataclass(frozen=True)
 class Examination:
-    findings: list[Finding]
+    findings: list[Diagnosis]
     transcript: list[str]
     """Without host or user names."""
     simulated: bool
@@ -68,10 +68,10 @@ def examine(bench: Bench, listener: Listener) -> Examination:
     """Only the bench's addresses are contacted."""
     windows = {name: (WINDOW,) for name, each in bench.instruments.items() if each.in_records}
     refused, _ = check_instruments(bench, dict.fromkeys(windows, (WINDOW.duration_s,)))
-    unsafe = list(safety_problems(bench, ()))
-    findings = [Finding("problem", table, message) for table, message in refused]
-    findings += [Finding("problem", "radar", message) for message in unsafe]
-    findings += [Finding("warning", "radar", message) for message in exposure_notices(bench.radar)]
+    unsafe = list(power_problems(bench))
+    findings = [Diagnosis("problem", table, message) for table, message in refused]
+    findings += [Diagnosis("problem", "radar", message) for message in unsafe]
+    findings += [Diagnosis("warning", "radar", message) for message in exposure_notices(bench.radar)]
     accepted = (each for name, each in bench.instruments.items() if name not in dict(refused))
     usable = bench.having({each.name: each for each in accepted if not (unsafe and each.sets_rf)})
     schedule = Schedule(protocol="doctor", bench=usable, steps=(), windows=windows, factors={}, notices=())
@@ -85,12 +85,11 @@ def examine(bench: Bench, listener: Listener) -> Examination:
 
 
 def _try(schedule: Schedule, listener: Listener, folder: str, exchange: list[str]) -> Rig:
-    with simulate(schedule, subject="test", fast=schedule.bench.simulated) as simulation:
-        rig = assemble(schedule, simulation, listener)
+    with open_rig(schedule, listener, subject="test", fast=schedule.bench.simulated) as rig:
         clock, began_s = rig.capture.clock, rig.capture.clock.now()
         rig.transcript = lambda name, line: exchange.append(f"{clock.now() - began_s:8.3f} {name} {line}")
         try:
-            with recording(rig, simulation, subject="test", out=folder):
+            with recording(rig, subject="test", out=folder):
                 rig.start()
                 _wait(rig.capture)
         except RunError:
@@ -99,7 +98,7 @@ def _try(schedule: Schedule, listener: Listener, folder: str, exchange: list[str
     return rig
 
 
-def _findings(rig: Rig, notices: list[Notice]) -> Iterator[Finding]:
+def _findings(rig: Rig, notices: list[Notice]) -> Iterator[Diagnosis]:
     assert rig.capture.writer is not None
     session = open_session(rig.capture.writer.path)
     yield from _instruments(session, rig)
@@ -108,7 +107,7 @@ def _findings(rig: Rig, notices: list[Notice]) -> Iterator[Finding]:
     for notice in dict.fromkeys(notices):
         if notice.code != RF_WARNING.code:
             mild = notice.code in MILD or notice.about == OPERATOR
-            yield Finding("warning" if mild else "problem", "capture", notice)
+            yield Diagnosis("warning" if mild else "problem", "capture", notice)
 
 
 def _wait(capture: Capture) -> None:
@@ -121,28 +120,28 @@ def _wait(capture: Capture) -> None:
         advance(capture, capture.now() + 1.0, 0.1)
 
 
-def _instruments(session: Session, rig: Rig) -> Iterator[Finding]:
+def _instruments(session: Session, rig: Rig) -> Iterator[Diagnosis]:
     capture = rig.capture
     for name, instrument in {each.name: each for each in session.instruments}.items():
         if name not in rig.problems:
-            yield Finding("ok", name, rig.remarks.get(name, instrument.identity))
+            yield Diagnosis("ok", name, rig.remarks.get(name, instrument.identity))
     if rig.settled_at_s > capture.origin_s + WINDOW.start_s:
-        yield Finding("ok", "capture", "The test did not wait for the filters to settle. A run does.")
-    yield from (Finding("problem", name, str(error)) for name, error in rig.problems.items())
-    yield from (Finding("problem", "capture", str(error)) for error in capture.failures)
+        yield Diagnosis("ok", "capture", "The test did not wait for the filters to settle. A run does.")
+    yield from (Diagnosis("problem", name, str(error)) for name, error in rig.problems.items())
+    yield from (Diagnosis("problem", "capture", str(error)) for error in capture.failures)
     for name, each in rig.transmitters.items():
         if each.rf_confirmed_off:
-            yield Finding("ok", name, "RF is off.")
+            yield Diagnosis("ok", name, "RF is off.")
         elif not each.stopped:
-            yield Finding("problem", name, RF_WARNING)
+            yield Diagnosis("problem", name, RF_WARNING)
 
 
-def _signals(session: Session, segment: Segment) -> Iterator[Finding]:
+def _signals(session: Session, segment: Segment) -> Iterator[Diagnosis]:
     sync, table = segment.sync, session.raw(segment)
     bound_ms = math.nan if sync.uncertainty_s is None else 1000 * sync.uncertainty_s
     rows = "samples" if segment.frequencies_hz is None else "frames"
     text = f"{segment.rows} {rows} at {segment.rate_hz:.6g} Hz; sync: {sync.kind}, within {bound_ms:.2g} ms"
-    yield Finding("ok", segment.stream, text)
+    yield Diagnosis("ok", segment.stream, text)
     if segment.frequencies_hz is not None:
         yield _level(replace(segment.columns[0], name="radar"), table.ravel())
         return
@@ -155,16 +154,16 @@ def _signals(session: Session, segment: Segment) -> Iterator[Finding]:
         yield found
 
 
-def _level(column: Column, samples: np.typing.NDArray[np.inexact]) -> Finding:
+def _level(column: Column, samples: np.typing.NDArray[np.inexact]) -> Diagnosis:
     name = column.name
     if not len(samples) or (column.role == "radar" and np.all(samples == samples[0])):
-        return Finding("problem", name, "The signal is missing or flat. Check its cable and its power.")
+        return Diagnosis("problem", name, "The signal is missing or flat. Check its cable and its power.")
     if np.iscomplexobj(samples):
-        return Finding("ok", name, f"|S21| is {20 * np.log10(np.abs(samples).mean()):.1f} dB")
+        return Diagnosis("ok", name, f"|S21| is {20 * np.log10(np.abs(samples).mean()):.1f} dB")
     span = f"from {samples.min():.3g} to {samples.max():.3g} {column.unit}".rstrip()
     if column.limits and name != "trigger":
         low, high = column.limits
         margin = (high - low) / 200
         if np.mean((samples < low + margin) | (samples > high - margin)) > CLIPPED_SHARE:
-            return Finding("warning", name, f"Clips, {span}. Lower the gain, or raise range_v.")
-    return Finding("ok", name, span)
+            return Diagnosis("warning", name, f"Clips, {span}. Lower the gain, or raise range_v.")
+    return Diagnosis("ok", name, span)

@@ -39,9 +39,9 @@ def _pairs_in_order(channels: dict[str, Input]) -> dict[str, Input]:
     return {name: channels[name] for name in halves} | channels
 
 
-Signal: TypeAlias = Annotated[str, AfterValidator(_signal_name)]
+SignalName: TypeAlias = Annotated[str, AfterValidator(_signal_name)]
 Channels: TypeAlias = Annotated[
-    dict[Signal, Input], Field(min_length=1, max_length=MOST_CHANNELS), AfterValidator(_pairs_in_order)
+    dict[SignalName, Input], Field(min_length=1, max_length=MOST_CHANNELS), AfterValidator(_pairs_in_order)
 ]
 Hertz: TypeAlias = Annotated[float, Field(ge=1e6, le=1e12)]
 Metres: TypeAlias = Annotated[float, Field(ge=0.01, le=100)]
@@ -49,11 +49,11 @@ Positive: TypeAlias = Annotated[float, Field(gt=0)]
 Text: TypeAlias = Annotated[str, Field(min_length=1)]
 
 
-class Table(_toml.Table):
+class BenchTable(_toml.Table):
     model_config = ConfigDict(strict=True)
 
 
-class RadarTable(Table):
+class RadarTable(BenchTable):
     """A key that is added must default to None, so that a campaign begun without it finds no change."""
 
     carrier_hz: Hertz
@@ -94,7 +94,7 @@ class RadarTable(Table):
         return self
 
 
-class LimitsTable(Table):
+class LimitsTable(BenchTable):
     max_power_dbm: float = 10.0
     max_hold_s: Positive = 60.0
     bad_reference: Literal["stop", "warn"] = "stop"

@@ -1,25 +1,27 @@
 """What each instrument's channels mean, once the bench has been set up."""
 
-from __future__ import annotations
-
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 from labctl._arrays import Floats
-from labctl.acquisition.bench.file import Bench
-from labctl.acquisition.bench.tables import unnumbered
+from labctl.acquisition._tables import unnumbered
 from labctl.sessions import Column, Sync
 
 
+@dataclass
 class Wiring:
     """The bench file, with what has since been read back or typed in."""
 
-    def __init__(self, bench: Bench) -> None:
-        self.bench = bench
-        self.carrier_hz, self.power_dbm = bench.radar.carrier_hz, bench.radar.power_dbm
-        self.frequencies_hz: Floats | None = None
-        self.amplifiers: dict[str, tuple[float, float]] = {}
-        """The gain and the largest output of the amplifier in front of each signal that has one."""
+    signals: Mapping[str, Sequence[str]]
+    """What each instrument records, in order."""
+    carrier_hz: float
+    power_dbm: float
+    one_converter: str | None
+    """The instrument that records the radar and all the references, if one does."""
+    frequencies_hz: Floats | None = None
+    amplifiers: dict[str, tuple[float, float]] = field(default_factory=dict)
+    """The gain and the largest output of the amplifier in front of each signal that has one."""
 
     def columns(
         self, stream: str, limits_v: Sequence[tuple[float, float]] | None, skew_s: float = 0.0
@@ -27,7 +29,7 @@ class Wiring:
         """Without limits, the samples are in the sensor's own unit."""
         return [
             self._column(signal, limits_v[index] if limits_v else None, index * skew_s)
-            for index, signal in enumerate(self.bench.instruments[stream].inputs)
+            for index, signal in enumerate(self.signals[stream])
         ]
 
     def _column(self, signal: str, limits_v: tuple[float, float] | None, skew_s: float) -> Column:
@@ -50,6 +52,6 @@ class Wiring:
 
         What is left is the skew between its first and last channel, where that is assumed and not read back.
         """
-        if not self.bench.shares_converter or stream != self.bench.radar_source:
+        if stream != self.one_converter:
             return software
         return Sync("same-converter", software.offset_s, unread_skew_s, stream)

@@ -12,10 +12,10 @@ import numpy as np
 from instruments import Clock
 from instruments.sim import Radar, Signal, Subject, Wire
 from labctl._errors import LabctlError
-from labctl.acquisition.bench.tables import REFERENCES, unnumbered
+from labctl.acquisition._tables import REFERENCES, unnumbered
+from labctl.acquisition.capture.fast_clock import SkippingClock
 from labctl.acquisition.protocol.phases import Step
 from labctl.acquisition.protocol.schedule import Schedule
-from labctl.acquisition.simulation.fast_clock import SkippingClock
 from labctl.sessions import Factor
 
 _TRAITS = ("heart_rate_bpm", "respiration_rate_bpm", "breathing_mm", "heartbeat_mm")
@@ -24,20 +24,19 @@ _NO_WALL = (False, "no", "none", "false", "off", "absent")
 
 
 class Simulation:
-    """The capture code gets ``clock`` and ``addresses``, and nothing else of it."""
+    """The capture code gets ``clock`` and the stand-ins' addresses, and nothing else of it."""
 
     def __init__(self, schedule: Schedule, *, subject: str, fast: bool, seed: int | None = None) -> None:
         if seed is not None and (not isinstance(seed, int | np.integer) or seed < 0):
             raise LabctlError(f"seed must be a whole number from 0 up; got {seed!r}.")
-        self.clock = SkippingClock() if fast else Clock()
+        self.clock: Clock = SkippingClock() if fast else Clock()
         self.details = {"seed": seed, "fast": fast}
         self.stand_ins: dict[str, Any] = {}
         self.bench, table = schedule.bench, schedule.bench.radar
         self._present = _presence(schedule)
         self._pace: tuple[bool, float | None] = (False, None)
         self._stack = ExitStack()
-        self.people = []
-        """Nearest first."""
+        self.people: list[Subject] = []
         for index, distance_m in enumerate(table.distances_m):
             person = _person(self.clock, f"{subject}/{index}" if index else subject, seed)
             angle_deg = _BEARINGS_DEG[index % len(_BEARINGS_DEG)] if table.others_m else 0.0
@@ -49,11 +48,6 @@ class Simulation:
         self.radar = Radar(self.subject, others=self.people[1:], **chosen)
         self.trigger = Wire()
         self.signals = {name: self._signal(name) for name in self.bench.sources}
-        """What reaches each input. An amplifier's stand-in replaces its signal."""
-
-    @property
-    def addresses(self) -> dict[str, str]:
-        return {name: stand_in.address for name, stand_in in self.stand_ins.items()}
 
     def __enter__(self) -> Self:
         with self._stack as stack:

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
-from instruments import Clock
 from labctl._errors import LabctlError, RunError
 from labctl._names import check_subject, make_folder
 from labctl.acquisition._listener import Listener
-from labctl.acquisition.capture.connected_bench import Rig
-from labctl.acquisition.capture.threads import Capture
 from labctl.acquisition.protocol.schedule import Schedule
-from labctl.acquisition.simulation.bench import Simulation
+from labctl.acquisition.running.rig import Rig, open_rig
 from labctl.sessions import Session, SessionWriter, Take, open_session
 from labctl.sessions.writer import storing
 
@@ -37,24 +35,22 @@ def record(
     ``claimed`` says that the caller holds the instruments.
     """
     check_subject(subject)
-    with simulate(schedule, subject=subject, fast=fast, seed=seed) as simulation:
-        rig = assemble(schedule, simulation, listener or Listener())
-        with recording(
-            rig, simulation, subject=subject, out=out, take=take, simulated=simulated, claimed=claimed
-        ) as writer:
-            for note in notes:
-                writer.note(note)
-            conduct(rig, simulation, writer)
+    with (
+        open_rig(schedule, listener, subject=subject, fast=fast, seed=seed) as rig,
+        recording(rig, subject=subject, out=out, take=take, simulated=simulated, claimed=claimed) as writer,
+    ):
+        for note in notes:
+            writer.note(note)
+        conduct(rig, writer)
     return open_session(writer.path)
 
 
-def conduct(rig: Rig, simulation: Simulation | None, writer: SessionWriter) -> None:
+def conduct(rig: Rig, writer: SessionWriter) -> None:
     """Walk the timeline, on a rig that is connected."""
     # Late: its reference check loads scipy, which a live capture need not wait for.
-    from labctl.acquisition.protocol.conductor import Conductor
+    from labctl.acquisition.running.conductor import Conductor
 
-    schedule, hear = rig.schedule, simulation.hear if simulation else None
-    conductor = Conductor(schedule, rig.capture, writer, rig.screen, hear)
+    schedule, conductor = rig.schedule, Conductor(rig, writer)
     rig.screen.started(writer.path, schedule.duration_s)
     rig.prove()
     # The timeline allows for the bench file's filters, but an operator may have set slower ones.
@@ -64,26 +60,8 @@ def conduct(rig: Rig, simulation: Simulation | None, writer: SessionWriter) -> N
 
 
 @contextmanager
-def simulate(
-    schedule: Schedule, *, subject: str, fast: bool, seed: int | None = None
-) -> Iterator[Simulation | None]:
-    """The stand-ins of a simulated bench; None for a real one."""
-    schedule.bench.check_fast(fast)
-    simulated = schedule.bench.simulated
-    with Simulation(schedule, subject=subject, fast=fast, seed=seed) if simulated else nullcontext() as found:
-        yield found
-
-
-def assemble(schedule: Schedule, simulation: Simulation | None, listener: Listener) -> Rig:
-    if simulation is None:
-        return Rig(schedule, Capture(Clock()), listener, {})
-    return Rig(schedule, Capture(simulation.clock), listener, simulation.addresses)
-
-
-@contextmanager
 def recording(
     rig: Rig,
-    simulation: Simulation | None,
     *,
     subject: str,
     out: str | Path,
@@ -96,17 +74,9 @@ def recording(
     In that order, because only the instruments can say whether they are stand-ins.
     """
     schedule, bench = rig.schedule, rig.schedule.bench
-    details = bench.radar.model_dump(exclude_none=True, exclude={"others_m", "recorded_elsewhere"}) | {
-        "power_density_w_m2": schedule.power_density_w_m2,
-        "limits": bench.limits.model_dump(),
-        **({"distances_m": bench.radar.distances_m} if bench.radar.others_m else {}),
-        **({"radar_elsewhere": True} if bench.radar.recorded_elsewhere else {}),
-        **(simulation.details if simulation else {}),
-    }
     with storing(Path(out)):
         make_folder(Path(out))
-    purpose = f"labctl, running {schedule.protocol} on the bench {bench.name}"
-    with rig.connected(None if claimed else purpose) as outlasts_rig:
+    with rig.connected(claimed=claimed) as outlasts_rig:
         if simulated not in (None, rig.simulated) and not rig.problems:
             earlier, now = ("simulated", "real") if simulated else ("real", "stand-ins")
             raise LabctlError(
@@ -121,13 +91,27 @@ def recording(
             bench=bench.name,
             factors=schedule.factors,
             take=take,
-            details=details,
+            details=_details(rig),
             addresses=bench.addresses,
             frames=bool(bench.radar.band_hz and bench.sets_rf),
         )
         outlasts_rig.enter_context(_named_in_errors(writer.path))
         rig.capture.store_in(outlasts_rig.enter_context(writer), schedule.notices)
         yield writer
+
+
+def _details(rig: Rig) -> dict[str, Any]:
+    radar = rig.bench.radar
+    details = radar.model_dump(exclude_none=True, exclude={"others_m", "recorded_elsewhere"})
+    details["power_density_w_m2"] = rig.schedule.power_density_w_m2
+    details["limits"] = rig.bench.limits.model_dump()
+    if radar.others_m:
+        details["distances_m"] = radar.distances_m
+    if radar.recorded_elsewhere:
+        details["radar_elsewhere"] = True
+    if rig.simulation:
+        details |= rig.simulation.details
+    return details
 
 
 @contextmanager

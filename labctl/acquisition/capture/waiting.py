@@ -1,7 +1,7 @@
 """Waiting for a time on the session's clock: asleep in a real run, and by skipping in a fast one."""
 
+from labctl.acquisition.capture.fast_clock import SkippingClock
 from labctl.acquisition.capture.threads import Capture
-from labctl.acquisition.simulation.fast_clock import SkippingClock
 
 START_POLL_S = 0.005
 

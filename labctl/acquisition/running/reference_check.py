@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from labctl.acquisition.bench.tables import unnumbered
+from labctl.acquisition._tables import unnumbered
 from labctl.acquisition.capture.threads import Block
 from labctl.acquisition.protocol.schedule import CHECK_S
 from labctl.processing._reference_check import ReferenceProblem, check_reference

@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 from labctl._errors import RunError
 from labctl._notice import Notice
 from labctl.acquisition._listener import Cue
-from labctl.acquisition.bench.tables import unnumbered
-from labctl.acquisition.capture.screen import Screen
-from labctl.acquisition.capture.threads import Capture
+from labctl.acquisition._tables import unnumbered
+from labctl.acquisition.capture.waiting import advance
 from labctl.acquisition.protocol.phases import Step
-from labctl.acquisition.protocol.reference_check import ReferenceWatch
-from labctl.acquisition.protocol.schedule import CHECK_AHEAD_S, CHECK_S, Schedule
-from labctl.acquisition.protocol.waiting import advance
+from labctl.acquisition.protocol.schedule import CHECK_AHEAD_S, CHECK_S
+from labctl.acquisition.running.reference_check import ReferenceWatch
+from labctl.acquisition.running.rig import Rig
 from labctl.sessions import SessionWriter
 
 TICK_S = 0.1
@@ -31,21 +30,14 @@ class _Stopped(Exception):
 class Conductor:
     """Every time is measured from the start of the session, so lateness cannot add up."""
 
-    def __init__(
-        self,
-        schedule: Schedule,
-        capture: Capture,
-        writer: SessionWriter,
-        screen: Screen,
-        hear: Callable[[Step], None] | None,
-    ) -> None:
-        self._schedule, self._capture, self._writer = schedule, capture, writer
-        self._screen, self._hear = screen, hear
-        self._watch = ReferenceWatch(schedule.bench.references)
+    def __init__(self, rig: Rig, writer: SessionWriter) -> None:
+        self._schedule, self._capture, self._writer = rig.schedule, rig.capture, writer
+        self._screen, self._simulation = rig.screen, rig.simulation
+        self._watch = ReferenceWatch(rig.bench.references)
         self._phase: int | None = None
         self._ticked_s = -math.inf
         self._refusal: RunError | None = None
-        capture.taps.append(self._watch)
+        rig.capture.taps.append(self._watch)
 
     def run(self) -> None:
         """Returns when all is stored, or early if a capture thread has failed."""
@@ -84,8 +76,8 @@ class Conductor:
         self._screen.cue(cue)
         shown_s = self._capture.now()
         if cue.start_s == step.start_s:
-            if self._hear:
-                self._hear(step)
+            if self._simulation:
+                self._simulation.hear(step)
             self._end_phase(shown_s)
             details = {"rate_bpm": step.rate_bpm} if step.rate_bpm else {}
             self._phase = self._writer.begin_phase(step.name, step.kind, shown_s, details)

@@ -4,27 +4,25 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from functools import partial
-from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+from typing import Any, TypeVar
 
-from instruments import InstrumentError, RfWarning, SettingError, held_interrupt
+from instruments import Clock, InstrumentError, RfWarning, SettingError, held_interrupt
 from labctl._errors import LabctlError, RunError
 from labctl._notice import Notice
 from labctl.acquisition._listener import Listener
+from labctl.acquisition._simulation import Simulation
 from labctl.acquisition.bench.claims import claim
-from labctl.acquisition.bench.wiring import Wiring
-from labctl.acquisition.capture.exit_requests import ending_like_ctrl_c
-from labctl.acquisition.capture.keep_awake import kept_awake
-from labctl.acquisition.capture.screen import Screen
-from labctl.acquisition.capture.streams import Stream
 from labctl.acquisition.capture.threads import OPERATOR, OVERDUE_S, Capture, coded
+from labctl.acquisition.capture.waiting import advance, pause
+from labctl.acquisition.capture.wiring import Wiring
+from labctl.acquisition.kinds._kind import Kind, Transmitter
 from labctl.acquisition.protocol.schedule import Schedule
-from labctl.acquisition.protocol.waiting import advance, pause
-
-if TYPE_CHECKING:
-    from labctl.acquisition.kinds import Kind
+from labctl.acquisition.running.exit_requests import ending_like_ctrl_c
+from labctl.acquisition.running.keep_awake import kept_awake
+from labctl.acquisition.running.screen import Screen
 
 T = TypeVar("T")
 
@@ -38,56 +36,44 @@ RF_WARNING = Notice(
 )
 
 
-class Transmitter(Protocol):
-    @property
-    def stopped(self) -> bool:
-        """It said so itself, when it was last asked."""
-
-    @property
-    def rf_confirmed_off(self) -> bool: ...
-
-
 class Rig:
-    """``addresses`` replace the bench file's, by table name. That is all that a simulation changes."""
+    """A bench's instruments. A simulation changes only their addresses and the clock."""
 
-    def __init__(
-        self, schedule: Schedule, capture: Capture, listener: Listener, addresses: Mapping[str, str]
-    ) -> None:
+    def __init__(self, schedule: Schedule, listener: Listener, simulation: Simulation | None) -> None:
+        self.schedule, self.listener, self.simulation = schedule, listener, simulation
+        self.bench = bench = schedule.bench
+        wiring = Wiring(
+            signals={name: list(kind.inputs) for name, kind in bench.instruments.items()},
+            carrier_hz=bench.radar.carrier_hz,
+            power_dbm=bench.radar.power_dbm,
+            one_converter=bench.radar_source if bench.shares_converter else None,
+        )
+        self.capture = Capture(simulation.clock if simulation else Clock(), wiring, schedule.windows)
+        self.screen = Screen(listener, self.capture)
         self.problems: dict[str, InstrumentError] = {}
         """Why an instrument could not be set up, by table name."""
-        self.settled_at_s = 0.0
-        """When the amplifiers will have settled, on the computer's clock."""
         self.transcript: Callable[[str, str], None] | None = None
         """Gets the table's name and each line to or from an instrument."""
-        self.schedule, self._bench, self.capture = schedule, schedule.bench, capture
-        self.listener, self.stand_in_addresses = listener, addresses
-        self.screen = Screen(listener, capture)
-        self.wiring = Wiring(schedule.bench)
         self.transmitters: dict[str, Transmitter] = {}
-        """Entered before they are opened, since one that cannot be reached may have RF on."""
         self.shared_lines: dict[str | None, Any] = {}
-        """By port, the drivers that serve several tables."""
         self.remarks: dict[str, str] = {}
-        """What `doctor` says of an instrument in place of its identity."""
+        self.settled_at_s = 0.0
         self._drivers = ExitStack()
 
-    @property
-    def partner(self) -> Stream | None:
-        """The first stream, against which the other instruments are timed."""
-        return next((worker for worker in self.capture.workers if isinstance(worker, Stream)), None)
-
-    def open(self, driver: AbstractContextManager[T]) -> T:
-        """It is closed on every way out."""
-        return self._drivers.enter_context(driver)
+    def address(self, kind: Kind, own: T) -> str | T:
+        return self.simulation.stand_ins[kind.name].address if self.simulation else own
 
     def driver_options(self, kind: Kind) -> dict[str, Any]:
         transcript = self.transcript and partial(self.transcript, kind.name)
         return {"clock": self.capture.clock, "transcript": transcript}
 
+    def open(self, driver: AbstractContextManager[T]) -> T:
+        return self._drivers.enter_context(driver)
+
     @property
     def simulated(self) -> bool:
         """By the bench file, or by what any instrument says of itself."""
-        return self._bench.simulated or bool(self._stand_ins())
+        return self.bench.simulated or bool(self._stand_ins())
 
     def _stand_ins(self) -> list[str]:
         return [
@@ -95,18 +81,20 @@ class Rig:
         ]
 
     @contextmanager
-    def connected(self, purpose: str | None) -> Iterator[ExitStack]:
+    def connected(self, *, claimed: bool = False) -> Iterator[ExitStack]:
         """Try every instrument. After the block, a thread's failure or doubt about RF is a RunError.
 
-        They are claimed for ``purpose`` first; None if the caller holds them. What is entered on the
+        They are claimed first, unless the caller has ``claimed`` them. What is entered on the
         yielded stack is left only when the bench is safe.
         """
         with ExitStack() as afterwards:
             afterwards.callback(self.screen.show_notices)
             afterwards.enter_context(ending_like_ctrl_c(self.capture.ask_to_stop))
-            for caution in afterwards.enter_context(claim(self._bench, purpose)) if purpose else ():
-                self.capture.notice(caution)
-            if not self._bench.simulated and not afterwards.enter_context(kept_awake()):
+            if not claimed:
+                purpose = f"labctl, running {self.schedule.protocol} on the bench {self.bench.name}"
+                for caution in afterwards.enter_context(claim(self.bench, purpose)):
+                    self.capture.notice(caution)
+            if not self.bench.simulated and not afterwards.enter_context(kept_awake()):
                 self._warn_of_sleep()
             afterwards.enter_context(warnings.catch_warnings())
             warnings.simplefilter("ignore", RfWarning)  # said once, below, where the operator will see it
@@ -160,13 +148,13 @@ class Rig:
             worker.start()
 
     def _connect_all(self) -> None:
-        for name, kind in self._bench.instruments.items():
+        for name, kind in self.bench.instruments.items():
             try:
                 if worker := kind.connect(self):
                     self.capture.workers.append(worker)
             except InstrumentError as error:
                 self.problems[name] = error
-        if not self._bench.simulated and (names := self._stand_ins()):
+        if not self.bench.simulated and (names := self._stand_ins()):
             words = f"A stand-in answers for the {' and '.join(names)}, so this is simulated."
             self.capture.notice(Notice("stand_in", "bench", words))
 
@@ -219,7 +207,9 @@ class Rig:
 
     def _report(self, error: BaseException | None) -> None:
         """Say all that went wrong in one error. Ctrl-C stays Ctrl-C, and a bug keeps its traceback."""
-        errors = [*([error] if error else []), *self.capture.failures]
+        errors: list[BaseException] = (
+            [error, *self.capture.failures] if error else list(self.capture.failures)
+        )
         warning = [] if all(each.stopped for each in self.transmitters.values()) else [RF_WARNING]
         unusual = next((each for each in errors if not isinstance(each, LabctlError | InstrumentError)), None)
         if unusual:
@@ -231,3 +221,14 @@ class Rig:
         elif self.capture.failures or warning:
             messages = dict.fromkeys([*map(str, errors), *warning])
             raise RunError("\n".join(messages)) from next(iter(errors), None)
+
+
+@contextmanager
+def open_rig(
+    schedule: Schedule, listener: Listener | None, *, subject: str, fast: bool, seed: int | None = None
+) -> Iterator[Rig]:
+    """Not yet connected, but with its stand-ins running if the bench is simulated."""
+    schedule.bench.check_fast(fast)
+    simulated = schedule.bench.simulated
+    with Simulation(schedule, subject=subject, fast=fast, seed=seed) if simulated else nullcontext() as room:
+        yield Rig(schedule, listener or Listener(), room)

@@ -1,0 +1,3 @@
+"""Apart, so that no part of labctl need import the whole to learn it."""
+
+__version__ = "0.2.0"

@@ -1,1 +1,0 @@
-"""Stand-ins wired as a bench file says."""
