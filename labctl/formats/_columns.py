@@ -70,6 +70,9 @@ class FileTable:
     untimed_notices: list[str] = field(default_factory=list)
     """These matter only where no time column says when each row was taken."""
 
+    def say(self, code: str, words: str) -> None:
+        self.notices.append(noted(code, words))
+
 
 def as_samples(values: Samples) -> Samples:
     return np.asarray(values, dtype=np.complex128 if np.iscomplexobj(values) else np.float64)
@@ -84,9 +87,7 @@ def default_step(table: FileTable, columns: list[FileColumn], dated: bool) -> bo
     """LabVIEW writes a step of 1 where it was given none. Could these channels really be at 1 Hz?"""
     if dated and not any(role_of(column.name) in ("radar", "ecg") for column in columns):
         text = "Its time step is 1 s, which is also LabVIEW's default. If it is not 1 Hz, pass --rate."
-        table.notices.append(noted("default_step", text))
+        table.say("default_step", text)
         return True
-    table.notices.append(
-        noted("no_sample_rate", "Its time step of 1 is LabVIEW's default, and is no sample rate.")
-    )
+    table.say("no_sample_rate", "Its time step of 1 is LabVIEW's default, and is no sample rate.")
     return False

@@ -104,11 +104,9 @@ def _sweep(table: FileTable) -> Floats | None:
         elif not timed and _are_seconds(hertz, table):
             column.values = column.values * (hertz_in(column.unit) or 1)
             column.kind, column.unit = "time", "s"
-            table.notices.append(
-                noted(
-                    "frequency_as_time",
-                    "It is a sweep at one frequency, so its first column was taken as seconds.",
-                )
+            table.say(
+                "frequency_as_time",
+                "It is a sweep at one frequency, so its first column was taken as seconds.",
             )
         elif timed and hertz.max() < _LOWEST_CARRIER_HZ:
             column.kind = "signal"

@@ -47,5 +47,6 @@ def layout_number(layout: Layout, name: str, *, positive: bool = True) -> float 
         return None
     value = None if isinstance(given, bool) else number_under(name, str(given))
     if value is None or not math.isfinite(value) or (positive and value <= 0):
-        raise LabctlError(f"--layout {name} must be a {'positive ' * positive}number; got {given!r}.")
+        wanted = "a positive number" if positive else "a number"
+        raise LabctlError(f"--layout {name} must be {wanted}; got {given!r}.")
     return value

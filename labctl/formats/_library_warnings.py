@@ -44,10 +44,9 @@ def library_warnings() -> Iterator[list[str]]:
         logging.setLogRecordFactory(make_record)
     texts += [str(warning.message) for warning in caught if _is_about_the_file(warning)]
     distinct = list(dict.fromkeys(" ".join(text.split())[:300].rstrip(".") for text in texts))
-    more = [f"... and of {len(distinct) - _MOST} more things"] * (len(distinct) > _MOST)
-    notices += [
-        noted("library_warning", f"The reading library warns: {text}.") for text in distinct[:_MOST] + more
-    ]
+    if len(distinct) > _MOST:
+        distinct[_MOST:] = [f"... and of {len(distinct) - _MOST} more things"]
+    notices += [noted("library_warning", f"The reading library warns: {text}.") for text in distinct]
 
 
 def _is_about_the_file(warning: warnings.WarningMessage) -> bool:

@@ -110,7 +110,10 @@ def _read(path: Path, config: Path | None, given: Layout, progress: Progress | N
             if config or (given and not format.has_layout):
                 flag = "--config" if config else "--layout"
                 raise LabctlError(f"it is no raw radar file. Leave out {flag}.")
-            recording = format.reader(path, progress, *[given] * format.has_layout)
+            if format.has_layout:
+                recording = format.reader(path, progress, given)
+            else:
+                recording = format.reader(path, progress)
     return replace(recording, notices=tuple(dict.fromkeys([*recording.notices, *warned])))
 
 

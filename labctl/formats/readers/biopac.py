@@ -5,7 +5,7 @@ from pathlib import Path
 from labctl.formats._columns import FileColumn, FileTable, as_samples
 from labctl.formats._columns_to_channels import assemble
 from labctl.formats._limits import cut_short
-from labctl.formats._recording import Progress, Recording, noted
+from labctl.formats._recording import Progress, Recording
 
 
 def read_acq(path: Path, progress: Progress | None) -> Recording:
@@ -28,9 +28,7 @@ def read_acq(path: Path, progress: Progress | None) -> Recording:
     if joins:
         at_s = ", ".join(f"{m.sample_index / reader.datafile.samples_per_second:.6g}" for m in joins[:5])
         text = f"The recording was stopped and started again at {at_s} s. The pauses are not in the samples."
-        table.notices.append(noted("records_joined", text))
+        table.say("records_joined", text)
     if len(markers) > len(joins):
-        table.notices.append(
-            noted("annotations_left_out", f"Its markers were left out: {len(markers) - len(joins)}.")
-        )
+        table.say("annotations_left_out", f"Its markers were left out: {len(markers) - len(joins)}.")
     return assemble("BIOPAC .acq", [table])

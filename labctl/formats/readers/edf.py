@@ -11,7 +11,7 @@ from labctl._errors import LabctlError
 from labctl.formats._columns import FileColumn, FileTable, as_samples
 from labctl.formats._columns_to_channels import assemble
 from labctl.formats._limits import MAX_GAP_SAMPLES, cut_short
-from labctl.formats._recording import Progress, Recording, noted
+from labctl.formats._recording import Progress, Recording
 from labctl.formats.roles.by_name import is_other, role_of
 
 _NO_DATA = "No data: "  # how `labctl export` marks a gap, since EDF has no NaN
@@ -27,14 +27,14 @@ def read_edf(path: Path, progress: Progress | None) -> Recording:
     table = FileTable([], simulated=b"simulated" in data[88:168].lower())
     notes = _annotations(edf, table)
     if others := sum(not note.text.startswith(_NO_DATA) for note in notes):
-        table.notices.append(noted("annotations_left_out", f"Its annotations were left out: {others}."))
+        table.say("annotations_left_out", f"Its annotations were left out: {others}.")
     for signal in edf.signals:
         rate_hz = float(signal.sampling_frequency)
         scaled = _has_scale(signal)
         samples = np.array(as_samples(signal.data if scaled else signal.digital))
         if not scaled:
             text = f"The range of {signal.label!r} cannot be used, so its values are converter counts."
-            table.notices.append(noted("unscaled", text))
+            table.say("unscaled", text)
         if onsets_s is not None:
             samples = _with_gaps(samples, onsets_s, rate_hz)
         for note in notes:
@@ -46,7 +46,7 @@ def read_edf(path: Path, progress: Progress | None) -> Recording:
             FileColumn(signal.label, samples, unit, kind="signal", rate_hz=rate_hz, sensor=sensor)
         )
     if any(np.isnan(column.values).any() for column in table.columns):
-        table.notices.append(noted("gaps", "The record has gaps, kept as missing samples."))
+        table.say("gaps", "The record has gaps, kept as missing samples.")
     return assemble("BDF" if is_bdf else "EDF", [table])
 
 
@@ -76,14 +76,13 @@ def _annotations(edf: Any, table: FileTable) -> Any:
     try:
         return edf.annotations
     except (ValueError, IndexError):
-        table.notices.append(noted("annotations_left_out", "Its annotations are damaged, and were left out."))
+        table.say("annotations_left_out", "Its annotations are damaged, and were left out.")
         return ()
 
 
 def _blank(samples: Floats, note: Any, rate_hz: float) -> None:
-    samples[max(0, round(note.onset * rate_hz)) : round((note.onset + (note.duration or 0)) * rate_hz)] = (
-        np.nan
-    )
+    first = max(0, round(note.onset * rate_hz))
+    samples[first : round((note.onset + (note.duration or 0)) * rate_hz)] = np.nan
 
 
 def _record_onsets_s(data: bytes, sample_bytes: int) -> Floats | None:

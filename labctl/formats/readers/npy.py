@@ -38,12 +38,8 @@ def _add(name: str, file: IO[bytes], size_bytes: int, variables: Variables) -> N
     read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
     shape, _, dtype = read_header(file)
     if dtype.hasobject:
-        variables.notices.append(
-            noted(
-                "variable_left_out",
-                f"{name or 'The array'} is a pickled object, which could run code, and was not opened.",
-            )
-        )
+        text = f"{name or 'The array'} is a pickled object, which could run code, and was not opened."
+        variables.notices.append(noted("variable_left_out", text))
         return
     if np.prod(shape, dtype=float) * dtype.itemsize > size_bytes - file.tell():
         raise cut_short(f"{name or 'the array'} has fewer values than its header announces")

@@ -14,7 +14,7 @@ from labctl._errors import LabctlError
 from labctl.formats._columns import FileColumn, FileTable, rate_of
 from labctl.formats._columns_to_channels import assemble
 from labctl.formats._limits import cut_short, library
-from labctl.formats._recording import Progress, Recording, noted
+from labctl.formats._recording import Progress, Recording
 
 START = rb"(AG|RG)(01|03|10)(.{8}|.{12})[\x80-\xff]\0\0\0"
 _UNITS = {1: "V", 2: "s", 4: "A", 5: "dB", 6: "Hz"}
@@ -63,18 +63,16 @@ def _samples(waveform: Any, name: str, table: FileTable) -> Floats | None:
     analog = buffers and all(buffer.data_header.bytes_per_point == 4 for buffer in buffers)
     if not analog or head.waveform_type >= _HISTOGRAM or _UNITS.get(head.x_units) == "Hz":
         text = f"{name!r} is a logic trace, a histogram or a spectrum, and was left out."
-        table.notices.append(noted("channel_left_out", text))
+        table.say("channel_left_out", text)
         return None
     if len(buffers) > 1:
         text = f"{name!r} was recorded with peak detection. Each sample is the middle of its extremes."
-        table.notices.append(noted("peak_detection", text))
+        table.say("peak_detection", text)
     parts = [
         np.frombuffer(b.data_raw, "<f4") if hasattr(b, "data_raw") else b.samples.values for b in buffers
     ]
     samples: Floats = np.mean(parts, axis=0, dtype=float)
     if (holes := ~(np.abs(samples) < _LARGEST)).any():
         samples[holes] = np.nan
-        table.notices.append(
-            noted("overrange", f"{name!r} has {holes.sum()} overrange codes, taken as missing.")
-        )
+        table.say("overrange", f"{name!r} has {holes.sum()} overrange codes, taken as missing.")
     return samples

@@ -42,9 +42,9 @@ def read_hrm(path: Path, progress: Progress | None) -> Recording:
     held_s = values.sum() / 1000 if interval_s == _EVERY_BEAT else (len(values) + 1) * interval_s
     if held_s < 0.95 * (length_s := time_of_day_s(settings.get("length", ""))):
         text = f"The header announces {length_s:.0f} s, but the file has {held_s:.0f} s."
-        table.notices.append(noted("header_mismatch", text))
+        table.say("header_mismatch", text)
     if len(rows[0]) > 1:
-        table.notices.append(noted("column_left_out", "Speed, cadence, altitude and the like were left out."))
+        table.say("column_left_out", "Speed, cadence, altitude and the like were left out.")
     return assemble("Polar .hrm", [table])
 
 

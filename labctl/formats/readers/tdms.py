@@ -12,7 +12,7 @@ from labctl.formats._column_titles import hertz_in, named_axis, seconds_in, spli
 from labctl.formats._columns import FileColumn, FileTable, as_samples, default_step, rate_of
 from labctl.formats._columns_to_channels import assemble
 from labctl.formats._limits import cut_short
-from labctl.formats._recording import Progress, Recording, noted
+from labctl.formats._recording import Progress, Recording
 from labctl.formats.readers.tdms_segments import Piece, pieces_by_channel, records
 
 _SECOND = np.timedelta64(1, "s")
@@ -36,9 +36,9 @@ def read_tdms(path: Path, progress: Progress | None) -> Recording:
     tables = [table for group in groups for table in _tables(group, pieces, earliest)]
     if unfinished and tables:
         text = "The program that wrote it did not close it; it was read as far as it goes."
-        tables[0].notices.append(noted("unfinished_file", text))
+        tables[0].say("unfinished_file", text)
     if tables and len(groups) < len(tdms.groups()):
-        tables[0].notices.append(noted("channel_left_out", "The logger's thinned copies were left out."))
+        tables[0].say("channel_left_out", "The logger's thinned copies were left out.")
     return assemble("TDMS", tables)
 
 
@@ -58,7 +58,7 @@ def _tables(group: Any, pieces: dict[str, list[Piece]], earliest: Any) -> list[F
         if values.dtype.kind == "M":
             table.columns.append(FileColumn(channel.name, (values - values[0]) / _SECOND, "s", kind="time"))
         elif values.dtype.kind not in "biufc":
-            table.notices.append(noted("channel_left_out", f"{channel.name!r} holds text, and was left out."))
+            table.say("channel_left_out", f"{channel.name!r} holds text, and was left out.")
         else:
             x_unit = str(channel.properties.get("wf_xunit_string", ""))
             found = records(
@@ -102,7 +102,7 @@ def _values(channel: Any, table: FileTable) -> tuple[Samples, str]:
         return values, unit
     if unit or kinds:
         text = f"The scale of {channel.name!r} cannot be used, so its values are raw counts."
-        table.notices.append(noted("unscaled", text))
+        table.say("unscaled", text)
     return raw, "counts" if raw.dtype.kind in "iu" else ""
 
 

@@ -13,7 +13,7 @@ from labctl._errors import LabctlError
 from labctl.formats._columns import FileColumn, FileTable, rate_of
 from labctl.formats._columns_to_channels import assemble
 from labctl.formats._limits import cut_short
-from labctl.formats._recording import Progress, Recording, noted
+from labctl.formats._recording import Progress, Recording
 
 START = rb":WFM(P|O)[A-Z]*:"
 _CURVE = re.compile(rb"[:;]CURVE? ?(?:#([1-9])|(?=[-+\d]))", re.IGNORECASE)
@@ -63,11 +63,11 @@ def _add(counts: Floats, settings: dict[str, str], table: FileTable) -> None:
         samples = (counts - number("YOF")) * number("YMU") + number("YZE")
     else:
         samples, unit = counts, "counts"
-        table.notices.append(noted("unscaled", f"{name!r} has no scale, so its values are converter counts."))
+        table.say("unscaled", f"{name!r} has no scale, so its values are converter counts.")
     if settings.get("PT_F", "").upper().startswith("ENV"):
         samples, step_s = samples[: len(samples) // 2 * 2].reshape(-1, 2).mean(axis=1), 2 * step_s
         text = f"{name!r} was recorded with peak detection. Each sample is the middle of its extremes."
-        table.notices.append(noted("peak_detection", text))
+        table.say("peak_detection", text)
     table.columns.append(
         FileColumn(name, samples, unit, kind="signal", rate_hz=rate_of(step_s), start_s=start_s)
     )

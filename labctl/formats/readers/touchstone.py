@@ -8,7 +8,7 @@ from labctl._decode import decode
 from labctl.formats._columns import FileColumn, FileTable
 from labctl.formats._columns_to_channels import assemble
 from labctl.formats._limits import cut_short, no_samples
-from labctl.formats._recording import Progress, Recording, noted
+from labctl.formats._recording import Progress, Recording
 from labctl.formats.readers.text.cells import number_or_none
 from labctl.formats.readers.text.header import Header, stated_carrier_hz
 
@@ -69,9 +69,7 @@ def _table(text: str, name: str) -> FileTable:
     )
     table.columns.insert(0, FileColumn("frequency", axis, "Hz", kind="frequency"))
     if touchstone.noise is not None:
-        table.notices.append(
-            noted("rows_left_out", f"{len(touchstone.noise)} lines of noise data were left out.")
-        )
+        table.say("rows_left_out", f"{len(touchstone.noise)} lines of noise data were left out.")
     return table
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from labctl.formats._columns import FileColumn, FileTable, as_samples
 from labctl.formats._columns_to_channels import assemble
 from labctl.formats._limits import cut_short
-from labctl.formats._recording import Progress, Recording, noted
+from labctl.formats._recording import Progress, Recording
 
 _STREAMED_BYTES = 0x7FFF0000  # a recorder that cannot know the length writes this or more
 
@@ -22,7 +22,7 @@ def read_wav(path: Path, progress: Progress | None) -> Recording:
         text = (
             "Its header does not give its true length, as when a recorder is not stopped. All of it was read."
         )
-        table.notices.append(noted("unfinished_file", text))
+        table.say("unfinished_file", text)
     announced = int.from_bytes(data[4:8], "big" if data.startswith(b"RIFX") else "little")
     if len(data) < announced < _STREAMED_BYTES:
         raise cut_short(f"it has {len(data)} of its {announced + 8} bytes")

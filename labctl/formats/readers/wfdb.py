@@ -15,7 +15,7 @@ from labctl.formats._columns import FileColumn, FileTable, as_samples
 from labctl.formats._columns_to_channels import assemble
 from labctl.formats._files_read import also_read
 from labctl.formats._limits import library
-from labctl.formats._recording import Progress, Recording, noted
+from labctl.formats._recording import Progress, Recording
 from labctl.formats.roles.by_name import is_maybe_lead
 
 _BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
@@ -78,11 +78,9 @@ def read_wfdb(path: Path, progress: Progress | None) -> Recording:
         # Where the gain is 0 or missing, wfdb assumes 200 counts to the millivolt.
         if n < len(lines) and "." in lines[n][0] and re.match(r"0(\.0*)?($|[(/])", [*lines[n], "0", "0"][2]):
             column.values, column.unit = column.values * record.adc_gain[n], "counts"
-            table.notices.append(
-                noted("unscaled", f"{column.name!r} has no gain, so its values are converter counts.")
-            )
+            table.say("unscaled", f"{column.name!r} has no gain, so its values are converter counts.")
         if missing := np.count_nonzero(np.isnan(column.values)):
-            table.notices.append(noted("gaps", f"{column.name!r} has {missing} samples marked as missing."))
+            table.say("gaps", f"{column.name!r} has {missing} samples marked as missing.")
         table.columns.append(column)
     return assemble("WFDB", [table])
 
@@ -96,5 +94,5 @@ def read_wfdb_beats(path: Path, progress: Progress | None) -> Recording:
     table = FileTable([FileColumn("beats", notes.sample[beats] / notes.fs, "s", kind="signal")])
     if not beats.all():
         text = f"Annotations that mark no beat were left out: {np.count_nonzero(~beats)}."
-        table.notices.append(noted("annotations_left_out", text))
+        table.say("annotations_left_out", text)
     return assemble("WFDB annotations", [table])

@@ -8,7 +8,7 @@ import numpy as np
 from labctl.formats._columns import FileColumn, FileTable, as_samples
 from labctl.formats._columns_to_channels import assemble
 from labctl.formats._limits import library
-from labctl.formats._recording import Progress, Recording, noted
+from labctl.formats._recording import Progress, Recording
 
 # pyxdf evens out the stamps between breaks. By default it would close any gap of under 500 samples.
 _BREAKS = {"jitter_break_threshold_seconds": 0.5, "jitter_break_threshold_samples": 5}
@@ -27,15 +27,15 @@ def _table(stream: dict[str, Any], taken: set[str]) -> FileTable:
     table = FileTable([], title=title, rate_hz=float(_text(info, "nominal_srate") or 0) or None)
     if not isinstance(values, np.ndarray) or not len(values):
         what = "holds text, such as markers" if len(values) else "is empty"
-        table.notices.append(noted("channel_left_out", f"The stream {title!r} {what}, and was left out."))
+        table.say("channel_left_out", f"The stream {title!r} {what}, and was left out.")
         return table
     if "footer" not in stream:
         text = f"The stream {title!r} was not closed; it was read as far as it goes."
-        table.notices.append(noted("unfinished_file", text))
+        table.say("unfinished_file", text)
     table.columns.append(FileColumn(f"{title} time", stream["time_stamps"], "s", kind="time"))
-    described = _children(
-        next(iter(_children(next(iter(_children(info, "desc")), {}), "channels")), {}), "channel"
-    )
+    described = [info]
+    for key in ("desc", "channels", "channel"):
+        described = _children(described[0], key) if described else []
     for place, samples in enumerate(values.T):
         about = described[place] if len(described) == values.shape[1] else {}
         name = _text(about, "label") or (title if values.shape[1] == 1 else f"{title}[{place + 1}]")

@@ -136,7 +136,8 @@ def beats_from_intervals(channel: Channel, ends: Channel | None, notices: list[s
                 "If those are beats, pass --ref-kind beats; otherwise save the intervals alone, one per beat."
             )
         text = f"The times in {ends.name!r} are too coarse, so the intervals were laid end to end."
-        text += " The length of each gap is known only to a second or so." * bool(gaps_s.any())
+        if gaps_s.any():
+            text += " The length of each gap is known only to a second or so."
         notices.append(Notice("coarse_times", "reference", text))
     if not known[1:].all():
         raise LabctlError(

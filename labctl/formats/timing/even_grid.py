@@ -134,7 +134,8 @@ def _quantum(times: Floats) -> float:
     decade = largest[np.abs(largest) >= 10 ** np.floor(np.log10(size))]
     largest = decade if len(decade) >= 10 else largest
     floor = float(np.spacing(size))
-    if size < 1e30 and np.allclose(largest.astype(np.float32), largest, rtol=2e-9 * (size < 1e6), atol=0):
+    printed = 2e-9 if size < 1e6 else 0.0  # the error of nine digits
+    if size < 1e30 and np.allclose(largest.astype(np.float32), largest, rtol=printed, atol=0):
         floor = float(np.spacing(np.float32(size)))
     top = int(np.floor(np.log10(np.ptp(times))))
     for quantum in 10.0 ** np.arange(top, top - 12, -1):

@@ -76,16 +76,12 @@ def timing_of(axis: FileColumn, table: FileTable) -> Timing:
     except UnusableTimes as error:
         step = np.nanmedian(np.diff(axis.values))
         if stated_hz and unit_s and (step == 0 or abs(step * unit_s * stated_hz - 1) < 0.05):
-            table.notices.append(
-                noted(
-                    "time_unusable",
-                    f"The time column {axis.label!r} {error}. The rows were read as one unbroken record.",
-                )
+            table.say(
+                "time_unusable",
+                f"The time column {axis.label!r} {error}. The rows were read as one unbroken record.",
             )
             return Timing(stated_hz)
-        table.notices.append(
-            noted("no_sample_rate", f"The time column {axis.label!r} {error}, so it gives no sample rate.")
-        )
+        table.say("no_sample_rate", f"The time column {axis.label!r} {error}, so it gives no sample rate.")
         return Timing(None)
     unit_s = unit_s or _implied_unit(axis, grid, table)
     table.notices += _changes(grid, len(axis.values), unit_s)
@@ -95,12 +91,9 @@ def timing_of(axis: FileColumn, table: FileTable) -> Timing:
     if stated_hz and abs(rate_hz / stated_hz - 1) <= max(grid.doubt, 1e-9):
         return Timing(stated_hz, grid.start * unit_s, grid)
     if stated_hz and abs(rate_hz / stated_hz - 1) > 0.01:
-        table.notices.append(
-            noted(
-                "rate_conflict",
-                f"The header gives {stated_hz:.6g} Hz but the time column gives {rate_hz:.6g} Hz, "
-                "which is used.",
-            )
+        table.say(
+            "rate_conflict",
+            f"The header gives {stated_hz:.6g} Hz but the time column gives {rate_hz:.6g} Hz, which is used.",
         )
     return Timing(tidy_rate(rate_hz, grid.doubt), grid.start * unit_s, grid)
 
@@ -112,9 +105,7 @@ def _counted(axis: FileColumn, table: FileTable) -> Timing:
         try:
             grid = fit_grid(axis.values)
         except UnusableTimes as error:
-            table.notices.append(
-                noted("index_unusable", f"The index column {axis.label!r} {error}, and was ignored.")
-            )
+            table.say("index_unusable", f"The index column {axis.label!r} {error}, and was ignored.")
         else:
             table.notices += _changes(grid, len(axis.values), table.rate_hz and 1 / table.rate_hz)
             return Timing(table.rate_hz, axis.start_s, grid)
@@ -134,24 +125,20 @@ def _implied_unit(axis: FileColumn, grid: Grid, table: FileTable) -> float | Non
         return 86400.0
     if grid.step <= _LONGEST_PLAIN_STEP * 1.001:
         if grid.step > _LONGEST_SURE_STEP:
-            table.notices.append(
-                noted(
-                    "time_unit_assumed",
-                    f"{axis.label!r} has no unit, and was taken as time in seconds: "
-                    f"{1 / grid.step:.6g} Hz. "
-                    f"If it is in milliseconds, pass --rate {1e3 / grid.step:.6g}.",
-                )
+            table.say(
+                "time_unit_assumed",
+                f"{axis.label!r} has no unit, and was taken as time in seconds: "
+                f"{1 / grid.step:.6g} Hz. "
+                f"If it is in milliseconds, pass --rate {1e3 / grid.step:.6g}.",
             )
         elif not axis.name:
-            table.notices.append(noted("time_unit_assumed", f"{axis.label!r} was taken as time in seconds."))
+            table.say("time_unit_assumed", f"{axis.label!r} was taken as time in seconds.")
         return 1.0
     if not table.rate_hz:
-        table.notices.append(
-            noted(
-                "no_sample_rate",
-                f"The time column {axis.label!r} has no unit, and steps by {grid.step:.6g}: that is "
-                f"{1 / grid.step:.6g} Hz in seconds, or {1e3 / grid.step:.6g} Hz in milliseconds.",
-            )
+        table.say(
+            "no_sample_rate",
+            f"The time column {axis.label!r} has no unit, and steps by {grid.step:.6g}: that is "
+            f"{1 / grid.step:.6g} Hz in seconds, or {1e3 / grid.step:.6g} Hz in milliseconds.",
         )
     return None
 

@@ -3,6 +3,7 @@
 import csv
 import re
 import unicodedata
+from collections.abc import Sequence
 from functools import lru_cache
 
 from labctl._decode import decode
@@ -101,3 +102,8 @@ def complex_number(cell: str) -> complex:
     return complex(
         plain(cell).replace(" ", "").replace("+-", "-").replace(",", ".").lower().replace("i", "j")
     )
+
+
+def cell_at(row: Sequence[str], place: int | None) -> str:
+    """Empty beyond the row's end."""
+    return row[place] if place is not None and 0 <= place < len(row) else ""

@@ -83,7 +83,8 @@ def _digit_weights(cell: str) -> dict[int, float]:
     at = cell.index(match[0])
     weights: dict[int, float] = {}
     # On a twelve-hour clock 12 comes before 1, so there each hour is a shape of its own.
-    for group, unit_s in (("h", 3600), ("m", 60), ("s", 1), ("ms", 1e-3))[bool(match["half"]) :]:
+    hours = [] if match["half"] else [("h", 3600)]
+    for group, unit_s in [*hours, ("m", 60), ("s", 1), ("ms", 1e-3)]:
         whole = len(re.split("[.,]", match[group] or "")[0])
         places = [at + n for n in range(*match.span(group)) if cell[at + n].isdigit()]
         weights |= {place: unit_s * 10.0 ** (whole - 1 - n) for n, place in enumerate(places)}

@@ -163,19 +163,21 @@ def find_fields(rows: Sequence[Sequence[str]], width: int) -> list[Field]:
     ]
     marks = [_proven_mark(cells) for cells in numbers]
     usual = next(filter(None, marks), "")
-    return [
-        Field(
-            kind,
-            mark or usual or _likely_mark(texts),
-            cells[0] if cells else "",
-            any(COMPLEX.fullmatch(text) for text in texts),
-            len(set(cells)) > 8,
-            {}
-            if kind == TEXT and len(set(cells)) <= len(cells) / 4 and len(cells) > 0.9 * len(rows)
-            else None,
+    fields = []
+    for kind, mark, cells, texts in zip(kinds, marks, columns, numbers, strict=True):
+        different = len(set(cells))
+        are_labels = kind == TEXT and different <= len(cells) / 4 and len(cells) > 0.9 * len(rows)
+        fields.append(
+            Field(
+                kind,
+                mark or usual or _likely_mark(texts),
+                example=cells[0] if cells else "",
+                is_complex=any(COMPLEX.fullmatch(text) for text in texts),
+                varies=different > 8,
+                names={} if are_labels else None,
+            )
         )
-        for kind, mark, cells, texts in zip(kinds, marks, columns, numbers, strict=True)
-    ]
+    return fields
 
 
 def _proven_mark(cells: Sequence[str]) -> str:

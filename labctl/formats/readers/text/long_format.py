@@ -8,7 +8,6 @@ import numpy as np
 from labctl._arrays import Floats, Ints, Mask
 from labctl.formats._column_titles import fold, words
 from labctl.formats._columns import FileTable, Labels
-from labctl.formats._recording import noted
 from labctl.formats.roles.by_name import is_other, role_of
 
 _MOST_SIGNALS = 64
@@ -26,9 +25,9 @@ def by_signal(table: FileTable) -> list[FileTable]:
         return [replace(table, labels=[])]
     listed = ", ".join(map(repr, labels.names[:6]))
     text = f"Its rows belong to several signals ({listed}), which were told apart by column {labels.number}."
-    table.notices.append(noted("rows_split", text))
+    table.say("rows_split", text)
     if unlabelled := np.count_nonzero(np.isnan(labels.codes)):
-        table.notices.append(noted("rows_left_out", f"Rows that name no signal were left out: {unlabelled}."))
+        table.say("rows_left_out", f"Rows that name no signal were left out: {unlabelled}.")
     parts = [_part(table, labels, code) for code in np.argsort(-np.bincount(_known(labels)), kind="stable")]
     # Beside an ECG, a heart rate is only the device's own reading of it.
     for part in parts:

@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import zip_longest
 from pathlib import Path
 
@@ -13,7 +13,16 @@ from labctl.formats._columns_to_channels import assemble
 from labctl.formats._limits import MAX_COLUMNS, MAX_HEADER_LINES, MAX_LINE_BYTES
 from labctl.formats._recording import Progress, Recording, noted
 from labctl.formats.readers.text.body import Body
-from labctl.formats.readers.text.cells import CLOCK, NUMBER, TEXT, is_comment, kind_of, lines_of, split
+from labctl.formats.readers.text.cells import (
+    CLOCK,
+    NUMBER,
+    TEXT,
+    cell_at,
+    is_comment,
+    kind_of,
+    lines_of,
+    split,
+)
 from labctl.formats.readers.text.header import Header, stated_carrier_hz, stated_rates_hz, titles_and_units
 from labctl.formats.readers.text.layout import (
     NO_DELIMITER,
@@ -80,11 +89,9 @@ def read_tables(source: TextFile) -> tuple[str, list[FileTable]]:
         format, tables = read_tables(source_of(upright))
         for table in tables:
             if short:
-                table.notices.append(noted("rows_left_out", f"Much shorter lines were left out: {short}."))
-            table.notices.append(
-                noted(
-                    "lines_as_columns", "The samples run along the lines, so each line was read as a column."
-                )
+                table.say("rows_left_out", f"Much shorter lines were left out: {short}.")
+            table.say(
+                "lines_as_columns", "The samples run along the lines, so each line was read as a column."
             )
         return format, tables
     return vendor.format, joined(_tables(source, vendor, delimiter))
@@ -106,9 +113,8 @@ def _turned_upright(source: TextFile, lines: list[str], delimiter: str) -> tuple
     long = [row for row in rows if len(row) > width / 4]
     numeric = all(kind_of(cell) != TEXT for row in long for cell in row[1:20])
     if numeric and (width > 64 or (len(rows) == 1 and width > 4)):
-        return "".join("\t".join(row) + "\n" for row in zip_longest(*long, fillvalue="")), len(rows) - len(
-            long
-        )
+        upright = "".join("\t".join(row) + "\n" for row in zip_longest(*long, fillvalue=""))
+        return upright, len(rows) - len(long)
     return "", 0
 
 
@@ -128,10 +134,8 @@ def _tables(source: TextFile, vendor: Vendor, delimiter: str) -> Iterator[FileTa
                 break
         if first is None:
             if table is not None and any(NUMBER in map(kind_of, row) for row in rows):
-                table.notices.append(
-                    noted(
-                        "rows_left_out", f"The text from line {source.line} on is no table, and was left out."
-                    )
+                table.say(
+                    "rows_left_out", f"The text from line {source.line} on is no table, and was left out."
                 )
             return
         if 0 < first < len(rows) and set(rows[first]) - {""} == {"-"}:  # a row of units that has none
@@ -185,7 +189,7 @@ def _table(
     found = body.read(source)
     labels = [
         Labels(
-            _at(titles, n),
+            cell_at(titles, n),
             n + 1,
             [name for _, name in field.names.values()],
             found.pop(n),
@@ -195,9 +199,9 @@ def _table(
         if field.names and n in found
     ]
     columns = [
-        FileColumn(_at(titles, n), values, "s", n + 1, "time")
+        FileColumn(cell_at(titles, n), values, "s", n + 1, "time")
         if fields[n].kind == CLOCK
-        else FileColumn(_at(titles, n), values, _at(units, n).strip("-"), n + 1)
+        else FileColumn(cell_at(titles, n), values, cell_at(units, n).strip("-"), n + 1)
         for n, values in found.items()
     ]
     if not columns:
@@ -220,7 +224,7 @@ def _table(
             noted("no_sample_rate", f"The header gives several sample rates: {listed} Hz.")
         )
     table.simulated = any(
-        f.example == "simulated" and _at(titles, n) == "source" for n, f in enumerate(fields)
+        f.example == "simulated" and cell_at(titles, n) == "source" for n, f in enumerate(fields)
     )
     vendor.apply(header, table)
     classify(table)
@@ -235,7 +239,7 @@ def _left_out(fields: list[Field], titles: list[str], last: int) -> dict[int, st
         if field.kind != TEXT or not field.example:
             continue
         amount = re.fullmatch(r"[-+]?[\d.,]+(?:e[-+]?\d+)? ?(\D+)", field.example, re.IGNORECASE)
-        signal = role_of(_at(titles, n)) and re.search(r"\d[.,]\d", field.example)
+        signal = role_of(cell_at(titles, n)) and re.search(r"\d[.,]\d", field.example)
         bracketed = re.fullmatch(r"[(\[][-+.\de]+|[-+.\de]+[)\]]", field.example)
         if field.varies and (signal or bracketed or (amount and is_unit(amount[1]))):
             raise LabctlError(
@@ -251,8 +255,8 @@ def _left_out(fields: list[Field], titles: list[str], last: int) -> dict[int, st
 def _refuse_stacked(sample: list[list[str]], fields: list[Field], titles: list[str]) -> None:
     """Rows that take turns between channels would read as one signal at a multiple of the rate."""
     for n, field in enumerate(fields):
-        if field.kind == NUMBER and _names_channels(_at(titles, n)):
-            cells = [_at(row, n) for row in sample[:-1]]
+        if field.kind == NUMBER and _names_channels(cell_at(titles, n)):
+            cells = [cell_at(row, n) for row in sample[:-1]]
             count = len(set(cells))
             if 1 < count <= len(cells) / 4 and all(cells) and cells[count:] == cells[:-count]:
                 raise LabctlError(
@@ -269,16 +273,7 @@ def _names_channels(title: str) -> bool:
 
 def _rows_above(header: Header) -> list[str]:
     count = sum(sum(kind_of(cell) == NUMBER for cell in row[:2]) == 2 for row in header.rows)
-    return (
-        [
-            noted(
-                "rows_left_out", f"{count} lines of numbers above the table do not fit it, and were left out."
-            )
-        ]
-        if count > 1
-        else []
-    )
-
-
-def _at(cells: Sequence[str], n: int) -> str:
-    return cells[n] if n < len(cells) else ""
+    if count < 2:
+        return []
+    text = f"{count} lines of numbers above the table do not fit it, and were left out."
+    return [noted("rows_left_out", text)]

@@ -7,7 +7,6 @@ import numpy as np
 
 from labctl.formats._column_titles import fold
 from labctl.formats._columns import FileTable
-from labctl.formats._recording import noted
 from labctl.formats.readers.text.clock import DAY_S
 from labctl.formats.readers.text.long_format import by_signal
 
@@ -34,10 +33,8 @@ def _carries_on(before: FileTable, table: FileTable) -> bool:
     if axis is None:
         if table.rate_hz:
             return False
-        table.notices.append(
-            noted(
-                "records_joined", "The titles are repeated within the file; the rows were read as one record."
-            )
+        table.say(
+            "records_joined", "The titles are repeated within the file; the rows were read as one record."
         )
         return True
     earlier, later = (each.columns[axis].values for each in (before, table))

@@ -9,21 +9,16 @@ import numpy as np
 from labctl._errors import LabctlError
 from labctl.formats._column_titles import fold, hertz_in, is_unit, seconds_in
 from labctl.formats._columns import FileColumn, FileTable, default_step, rate_of
-from labctl.formats._recording import noted
 from labctl.formats.readers.text import wearables
-from labctl.formats.readers.text.cells import NUMBER, TEXT, kind_of, number_or_none
+from labctl.formats.readers.text.cells import NUMBER, TEXT, cell_at, kind_of, number_or_none
 from labctl.formats.readers.text.clock import time_of_day_s
 from labctl.formats.readers.text.header import Header
 from labctl.formats.timing.find_time_column import rises
 
 
-def _cell(row: Sequence[str], place: int | None) -> str:
-    return row[place] if place is not None and 0 <= place < len(row) else ""
-
-
 def _under(row: Sequence[str], column: FileColumn) -> str:
     """The cell of a header line that stands above a column."""
-    return _cell(row, column.number and column.number - 1)
+    return cell_at(row, column.number and column.number - 1)
 
 
 def _rate_hz(period: str) -> float | None:
@@ -34,16 +29,14 @@ def _name_last(table: FileTable, names: Sequence[str], units: Sequence[str]) -> 
     """Name the channels from a list that leaves out the time column. Returns the columns before them."""
     spare = len(table.columns) - len(names)
     if spare < 0:
-        table.notices.append(
-            noted(
-                "header_mismatch", f"The header lists {len(names)} channels, but fewer columns have numbers."
-            )
+        table.say(
+            "header_mismatch", f"The header lists {len(names)} channels, but fewer columns have numbers."
         )
         return []
     if spare:
         _check_time_is_first(table)
     for place, column in enumerate(table.columns[spare:]):
-        column.name, column.unit, column.kind = names[place], _cell(units, place), "signal"
+        column.name, column.unit, column.kind = names[place], cell_at(units, place), "signal"
     return table.columns[:spare]
 
 
@@ -62,9 +55,7 @@ def _check_time_is_first(table: FileTable) -> None:
 def _expect_rows(table: FileTable, stated: str) -> None:
     count, rows = number_or_none(stated.rpartition(":")[2].strip()), len(table.columns[0].values)
     if count and rows < count < 1e15:
-        table.notices.append(
-            noted("header_mismatch", f"The header announces {count:.0f} samples, but the file has {rows}.")
-        )
+        table.say("header_mismatch", f"The header announces {count:.0f} samples, but the file has {rows}.")
 
 
 def side_blocks(header: Header) -> list[int]:
@@ -74,7 +65,7 @@ def side_blocks(header: Header) -> list[int]:
 
 def _side(header: Header, table: FileTable) -> None:
     top = header.find("record length") or 0
-    titled = fold(_cell(header.rows[top], 3)) == "source"  # Siglent's older scopes
+    titled = fold(cell_at(header.rows[top], 3)) == "source"  # Siglent's older scopes
     for column in table.columns:
         start = max(n for n in [0, *side_blocks(header)] if n < (column.number or 1))
         pairs = (row[start : start + 2] for row in header.rows)
@@ -88,7 +79,7 @@ def _side(header: Header, table: FileTable) -> None:
             column.name, column.unit = (_under(row, column) for row in [*header.rows, []][top : top + 2])
         elif column.number == start + 5:
             column.name, column.unit = settings.get("source", ""), settings.get("vertical units", "")
-    _expect_rows(table, _cell(header.row("record length"), 1))
+    _expect_rows(table, cell_at(header.row("record length"), 1))
 
 
 def _side_start(rows: Sequence[Sequence[str]]) -> int | None:
@@ -102,11 +93,11 @@ def _side_start(rows: Sequence[Sequence[str]]) -> int | None:
 def _tektronix(header: Header, table: FileTable) -> None:
     for column in table.columns:
         if fold(column.name) == "time":
-            column.unit = _cell(header.row("horizontal units"), 1) or "s"
+            column.unit = cell_at(header.row("horizontal units"), 1) or "s"
         else:
             column.unit = _under(header.row("vertical units"), column) or column.unit
             column.sensor = _under(header.row("label"), column)
-    _expect_rows(table, _cell(header.row("record length"), 1))
+    _expect_rows(table, cell_at(header.row("record length"), 1))
 
 
 def _siglent(header: Header, table: FileTable) -> None:
@@ -118,7 +109,7 @@ def _siglent(header: Header, table: FileTable) -> None:
         _name_last(table, sources, ["V"] * len(sources))
     for column in signals:
         column.unit = units.get(column.name) or ("" if fold(column.unit) == "value" else column.unit)
-    _expect_rows(table, _cell(header.row("record length"), 1))
+    _expect_rows(table, cell_at(header.row("record length"), 1))
 
 
 def _rigol(header: Header, table: FileTable) -> None:
@@ -151,19 +142,19 @@ def _infiniium(header: Header, table: FileTable) -> None:
     count = max(len(names), len(units), 1)
     for column in _name_last(table, names + [""] * (count - len(names)), units)[:1]:
         if rises(column.values.real) or len(column.values) < 4:
-            column.name, column.unit = "x", _cell(setting("x ?units"), 0).strip()
-    _expect_rows(table, _cell(setting("points"), 0))
+            column.name, column.unit = "x", cell_at(setting("x ?units"), 0).strip()
+    _expect_rows(table, cell_at(setting("points"), 0))
 
 
 def _labview(header: Header, table: FileTable) -> None:
     titles = header.row("x_value")
     table.columns = [column for column in table.columns if _under(titles, column) != "Comment"]
-    spectrum = fold(_cell(header.row("x_dimension"), 1)) == "frequency"
+    spectrum = fold(cell_at(header.row("x_dimension"), 1)) == "frequency"
     x_unit = "Hz" if spectrum else "s"
     for column in table.columns:
         column.name = _under(titles, column)
         column.unit = x_unit if column.name == "X_Value" else _labview_setting(header, "y_unit_label", column)
-    stamp_s = time_of_day_s(_cell(header.row("time"), 1))
+    stamp_s = time_of_day_s(cell_at(header.row("time"), 1))
     table.stamp_s = stamp_s if np.isfinite(stamp_s) else None
     signals = [column for column in table.columns if column.name != "X_Value"]
     rates_hz = [_rate_hz(_labview_setting(header, "delta_x", column)) for column in signals]
@@ -182,11 +173,11 @@ def _labview(header: Header, table: FileTable) -> None:
     elif len(set(rates_hz)) == 1 and (rate_hz := rates_hz[0]):
         table.rate_hz = rate_hz
         if len(signals) == len(table.columns):
-            origin = number_or_none(_cell(header.row("x0"), 1)) or 0.0
+            origin = number_or_none(cell_at(header.row("x0"), 1)) or 0.0
             table.columns.insert(
                 0, FileColumn("X_Value", origin + np.arange(len(signals[0].values)) / rate_hz, x_unit)
             )
-            table.notices += _rounded_delta_x(rate_hz)
+            _say_if_rounded(rate_hz, table)
 
 
 def _only_counts(table: FileTable) -> bool:
@@ -196,21 +187,16 @@ def _only_counts(table: FileTable) -> bool:
 def _labview_setting(header: Header, key: str, column: FileColumn) -> str:
     """With an X column to each channel, a channel's settings may stand above that."""
     row, place = header.row(key), (column.number or 1) - 1
-    return _cell(row, place) or (
-        _cell(row, place - 1) if place > 1 and "X_Value" in header.row("x_value")[1:] else ""
+    return cell_at(row, place) or (
+        cell_at(row, place - 1) if place > 1 and "X_Value" in header.row("x_value")[1:] else ""
     )
 
 
-def _rounded_delta_x(rate_hz: float) -> list[str]:
+def _say_if_rounded(rate_hz: float, table: FileTable) -> None:
     six_decimals = abs(round(1 / rate_hz, 6) * rate_hz - 1) < 1e-9
-    if not six_decimals or rate_hz < 100 or abs(round(rate_hz) - rate_hz) < 1e-6:
-        return []
-    return [
-        noted(
-            "rate_rounded",
-            f"Delta_X has six decimals, so {rate_hz:.6g} Hz may be off by {5e-5 * rate_hz:.2g} %.",
-        )
-    ]
+    if six_decimals and rate_hz >= 100 and abs(round(rate_hz) - rate_hz) >= 1e-6:
+        text = f"Delta_X has six decimals, so {rate_hz:.6g} Hz may be off by {5e-5 * rate_hz:.2g} %."
+        table.say("rate_rounded", text)
 
 
 def _labview_start(rows: Sequence[Sequence[str]]) -> int | None:
@@ -234,7 +220,7 @@ def _labchart(header: Header, table: FileTable) -> None:
     while names and not names[-1]:
         names.pop()
     units = [
-        unit if (unit := _cell(header.row("unitname"), n)) not in ("", "*") else span.rpartition(" ")[2]
+        unit if (unit := cell_at(header.row("unitname"), n)) not in ("", "*") else span.rpartition(" ")[2]
         for n, span in enumerate(header.row("range")[1:], 1)
     ]
     # A channel that was switched off is a column of NaN, so go by position and not by count.
@@ -247,7 +233,9 @@ def _labchart(header: Header, table: FileTable) -> None:
         _check_time_is_first(table)
     for column in table.columns:
         place = (column.number or 1) - 1 - lead
-        column.name, column.unit = (_cell(names, place), _cell(units, place)) if place >= 0 else ("time", "s")
+        column.name, column.unit = (
+            (cell_at(names, place), cell_at(units, place)) if place >= 0 else ("time", "s")
+        )
 
 
 def _biopac(header: Header, table: FileTable) -> None:
@@ -296,14 +284,14 @@ def _fieldfox(header: Header, table: FileTable) -> None:
 
 def _gw_instek(header: Header, table: FileTable) -> None:
     """Each channel has two columns: time and volts, or else converter counts and nothing."""
-    detail = fold(_cell(header.row("mode"), 1)) == "detail"
+    detail = fold(cell_at(header.row("mode"), 1)) == "detail"
     for column in table.columns:
         block, second = divmod((column.number or 1) - 1, 2)
-        name, unit = (_cell(header.row(key), 2 * block + 1) for key in ("source", "vertical units"))
+        name, unit = (cell_at(header.row(key), 2 * block + 1) for key in ("source", "vertical units"))
         timed = not second and any(other.number == 2 * block + 2 for other in table.columns)
         column.name, column.unit = ("time", "s") if timed else (name, unit if detail else "")
     if not detail:
-        table.notices.append(noted("unscaled", "The values are converter counts."))
+        table.say("unscaled", "The values are converter counts.")
 
 
 def _nothing(header: Header, table: FileTable) -> None:

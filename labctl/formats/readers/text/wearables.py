@@ -11,7 +11,6 @@ import numpy as np
 from labctl._errors import LabctlError
 from labctl.formats._column_titles import is_unit
 from labctl.formats._columns import FileTable, rate_of
-from labctl.formats._recording import noted
 from labctl.formats.readers.text.cells import number_or_none
 from labctl.formats.readers.text.clock import clock_seconds
 from labctl.formats.readers.text.header import Header
@@ -72,7 +71,7 @@ def empatica(header: Header, table: FileTable) -> None:
     for column in table.columns:
         column.start_s, column.sensor = start_s, sensor
     if sensor:
-        table.notices.append(noted("role_guessed", f"By its rate, it was taken as an Empatica's {sensor}."))
+        table.say("role_guessed", f"By its rate, it was taken as an Empatica's {sensor}.")
 
 
 def empatica_start(rows: Sequence[Sequence[str]]) -> int | None:
@@ -98,9 +97,8 @@ def opensignals(header: Header, table: FileTable) -> None:
         for device in devices:
             sensors = [str(sensor) for sensor in device.get("sensor") or device["label"]]
             leading = width - len(sensors) if len(devices) == 1 else _LEADING_COLUMNS
-            names = device.get("column") or ["nSeq", *["digital"] * leading][:leading] + (
-                device.get("label") or sensors
-            )
+            unnamed = ["digital" if place else "nSeq" for place in range(leading)]
+            names = device.get("column") or unnamed + (device.get("label") or sensors)
             titles += zip(map(str, names), [None] * (len(names) - len(sensors)) + [*sensors], strict=True)
             table.rate_hz = rate_of(1 / float(device["sampling rate"]))
     except (ValueError, KeyError, TypeError, AttributeError, ArithmeticError) as error:
@@ -138,8 +136,6 @@ def _name_columns(table: FileTable, titles: list[tuple[str, str | None]]) -> Non
         else:
             table.columns.remove(column)
             if np.nanmax(column.values.real) > np.nanmin(column.values.real):
-                table.notices.append(
-                    noted("column_left_out", f"Column {place + 1} is no sensor's, and was left out.")
-                )
+                table.say("column_left_out", f"Column {place + 1} is no sensor's, and was left out.")
     if all(np.all(c.values[:100] == np.round(c.values[:100])) for c in table.columns):
-        table.notices.append(noted("unscaled", "The values are converter counts."))
+        table.say("unscaled", "The values are converter counts.")

@@ -85,13 +85,17 @@ class Variables:
             self.leave_out(name, f"has {len(items)} unlike cells, over the limit of {MAX_COLUMNS}")
 
     def leave_out(self, name: str, why: str) -> None:
-        self.notices.append(noted("variable_left_out", f"{name or 'The array'} {why}, and was left out."))
+        self.notices.append(_left_out(name, why))
 
     def scalar(self, name: str) -> float | None:
         value = self.arrays.get(name)
         if value is None or value.size != 1 or value.dtype.kind == "c" or not np.isfinite(value).all():
             return None
         return float(value.ravel()[0])
+
+
+def _left_out(name: str, why: str) -> str:
+    return noted("variable_left_out", f"{name or 'The array'} {why}, and was left out.")
 
 
 def cell_columns(array: Samples) -> Samples:
@@ -187,12 +191,7 @@ def _columns(name: str, array: Samples, table: FileTable) -> list[FileColumn]:
         return [FileColumn(name, as_samples(array), stand_in="column 1")]
     if array.ndim > 2 or min(array.shape) > MAX_COLUMNS:
         shape = " x ".join(map(str, array.shape))
-        table.notices.append(
-            noted(
-                "variable_left_out",
-                f"{name or 'The array'} is {shape}, neither a few channels nor frames, and was left out.",
-            )
-        )
+        table.notices.append(_left_out(name, f"is {shape}, neither a few channels nor frames"))
         return []
     lines = array.T if array.shape[0] >= array.shape[1] else array
     return [

@@ -9,7 +9,6 @@ from labctl._arrays import Samples
 from labctl.formats._column_titles import hertz_in, seconds_in
 from labctl.formats._columns import FileColumn, FileTable, as_samples, rate_of
 from labctl.formats._layout_flag import Layout
-from labctl.formats._recording import noted
 from labctl.formats.readers.variables.as_table import Variables, tables_of
 
 
@@ -48,7 +47,7 @@ def _keysight(variables: Variables) -> list[FileTable]:
             used.add(name)
     if tables and (left := [n for n, array in variables.arrays.items() if array.size > 1 and n not in used]):
         text = f"Variables that are no time record of a channel were left out: {', '.join(left)[:200]}."
-        tables[0].notices.append(noted("variable_left_out", text))
+        tables[0].say("variable_left_out", text)
     return tables
 
 
@@ -60,9 +59,7 @@ def _lines(array: Samples) -> Samples:
 
 def _counts(column: FileColumn, table: FileTable) -> Samples:
     column.unit = "counts"
-    table.notices.append(
-        noted("unscaled", f"{column.name!r} has no scale, so its values are converter counts.")
-    )
+    table.say("unscaled", f"{column.name!r} has no scale, so its values are converter counts.")
     return column.values
 
 
@@ -90,9 +87,9 @@ def _opensignals(variables: Variables) -> list[FileTable]:
         return []
     table = FileTable(columns)
     text = "Its counter, digital lines, events and thinned copies were left out."
-    table.notices.append(noted("variable_left_out", text))
+    table.say("variable_left_out", text)
     if any(variables.arrays[column.name].dtype.kind in "iu" for column in columns):
-        table.notices.append(noted("unscaled", "The values are converter counts."))
+        table.say("unscaled", "The values are converter counts.")
     return [table]
 
 
@@ -112,7 +109,7 @@ def _labchart(variables: Variables) -> list[FileTable]:
     for at, start in np.ndenumerate(starts):
         table, title = tables[at[1]], texts["titles"][at[0]]
         if start < 1:
-            table.notices.append(noted("empty_column", f"{title!r} has no samples in {table.title}."))
+            table.say("empty_column", f"{title!r} has no samples in {table.title}.")
             continue
         column = FileColumn(title, as_samples(data[int(start) - 1 : int(each["dataend"][at])]), kind="signal")
         column.rate_hz = float(each["samplerate"][at])
@@ -126,7 +123,7 @@ def _labchart(variables: Variables) -> list[FileTable]:
             _counts(column, table)
         table.columns.append(column)
     if np.size(arrays.get("com", ())):
-        tables[0].notices.append(noted("annotations_left_out", "Its comments were left out."))
+        tables[0].say("annotations_left_out", "Its comments were left out.")
     return tables
 
 
