@@ -76,7 +76,7 @@ def _an_hour(folder: Path) -> Path:
 
 def _drive(path: Path) -> None:
     """In a fresh process. Prints when the window is painted, and then the times of its frames."""
-    from labctl.analysis._options import Options
+    from labctl.measurement.options import Options
     from labctl.screens.qt import application
     from labctl.screens.review.start import find_pages, make_window
 

@@ -12,3 +12,12 @@ class LabctlError(Exception):
 
 class RunError(LabctlError):
     """A run that could not be finished. What was recorded so far is stored."""
+
+
+def unwritable(path: object, error: OSError) -> RunError:
+    """What to say when the disk refuses an export or a report."""
+    if error.errno in DISK_FULL:
+        cause = f"the disk is full ({error.strerror}). Free some space, or choose"
+    else:
+        cause = f"{error.strerror or error}. Choose"
+    return RunError(f"{path} cannot be written: {cause} another place with --out.")

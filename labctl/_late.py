@@ -14,6 +14,6 @@ def late_names(
     def find(name: str) -> Any:
         if name not in modules:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        return getattr(import_module(f"{package}.{modules[name]}"), name)
+        return getattr(import_module(modules[name], package), name)
 
     return find, lambda: sorted({*vars(import_module(package)), *modules})

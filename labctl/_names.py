@@ -1,6 +1,7 @@
 """Users' text as subject codes, file names and spreadsheet cells."""
 
 import itertools
+import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,6 +10,12 @@ from labctl._errors import LabctlError
 
 _SUBJECT = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,31}")
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
+
+
+def as_path(name: str, value: object) -> Path:
+    if not isinstance(value, str | os.PathLike) or "\0" in str(value):
+        raise LabctlError(f"{name} must be the path of a file or folder; got {value!r}.")
+    return Path(value)
 
 
 def check_subject(code: str) -> str:

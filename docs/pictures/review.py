@@ -12,7 +12,7 @@ import numpy as np
 
 from instruments.sim import Radar, Subject
 from labctl.analysis import open_review
-from labctl.analysis._options import Options
+from labctl.measurement.options import Options
 from labctl.sessions import Column, SessionWriter
 
 RATE_HZ, DURATION_S = 500, 300

@@ -6,18 +6,18 @@ from labctl._late import late_names
 
 if TYPE_CHECKING:
     from labctl.analysis._analyze import analyze
-    from labctl.analysis._export import Export, export
     from labctl.analysis._result import Analysis, Result
-    from labctl.analysis._review.review import Review, open_review
+    from labctl.export import Export, export
+    from labctl.review.review import Review, open_review
 
 __all__ = ["Analysis", "Export", "Result", "Review", "analyze", "export", "open_review"]
 
-# Imported on first use, because `labctl --help` reads the options that this package declares.
+# Imported on first use, so that a package which needs one stage does not load them all.
 _HOMES = {
-    "_analyze": ["analyze"],
-    "_export": ["Export", "export"],
-    "_result": ["Analysis", "Result"],
-    "_review.review": ["Review", "open_review"],
+    "._analyze": ["analyze"],
+    "labctl.export": ["Export", "export"],
+    "._result": ["Analysis", "Result"],
+    "labctl.review.review": ["Review", "open_review"],
 }
 
 if not TYPE_CHECKING:

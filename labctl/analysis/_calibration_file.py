@@ -25,7 +25,7 @@ def read_calibration(path: Path) -> Calibration:
 
 def write_calibration(analysis: Analysis, path: Path) -> Path:
     """From the phase in which the target moved most. An existing file stays, and the new one is numbered."""
-    tracks = [track for phase in analysis._source.phases if (track := phase.channel)]
+    tracks = [track for phase in analysis._phases if (track := phase.channel)]
     if not tracks:
         raise LabctlError("There are no radar samples to calibrate. Record it again.")
     track = max(tracks, key=lambda track: float(np.nanstd(track.samples)))

@@ -4,8 +4,10 @@ import numpy as np
 
 from labctl._arrays import Floats, Samples
 from labctl._notice import Notice
-from labctl.analysis._estimates import Estimates
+from labctl.analysis._estimate import estimate_of
 from labctl.analysis._phase_signals import PhaseSignals
+from labctl.measurement.model import Measurement
+from labctl.methods.choice import MethodChoice
 from labctl.processing._vitals import Trace
 from labctl.processing.steps._phase import displacement_mm
 
@@ -22,7 +24,9 @@ _NO_CIRCLE = Notice(
 )
 
 
-def chest_motion(phase: PhaseSignals, estimates: Estimates) -> Trace | Notice | None:
+def chest_motion(
+    phase: PhaseSignals, measurement: Measurement, choice: MethodChoice
+) -> Trace | Notice | None:
     """The same for every method. None where there is no carrier, or nobody asked and no method gave it."""
     track = phase.channel
     if track is None or track.carrier_hz is None:
@@ -30,14 +34,14 @@ def chest_motion(phase: PhaseSignals, estimates: Estimates) -> Trace | Notice | 
     if not np.iscomplexobj(track.samples):
         if track.unit == "rad":
             return Trace(displacement_mm(track.samples, track.carrier_hz), track.rate_hz, "mm")
-        return _ONE_CHANNEL if estimates.options.carrier_hz else None
-    asked = estimates.options.carrier_hz is not None
-    if not asked and "auto" not in estimates.choice.methods:
+        return _ONE_CHANNEL if measurement.options.carrier_hz else None
+    asked = measurement.options.carrier_hz is not None
+    if not asked and "auto" not in choice.methods:
         return None
-    motion = estimates.of(phase, "auto").motion
+    motion = estimate_of("auto", phase, measurement, choice).motion
     if motion and motion.unit == "mm":
         return motion
-    if calibration := estimates.choice.calibration:
+    if calibration := choice.calibration:
         return Trace(
             displacement_mm(raw_phase(calibration.apply(track.samples)), track.carrier_hz),
             track.rate_hz,

@@ -1,69 +1,23 @@
-"""What is scored, in one shape for a session's phase and for a user's file."""
+"""What passes from stage to stage: one phase, for one person."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Literal
 
-import numpy as np
-
-from labctl._arrays import Floats, Samples
 from labctl._notice import Notice
+from labctl.measurement.reference import Corrections
+from labctl.measurement.tracks import Track
 from labctl.processing._people import Person
 from labctl.processing._vitals import Vitals
+from labctl.sessions import Phase
 from labctl.validation._stretches import NOWHERE, Stretches
 
 RADAR_FAULTS = ("radar_lost", "radar_unreadable")
 
 
 @dataclass(frozen=True, eq=False)
-class Track:
-    """Evenly spaced samples. ``start_s`` is on the session's clock, or from the radar file's first sample."""
+class ReferencePart:
+    """What a reference shows of the heart in one phase, on the recording's clock."""
 
-    samples: Samples = field(repr=False)
-    """A radar's may be frames x channels."""
-    rate_hz: float
-    start_s: float
-    unit: str = ""
-    carrier_hz: float | None = None
-    ranges_m: Floats | None = field(default=None, repr=False)
-
-    @property
-    def duration_s(self) -> float:
-        return len(self.samples) / self.rate_hz
-
-    @property
-    def end_s(self) -> float:
-        return self.start_s + self.duration_s
-
-    @property
-    def times_s(self) -> Floats:
-        return self.start_s + np.arange(len(self.samples)) / self.rate_hz
-
-    def cut(self, start_s: float, end_s: float) -> "Track":
-        edges = np.round((np.array([start_s, end_s]) - self.start_s) * self.rate_hz)
-        first, last = edges.clip(0, len(self.samples)).astype(int)
-        return replace(self, samples=self.samples[first:last], start_s=self.start_s + first / self.rate_hz)
-
-
-@dataclass(frozen=True)
-class Clock:
-    """Another device's clock: its time t is ``offset_s + scale * t`` on the recording's."""
-
-    offset_s: float = 0.0
-    scale: float = 1.0
-
-    @property
-    def inverse(self) -> "Clock":
-        return Clock(-self.offset_s / self.scale, 1 / self.scale)
-
-    def __call__(self, times_s: Any) -> Any:
-        return self.offset_s + self.scale * times_s
-
-    def moved(self, track: Track) -> Track:
-        return replace(track, start_s=self(track.start_s), rate_hz=track.rate_hz / self.scale)
-
-
-@dataclass(frozen=True, eq=False)
-class Reference:
     kind: str
     """ecg, pulse, beats or rates."""
     vitals: Vitals
@@ -81,17 +35,20 @@ class Breathing:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PhaseSignals:
-    """One phase, for one person."""
-
     name: str
     kind: str
     """A phase's kind, or "recording" for a file."""
     start_s: float
     duration_s: float
     finished: bool = True
+    cued: Phase | None = None
+    """The phase as it was stored, before any cut."""
     radar: Track | None
     no_radar: Notice | None = None
     """Why there are no radar samples."""
+    notices: tuple[Notice, ...] = ()
+
+    # From finding people.
     people: tuple[Person, ...] = ()
     """Everybody in view of a radar with several channels, nearest first."""
     by_distance: bool = False
@@ -102,12 +59,18 @@ class PhaseSignals:
     """The target's number, from 1."""
     subject: int | None = 0
     """Whose references apply, from 0. None for a further person in view, who is not scored."""
-    reference: Reference | None = None
+
+    # From the methods.
+    estimates: dict[str, Vitals] = field(default_factory=dict)
+
+    # From the references.
+    reference: ReferencePart | None = None
     breathing: Breathing | None = None
+    reviews: tuple[Corrections, ...] = ()
     reviewed: bool = False
     excluded: Stretches = NOWHERE
     ectopic: Stretches = NOWHERE
-    """These two are from the review, on the same clock as ``start_s``."""
+    """These two are from the heart's review, on the same clock as ``start_s``."""
 
     @property
     def end_s(self) -> float:
@@ -124,36 +87,3 @@ class PhaseSignals:
         if self.radar and isinstance(self.target, Person):
             return replace(self.radar, samples=self.target.signal, ranges_m=None)
         return self.radar if self.radar and self.radar.samples.ndim == 1 and self.target is None else None
-
-
-@dataclass(frozen=True, kw_only=True)
-class Timing:
-    """How the radar and the reference were put on one clock."""
-
-    source: Literal["session", "file", "given", "assumed", "data", "failed"]
-    offset_s: float | None = None
-    drift_percent: float | None = None
-
-    @property
-    def clock(self) -> Clock:
-        return Clock(self.offset_s or 0.0, 1 + (self.drift_percent or 0.0) / 100)
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Source:
-    name: str
-    phases: tuple[PhaseSignals, ...]
-    timing: Timing
-    notices: tuple[str, ...]
-    simulated: bool = False
-    reference_clock: Clock = field(default_factory=Clock)
-    reviews: tuple[dict[str, Any], ...] = ()
-    """The summary of each review that was used."""
-
-    @property
-    def end_s(self) -> float:
-        return max(phase.end_s for phase in self.phases)
-
-    @property
-    def several_people(self) -> bool:
-        return any((phase.person or 1) > 1 for phase in self.phases)

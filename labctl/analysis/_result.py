@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from labctl._arrays import Floats
-from labctl._notice import as_notice, codes
+from labctl._notice import Notice, as_notice, codes
 from labctl.analysis._displacement import depth_mm
-from labctl.analysis._method_choice import MethodChoice
-from labctl.analysis._phase_signals import PhaseSignals, Source
+from labctl.analysis._phase_signals import PhaseSignals
+from labctl.measurement.model import Measurement
+from labctl.methods.choice import MethodChoice
 from labctl.processing._vitals import _NOTEBOOK, Trace, Vitals, _plain
 from labctl.validation._compare import SCORED, Agreement, Score
 from labctl.validation._pool import pool
@@ -38,6 +39,7 @@ class Result:
     _score: Score = field(repr=False)
     _motion: Trace | None = field(repr=False)
     """The chest's, in mm."""
+    _notices: tuple[Notice, ...] = field(repr=False)
 
     @property
     def person(self) -> int | None:
@@ -68,15 +70,16 @@ class Analysis:
     results: tuple[Result, ...]
     notices: tuple[str, ...]
     """Cautions to read beside the numbers."""
-    _source: Source = field(repr=False)
+    _measurement: Measurement = field(repr=False)
+    _phases: tuple[PhaseSignals, ...] = field(repr=False)
     _choice: MethodChoice = field(repr=False)
 
     def __repr__(self) -> str:
-        return f"<Analysis of {self._source.name}: {self.summary}>"
+        return f"<Analysis of {self._measurement.name}: {self.summary}>"
 
     @property
     def simulated(self) -> bool:
-        return self._source.simulated
+        return self._measurement.simulated
 
     @property
     def table(self) -> pd.DataFrame:
@@ -109,7 +112,7 @@ class Analysis:
     @property
     def summary(self) -> str:
         """The first method's results in one line."""
-        return "; ".join(_in_brief(one, self._source.several_people) for one in self._leading) + (
+        return "; ".join(_in_brief(one, self._several_people) for one in self._leading) + (
             " (simulated)" if self.simulated else ""
         )
 
@@ -147,14 +150,23 @@ class Analysis:
                 whole[key] = None
                 continue
             whole[key] = dict(found[self._headline] or {})
-            if len(parts) > 1 or self._source.phases[0].kind != "recording":
+            if len(parts) > 1 or self._phases[0].kind != "recording":
                 whole[key]["results"] = found
         whole["radar"]["analysis_notices"] = [as_notice(notice).to_dict() for notice in self.notices]
         if whole["reference"]:
-            whole["reference"]["reviews"] = list(self._source.reviews)
+            whole["reference"]["reviews"] = self._reviews
         if whole["agreement"] and "results" in whole["agreement"]:
             whole["agreement"]["pooled"] = _plain(self.pooled.to_dict("records"))
         return whole
+
+    @property
+    def _several_people(self) -> bool:
+        return any((phase.person or 1) > 1 for phase in self._phases)
+
+    @property
+    def _reviews(self) -> list[dict[str, Any]]:
+        """The summary of each review that was used."""
+        return [one.summary for one in dict.fromkeys(one for phase in self._phases for one in phase.reviews)]
 
     @property
     def _leading(self) -> list[Result]:
@@ -165,7 +177,7 @@ class Analysis:
     @property
     def _by_phase(self) -> list[list[Result]]:
         """Every method's result, for each phase and person."""
-        return [[one for one in self.results if one._signals is phase] for phase in self._source.phases]
+        return [[one for one in self.results if one._signals is phase] for phase in self._phases]
 
     @property
     def _headline(self) -> int:
@@ -173,7 +185,7 @@ class Analysis:
         return self.results.index(next((result for result in leading if result.reference), leading[0]))
 
     def _row(self, result: Result) -> dict[str, Any]:
-        phase, timing = result._signals, self._source.timing
+        phase, timing = result._signals, self._measurement.timing
         values = dict(vars(result.agreement))
         reason, reasons = values.pop("reason"), values.pop("reasons")
         aligned = phase.reference is not None and timing.source != "failed"

@@ -8,8 +8,8 @@ from typing import Annotated
 
 import typer
 
-from labctl.analysis._options import Options
 from labctl.cli import _options as flags
+from labctl.measurement.options import Options
 
 
 @flags.with_options()
@@ -35,22 +35,23 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object and no table.")] = False,
 ) -> None:
     """Heart rate, HRV and respiration of a session or file, scored against its reference."""
-    from labctl.analysis._analyze import run_analysis
-    from labctl.analysis._attached_radar import attach_radar
     from labctl.analysis._calibration_file import read_calibration, write_calibration
-    from labctl.analysis._method_choice import MethodChoice
+    from labctl.analysis._stages import run_analysis
     from labctl.cli._reading import reading_progress
+    from labctl.measurement.attachment import attach_radar
+    from labctl.measurement.load import load
+    from labctl.methods.choice import MethodChoice
     from labctl.screens import summary as _summary
 
     # What a user's method prints must not end up in the JSON.
     with redirect_stdout(sys.stderr), reading_progress() as progress:
         corrections = read_calibration(calibration) if calibration else None
         choice = MethodChoice.of(method, flags.parse_settings(settings), normal_to_normal, corrections)
-        analysis = run_analysis(path, choice, options, progress)
+        analysis = run_analysis(load(path, options, progress), choice)
     if save_calibration:
         typer.echo(f"Saved {write_calibration(analysis, save_calibration)}", err=True)
     if attach:
-        typer.echo(f"Attached. It is noted in {attach_radar(path, options)}", err=True)
+        typer.echo(f"Attached. It is noted in {attach_radar(analysis._measurement)}", err=True)
     if not as_json:
         return _summary.present(analysis, out)
     _summary.print_notices(analysis)

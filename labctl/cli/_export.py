@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from labctl.analysis._options import Options
 from labctl.cli._options import Settings, parse_settings, with_options
+from labctl.measurement.options import Options
 
 
 @with_options()
@@ -31,11 +31,10 @@ def command(
     options: Options,
 ) -> None:
     """Write recordings for MATLAB, HDF5, EDF+, CSV or Kubios, or a study to share. Overwrites nothing."""
-    from labctl.analysis._export import export
+    from labctl.export import export
     from labctl.report._format import plain
 
-    given = {name: getattr(options, name) for name in options.given}
-    result = export(session, to, out=out, method=method, settings=parse_settings(settings), **given)
+    result = export(session, to, out=out, method=method, settings=parse_settings(settings), **options.values)
     for notice in result.notices:
         typer.echo(plain(notice), err=True)
     for path in result.paths:

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from labctl.analysis._options import Options
 from labctl.cli._options import with_options
+from labctl.measurement.options import Options
 
 
 @with_options("radar", "ref_column", "ref_kind", "rate_hz", "ref_rate_hz", "ref_offset_s", "carrier_hz")
@@ -15,9 +15,9 @@ def command(
     options: Options,
 ) -> None:
     """Pair a folder's radar and reference files, and write DIR/manifest.csv. A flag fills its column."""
-    from labctl.analysis._study.manifest import MANIFEST
-    from labctl.analysis._study.new_manifest import write_manifest
     from labctl.report._format import plain
+    from labctl.study.manifest import MANIFEST
+    from labctl.study.new_manifest import write_manifest
 
     new = write_manifest(folder, options)
     for path, why in new.unpaired.items():

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from labctl.analysis._options import Options
 from labctl.cli._options import Settings, parse_settings, with_options
+from labctl.measurement.options import Options
 
 _OF_A_REPLAY = (
     "reference", "radar", "ref_column", "ref_kind", "rate_hz", "ref_rate_hz", "ref_offset_s", "carrier_hz",

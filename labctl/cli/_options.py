@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from labctl._errors import LabctlError
-from labctl.analysis._options import OPTIONS, Option, Options
+from labctl.measurement.options import OPTIONS, Option, Options
 
 Command = Callable[..., None]
 

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from labctl.analysis._options import Options
 from labctl.cli._options import Method, NormalToNormal, Settings, parse_settings, with_options
+from labctl.measurement.options import Options
 
 
 @with_options("review", "reviews")

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from labctl.analysis._options import OPTIONS, Options
 from labctl.cli._options import Settings, parse_settings, with_options
+from labctl.measurement.options import OPTIONS, Options
 
 # A review is of the whole reference, and is always stored.
 _OF_SCORING = ("start_s", "end_s", "computed", "review")
@@ -26,8 +26,8 @@ def command(
     settings: Settings = None,
 ) -> None:
     """Check and correct the reference's beats in a window. analyze, report and export then use them."""
-    from labctl.analysis._review.summary import changes
     from labctl.report._format import plain
+    from labctl.review.summary import changes
     from labctl.screens.review.start import find_pages, make_window, show
 
     pages = find_pages(

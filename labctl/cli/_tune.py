@@ -1,18 +1,18 @@
 """labctl tune: the carrier that sees the heart best, and the way out of a null."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from labctl._errors import LabctlError
-from labctl.analysis._options import Options
 from labctl.cli._options import with_options
+from labctl.measurement.options import Options
 
 if TYPE_CHECKING:
-    from labctl._arrays import Floats, Samples
+    from labctl.measurement.tracks import Track
     from labctl.processing import CarrierScan, NullEscape
 
 MOST_ROWS = 21
@@ -41,7 +41,7 @@ def command(
     from labctl.processing._checks import positive
 
     distance = None if distance is None else positive("--distance", distance)
-    radar = _read(path, phase, options) if path else None
+    radar, simulated = _read(path, phase, options) if path else (None, False)
     carrier_hz, scan = options.carrier_hz, None
     if radar and radar.frequencies_hz is not None:
         wanted_m = sum(options.range_m) / 2 if isinstance(options.range_m, tuple) else options.range_m
@@ -66,7 +66,6 @@ def command(
     null = None
     if carrier_hz is not None and distance is not None:
         null = leave_null(distance, carrier_hz, sideband_hz=sideband)
-    simulated = bool(radar and radar.simulated)
     if as_json:
         about_null = null and {"carrier_hz": carrier_hz, "distance_m": distance, **asdict(null)}
         facts = {"simulated": simulated, "scan": scan and _facts(scan), "null": about_null}
@@ -80,36 +79,21 @@ def command(
     typer.echo("\n\n".join(parts))
 
 
-@dataclass(frozen=True, eq=False)
-class _Radar:
-    samples: "Samples"
-    rate_hz: float
-    frequencies_hz: "Floats | None"
-    carrier_hz: float | None
-    simulated: bool
-
-
-def _read(path: Path, phase: str | None, options: Options) -> _Radar:
-    from labctl.analysis._file_signals import load_signals
-    from labctl.analysis._inputs import open_input
+def _read(path: Path, phase: str | None, options: Options) -> tuple["Track", bool]:
+    """The radar, and whether it is simulated."""
     from labctl.cli._reading import reading_progress
-    from labctl.sessions import Session
+    from labctl.measurement.load import load
 
-    source = open_input(path)
-    if isinstance(source, Session):
-        occupied = [one for one in source.phases if one.kind not in ("rest", "empty")]
-        longest = max(occupied, key=lambda one: one.end_s - one.start_s, default=None)
-        if signal := source.signal("radar", phase or longest):
-            return _Radar(
-                signal.samples, signal.rate_hz, signal.frequencies_hz, signal.carrier_hz, source.simulated
-            )
-    elif phase:
-        raise LabctlError(f"{path} is a file, which has no phases. Leave out --phase.")
-    else:
-        with reading_progress() as progress:
-            file = load_signals(source, options, progress)
-        if radar := file.radar:
-            return _Radar(radar.samples, radar.rate_hz, radar.frequencies_hz, file.carrier_hz, file.simulated)
+    with reading_progress() as progress:
+        measurement = load(path, replace(options, carrier_hz=None, person=None), progress)
+    occupied = [one for one in measurement.phases if one.kind not in ("rest", "empty")]
+    chosen = max(occupied, key=lambda one: one.duration_s, default=None)
+    if phase and not (chosen := next((one for one in measurement.phases if one.name == phase), None)):
+        names = ", ".join(one.name for one in measurement.phases)
+        remedy = f"Its phases: {names}" if names else "It has no phases, so leave out --phase"
+        raise LabctlError(f"{path} has no phase {phase!r}. {remedy}.")
+    if radar := measurement.radar_during(chosen):
+        return radar, measurement.simulated
     raise LabctlError(f"{path} holds no radar samples{' in that phase' if phase else ''}. Name another.")
 
 

@@ -8,9 +8,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from labctl._errors import LabctlError
+from labctl._errors import LabctlError, unwritable
 from labctl._names import make_folder
-from labctl.analysis._export.full_disk import unwritable
 
 PAGE = "report.html"
 CACHE = ".cache"

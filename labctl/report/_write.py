@@ -8,16 +8,16 @@ from pathlib import Path
 import pandas as pd
 
 from labctl._errors import LabctlError
-from labctl.analysis._method_choice import MethodChoice, Methods
-from labctl.analysis._options import Options
-from labctl.analysis._paths import as_path
-from labctl.analysis._study import find_entries
-from labctl.analysis._study.entry import of_study
+from labctl._names import as_path
+from labctl.measurement.options import Options
+from labctl.methods.choice import MethodChoice, Methods
 from labctl.report._notices import study_notices
 from labctl.report._output_folder import CACHE, PAGE, STAMP, current, publish, replace_file
 from labctl.report._results.cache import findings_of
 from labctl.report._results.study import Study, gather
 from labctl.report._text.verdict import verdict
+from labctl.study import find_entries
+from labctl.study.entry import of_study
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

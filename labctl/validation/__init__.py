@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from labctl.validation._pool import agreement_table, pool
 else:  # These need pandas, which is slow to import.
     __getattr__, __dir__ = late_names(
-        __name__, {"_pool": ["agreement_table", "pool"], "_method_pairs": ["compare_methods"]}
+        __name__, {"._pool": ["agreement_table", "pool"], "._method_pairs": ["compare_methods"]}
     )
 
 __all__ = [

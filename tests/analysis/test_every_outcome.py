@@ -5,9 +5,10 @@ import pytest
 
 import labctl
 from instruments.sim import Subject
-from labctl.analysis._analyze import run_analysis
-from labctl.analysis._method_choice import MethodChoice
-from labctl.analysis._options import Options
+from labctl.analysis._stages import run_in_study
+from labctl.measurement.load import load
+from labctl.measurement.options import Options
+from labctl.methods.choice import MethodChoice
 from labctl.validation import agreement_table
 from tests.analysis.made import observe, record, true_rate_bpm
 
@@ -40,7 +41,9 @@ def test_whatever_the_radars_file_holds(tmp_path, content, offset):
     (tmp_path / "radar.csv").write_text(content)
     np.savetxt(tmp_path / "beats.txt", BEATS)
     options = Options(reference=tmp_path / "beats.txt", rate_hz=RATE_HZ, ref_offset_s=offset)
-    found = run_analysis(tmp_path / "radar.csv", MethodChoice.of(["auto", crash]), options, in_study=True)
+    found = run_in_study(
+        load(tmp_path / "radar.csv", options, in_study=True), MethodChoice.of(["auto", crash])
+    )
     assert found.pooled[["scored", "refused", "rmssd_scored"]].to_numpy().tolist() == [[1, 1, 1]] * 2
     assert agreement_table(found.table)["refused"][0] == 1
     assert found.table["reason_codes"].notna().all() and str(tmp_path) not in found.table["reason"][0]

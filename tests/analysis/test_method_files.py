@@ -9,8 +9,8 @@ import pytest
 from typer.testing import CliRunner
 
 from labctl import LabctlError
-from labctl.analysis._method_choice import MethodChoice
 from labctl.cli._app import app
+from labctl.methods.choice import MethodChoice
 
 MINE = """from mine_helper import BASE
 print("loading")

@@ -7,8 +7,8 @@ from typer.main import get_command
 
 import labctl
 from labctl import LabctlError
-from labctl.analysis._options import OPTIONS, Options, is_column
 from labctl.cli._app import app
+from labctl.measurement.options import OPTIONS, Options, is_column
 
 
 def test_every_option_is_a_keyword_a_flag_and_a_column():

@@ -4,8 +4,8 @@ import json
 
 import numpy as np
 
-from labctl.analysis import _file_signals
-from labctl.analysis._options import Options
+from labctl.measurement import channel_roles
+from labctl.measurement.options import Options
 
 COUNT, RATE_HZ = 60, 250
 T = np.arange(COUNT) / RATE_HZ
@@ -14,7 +14,7 @@ B = np.round(np.sin(40 * T) - 0.0456, 4)
 
 
 def load_signals(path, **options):
-    return _file_signals.load_signals(path, Options(**options))
+    return channel_roles.load_signals(path, Options(**options))
 
 
 def codes(found):

@@ -6,13 +6,13 @@ from unittest.mock import patch
 import numpy as np
 
 from instruments.sim import Subject
-from labctl.analysis._method_choice import MethodChoice
-from labctl.analysis._options import Options
-from labctl.analysis._study import find_entries
+from labctl.measurement.options import Options
+from labctl.methods.choice import MethodChoice
 from labctl.report._results.cache import findings_of
 from labctl.report._results.study import gather
 from labctl.report._tables.study import all_tables
 from labctl.report._text.methods import methods_section
+from labctl.study import find_entries
 from tests.analysis.made import observe
 
 

@@ -11,10 +11,10 @@ from typer.testing import CliRunner
 
 from labctl import LabctlError, analyze
 from labctl.analysis import open_review
-from labctl.analysis._options import Options
-from labctl.analysis._review.summary import methods_text
 from labctl.cli._app import app
-from tests.analysis.review.test_review import false_beat, rmssd_ms, write
+from labctl.measurement.options import Options
+from labctl.review.summary import methods_text
+from tests.review.test_review import false_beat, rmssd_ms, write
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 pytest.importorskip("pyqtgraph", exc_type=ImportError)

@@ -7,13 +7,13 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from labctl.analysis._study import Entry
 from labctl.report._page.setup import setup_tables
 from labctl.report._results.findings import Finding
 from labctl.report._results.study import OTHER_PERSON, Study
 from labctl.report._tables.phases import of_one_recording
 from labctl.report._tables.table import ResultTable
 from labctl.report._text.verdict import verdict
+from labctl.study import Entry
 
 _SHOWN_ELSEWHERE = ("phases", "phases_hrv", "exclusions")
 

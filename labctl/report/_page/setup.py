@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from labctl import __version__
+from labctl._version import __version__
 from labctl.report._format import number
 from labctl.report._results.study import Study
 from labctl.report._tables.table import ResultTable

@@ -12,14 +12,14 @@ from pathlib import Path
 
 import labctl
 from labctl._errors import LabctlError
-from labctl.analysis._attached_radar import attached_files
-from labctl.analysis._method_choice import MethodChoice
-from labctl.analysis._review.stored import review_fingerprint
-from labctl.analysis._study import Entry
-from labctl.analysis._study.shared_folder import file_digest
+from labctl.measurement.attachment import attached_files
+from labctl.measurement.files_read import file_digest
+from labctl.methods.choice import MethodChoice
 from labctl.report._output_folder import replace_file
 from labctl.report._results.findings import Finding, examine_all
+from labctl.review.stored import review_fingerprint
 from labctl.sessions import records
+from labctl.study import Entry
 
 _GENERATIONS = 4
 _SEVERAL_FILES = (".hea", ".dat", ".atr", ".qrs", ".bin", ".npy")

@@ -9,12 +9,13 @@ import numpy as np
 
 from labctl._errors import LabctlError, RunError
 from labctl._notice import Notice, as_notice
-from labctl.analysis._analyze import run_analysis
-from labctl.analysis._method_choice import MethodChoice
 from labctl.analysis._result import Analysis, Result
-from labctl.analysis._study.entry import Entry, damage_of, excluded
+from labctl.analysis._stages import run_in_study
+from labctl.measurement.load import load
+from labctl.methods.choice import MethodChoice
 from labctl.processing._vitals import _plain
 from labctl.sessions.privacy import Scrubber
+from labctl.study.entry import Entry, damage_of, excluded
 
 # Starting a process takes about as long as analysing this many short recordings.
 _PER_PROCESS = 3
@@ -74,7 +75,9 @@ def _numbered(n: int, entry: Entry, choice: MethodChoice) -> tuple[int, Finding]
     try:
         if entry.session and (damage := damage_of(entry.session)):
             return n, Finding(exclusion=damage)
-        return n, _finding(run_analysis(entry.session or entry.path, choice, entry.options, in_study=True))
+        return n, _finding(
+            run_in_study(load(entry.session or entry.path, entry.options, in_study=True), choice)
+        )
     except (LabctlError, OSError) as error:
         words = str(error)
     except Exception as error:  # one recording must not cost the report
@@ -99,7 +102,7 @@ def _finding(analysis: Analysis) -> Finding:
         seats=[result._signals.subject for result in analysis.results],
         views=views,
         notices=scrubber.settings([as_notice(notice).to_dict() for notice in notices]),
-        reviews=_plain(list(analysis._source.reviews)),
+        reviews=_plain(list(analysis._reviews)),
         simulated=analysis.simulated,
     )
 
@@ -112,7 +115,7 @@ def _view(results: Sequence[Result], analysis: Analysis, notices: list[str]) -> 
     signals = results[0]._signals
     reference = signals.reference.track if signals.reference else None
     view: dict[str, Any] = {
-        "phase": signals.name + (f", person {signals.person}" if analysis._source.several_people else ""),
+        "phase": signals.name + (f", person {signals.person}" if analysis._several_people else ""),
         "scored": signals.subject is not None,
         "svg": None,
         "radar_rate_hz": signals.radar.rate_hz if signals.radar else None,

@@ -11,14 +11,14 @@ import pandas as pd
 
 from labctl._errors import LabctlError
 from labctl._notice import Notice
-from labctl.analysis._method_choice import MethodChoice
 from labctl.analysis._result import _FLOATS
-from labctl.analysis._study.entry import Entry, excluded, subject_order
-from labctl.analysis._study.personal import is_trait
+from labctl.methods.choice import MethodChoice
 from labctl.report._format import plain
 from labctl.report._results.findings import Finding
 from labctl.report._variables import CONDITION, FINE, QUANTITIES, SUBJECT, Variable, factor
 from labctl.sessions.privacy import Scrubber
+from labctl.study.entry import Entry, excluded, subject_order
+from labctl.study.personal import is_trait
 from labctl.validation._compare import SCORED
 from labctl.validation._method_pairs import compare_methods
 from labctl.validation._pool import agreement_row, candidates

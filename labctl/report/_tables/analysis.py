@@ -50,7 +50,9 @@ _POOLED_ERRORS = (
 def heading(analysis: Analysis) -> str:
     aligned = {"data": " (aligned from the data)", "failed": " (not aligned: rates only)"}
     simulated = " (SIMULATED)" if analysis.simulated else ""
-    return plain(analysis._source.name) + simulated + aligned.get(analysis._source.timing.source, "")
+    return (
+        plain(analysis._measurement.name) + simulated + aligned.get(analysis._measurement.timing.source, "")
+    )
 
 
 def tables(analysis: Analysis) -> Iterator[ResultTable]:
@@ -94,9 +96,9 @@ def footnotes(analysis: Analysis) -> Iterator[str]:
 
 
 def _keys(analysis: Analysis) -> list[Variable]:
-    phases = any(phase.kind != "recording" for phase in analysis._source.phases)
+    phases = any(phase.kind != "recording" for phase in analysis._phases)
     methods = any(one.agreement.verdict != "no radar" for one in analysis.results)
-    wanted = {PHASE: phases, PERSON: analysis._source.several_people, METHOD: methods}
+    wanted = {PHASE: phases, PERSON: analysis._several_people, METHOD: methods}
     return [key for key, needed in wanted.items() if needed]
 
 

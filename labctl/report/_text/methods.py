@@ -3,16 +3,16 @@
 from collections.abc import Iterator
 from typing import Any
 
-from labctl import __version__
-from labctl.analysis._review.summary import methods_text
-from labctl.analysis._study.entry import UNNAMED
+from labctl._version import __version__
 from labctl.processing._auto import METHODS_PARAGRAPH
 from labctl.report._format import MISSING, PASSING
 from labctl.report._results.participants import described
 from labctl.report._results.study import OTHER_PERSON, Study
 from labctl.report._text.words import count, left_out, listed, repeats_by_kind, spread
 from labctl.report._variables import Variable
+from labctl.review.summary import methods_text
 from labctl.sessions import Instrument, Session
+from labctl.study.entry import UNNAMED
 from labctl.validation._method_pairs import RESAMPLES
 from labctl.validation._pair import WINDOW_S
 

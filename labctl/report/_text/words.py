@@ -3,9 +3,9 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
-from labctl.analysis._study.entry import EXCLUSIONS, UNNAMED, UNSCORED
 from labctl.report._results.study import Study
 from labctl.report._variables import FINE, QUANTITIES, in_a_sentence
+from labctl.study.entry import EXCLUSIONS, UNNAMED, UNSCORED
 
 MATCHED_ONLY = "Intervals are those between matched beats, so missed and false beats do not show in them."
 # Whoever left these out may have seen the radar's result first, or the radar may be the cause.

@@ -17,7 +17,7 @@ from labctl.screens.monitor.meter import ChosenPerson, Meter
 from labctl.screens.monitor.rolling import Rolling, Stretch
 
 if TYPE_CHECKING:
-    from labctl.analysis import _file_references
+    from labctl.measurement.tracks import BeatList, RateLog
 
 HEART_WINDOW_S = 12.0
 BREATH_WINDOW_S = 30.0
@@ -187,7 +187,7 @@ def _reference(kind: str, stretch: Stretch | None, now_s: float) -> tuple[ShownR
     return _heart(estimate_reference(stretch.last(HEART_WINDOW_S).samples, stretch.rate_hz, kind)), warnings
 
 
-def _listed(beats: "_file_references.Beats", now_s: float) -> ShownRates:
+def _listed(beats: "BeatList", now_s: float) -> ShownRates:
     """From a list of beats, over the same window as the radar's."""
     window_s = min(now_s, HEART_WINDOW_S)
     times_s = beats.times_s + beats.start_s - (now_s - window_s)
@@ -196,7 +196,7 @@ def _listed(beats: "_file_references.Beats", now_s: float) -> ShownRates:
     return ShownRates(_heart(build_vitals("list", window_s, rhythm, Rhythm())).heart_bpm)
 
 
-def _logged(log: "_file_references.Rates", now_s: float) -> ShownRates:
+def _logged(log: "RateLog", now_s: float) -> ShownRates:
     """The mean of a strap's or an oximeter's readings, over the same window as the radar's."""
     ages_s = now_s - log.start_s - log.times_s
     recent = (ages_s >= 0) & (ages_s <= HEART_WINDOW_S) & np.isfinite(log.rates_bpm)

@@ -12,7 +12,7 @@ from labctl.acquisition.running.unscripted import Live
 
 if TYPE_CHECKING:
     from labctl._arrays import Floats
-    from labctl.analysis._file_references import Beats, Rates
+    from labctl.measurement.tracks import BeatList, RateLog
 
 CONTACTS = ("ecg", "pulse", "belt")
 
@@ -31,8 +31,8 @@ class Feed:
     reference: str | None
     """ecg, pulse, beats or rates."""
     belt: bool
-    beats: Beats | None = None
-    logged: Rates | None = None
+    beats: BeatList | None = None
+    logged: RateLog | None = None
     person: int | None = None
     """Whose reference and belt these are, where several people have one."""
     ranges_m: Floats | None = None

@@ -9,7 +9,7 @@ from labctl._errors import LabctlError
 from labctl._notice import Notice
 
 if TYPE_CHECKING:
-    from labctl.analysis._method_choice import MethodChoice
+    from labctl.methods.choice import MethodChoice
     from labctl.processing._people import Person
     from labctl.processing._vitals import Vitals
     from labctl.screens.monitor.feed import Feed
@@ -42,7 +42,7 @@ class Meter:
     def method_named(cls, method: str, settings: dict[str, str]) -> MethodChoice | None:
         if method == "auto" and not settings:
             return None
-        from labctl.analysis._method_choice import MethodChoice
+        from labctl.methods.choice import MethodChoice
 
         choice = MethodChoice.of(method, settings)
         if len(choice.methods) > 1:
@@ -60,7 +60,7 @@ class Meter:
 
     def estimate(self, stretch: Stretch, carrier_hz: float | None, target: ChosenPerson | None) -> Vitals:
         """``stretch`` is the end of the target's signal, if there is a target."""
-        from labctl.analysis._method_choice import MethodChoice
+        from labctl.methods.choice import MethodChoice
 
         choice = self.choice or MethodChoice.of("auto")
         (name,) = choice.methods

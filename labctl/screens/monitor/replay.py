@@ -8,12 +8,10 @@ from pathlib import Path
 
 from labctl._errors import LabctlError
 from labctl.acquisition.capture.threads import Block
-from labctl.analysis._file_references import Beats, Rates, Signal
-from labctl.analysis._file_signals import load_signals
-from labctl.analysis._inputs import open_input, refuse_file_options
-from labctl.analysis._options import Options
+from labctl.measurement.load import load
+from labctl.measurement.options import Options
+from labctl.measurement.tracks import BeatList, RateLog, TrackReader
 from labctl.screens.monitor.feed import Feed, contacts, titled
-from labctl.sessions import Session
 
 LOAD_S = 10.0
 
@@ -55,80 +53,40 @@ class _Replay:
 
 
 def replay_feed(path: Path, options: Options, *, fast: bool) -> Feed:
-    opened = open_input(path)
-    if not isinstance(opened, Session):
-        return _file_feed(path, options, fast)
-    refuse_file_options(opened, options)
-    if options.reference is not None:
+    measurement = load(path, options)
+    reference, stored = measurement.file_reference, measurement.stored
+    if reference and stored.roles:
         raise LabctlError("A session is replayed with its own reference. Leave out --reference.")
-    return _session_feed(opened, options, fast)
+    if options.ref_offset_s == "auto" or measurement.radar_timing.source == "assumed":
+        raise LabctlError("A replay cannot fit the offset. Pass the seconds that labctl analyze finds.")
+    roles = stored.roles | {role: TrackReader(track) for role, track in measurement.placed_tracks.items()}
+    if "radar" not in roles:
+        raise LabctlError(
+            f"{measurement.name} holds no radar, so there is nothing to replay. Try labctl review."
+        )
+    person, kinds = contacts(roles, options.person)
+    hearts = [reference] if reference else measurement.own_references((person or 1) - 1)
+    listed = reference and reference.listed and replace(reference.listed, start_s=reference.timing.clock(0.0))
 
-
-def _session_feed(session: Session, options: Options, fast: bool) -> Feed:
-    if "radar" not in session.roles:
-        raise LabctlError(f"{session.path.name} holds no radar samples, so there is nothing to replay.")
-    (person, kinds), ref_kind = contacts(session.roles, options.person), options.ref_kind
-    references = [kind for kind in kinds if kind != "belt"]
-    if ref_kind is not None and ref_kind not in references:
-        raise LabctlError(f"{session.path.name} has no {ref_kind!r} reference. Leave out --ref-kind.")
-    limits = {
-        column.role: (min(edges), max(edges))
-        for segment in session.segments
-        for column in segment.columns
-        if (edges := [limit / column.gain for limit in column.limits or ()])
-    }
-
-    def load(start_s: float, end_s: float) -> list[Block]:
+    def blocks(start_s: float, end_s: float) -> list[Block]:
         return [
-            Block(role, part.samples, part.rate_hz, part.start_s, False, limits.get(role))
-            for role in session.roles
-            for part in session.signals(role, start_s=start_s, end_s=end_s)
+            Block(role, piece.samples, piece.rate_hz, piece.start_s, False, reader.limits)
+            for role, reader in roles.items()
+            for piece in reader.pieces(start_s, end_s)
         ]
 
+    radar = measurement.placed_radar
     return Feed(
-        tap=_Replay(load, fast),
-        title=titled(f"replay of {session.path.name}", session.simulated),
-        carrier_hz=next(filter(None, (segment.carrier_hz for segment in session.segments)), None),
-        reference=ref_kind or next(iter(references), None),
+        tap=_Replay(blocks, fast),
+        title=titled(f"replay of {measurement.name}", measurement.simulated),
+        carrier_hz=measurement.carrier_hz,
+        reference=next((one.kind for one in hearts if one.kind != "belt"), None),
         belt="belt" in kinds,
+        beats=listed if isinstance(listed, BeatList) else None,
+        logged=listed if isinstance(listed, RateLog) else None,
         person=person,
-        frequencies_hz=next(
-            (s.frequencies_hz for s in session.segments if s.frequencies_hz is not None), None
-        ),
-        end_s=max(segment.end_s for segment in session.segments),
-    )
-
-
-def _file_feed(path: Path, options: Options, fast: bool) -> Feed:
-    if (offset_s := options.ref_offset_s) == "auto":
-        raise LabctlError("A replay cannot fit the offset. Pass the seconds that labctl analyze finds.")
-    signals = load_signals(path, options)
-    if (radar := signals.radar) is None:
-        raise LabctlError(f"{path.name} holds no radar, so there is nothing to replay. Try labctl review.")
-
-    def start_s(signal: Signal | Beats | Rates, movable: bool) -> float:
-        return offset_s if movable and isinstance(offset_s, float) else signal.start_s
-
-    def block(role: str, signal: Signal, movable: bool) -> Block:
-        return Block(role, signal.samples, signal.rate_hz, start_s(signal, movable), False, None)
-
-    blocks, listed = [block("radar", radar, False)], None
-    if isinstance(signals.reference, Beats | Rates):
-        listed = replace(signals.reference, start_s=start_s(signals.reference, True))
-    elif signals.reference is not None and signals.reference_kind:
-        blocks.append(block(signals.reference_kind, signals.reference, True))
-    if signals.belt is not None:
-        blocks.append(block("belt", signals.belt, signals.belt_with_reference))
-    return Feed(
-        tap=_Replay(lambda *_: blocks, fast),
-        title=titled(f"replay of {path.name}", signals.simulated),
-        carrier_hz=signals.carrier_hz,
-        reference=signals.reference_kind,
-        belt=signals.belt is not None,
-        beats=listed if isinstance(listed, Beats) else None,
-        logged=listed if isinstance(listed, Rates) else None,
-        ranges_m=radar.ranges_m,
-        frequencies_hz=radar.frequencies_hz,
-        end_s=blocks[0].end_s,
-        notices=signals.notices,
+        ranges_m=measurement.axes.get("ranges_m"),
+        frequencies_hz=measurement.axes.get("frequencies_hz"),
+        end_s=radar.end_s if radar else stored.end_s,
+        notices=measurement.notices,
     )

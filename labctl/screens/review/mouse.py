@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from labctl.analysis._review.record import Events
+from labctl.review.record import Events
 from labctl.screens.qt import QtCore
 from labctl.screens.review.plots import Plot
 from labctl.screens.review.sheet import CLOSE_UP_S, Sheet

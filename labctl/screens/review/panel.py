@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
-from labctl.analysis._review.review import Review
-from labctl.analysis._review.summary import changes
 from labctl.processing._vitals import Vitals
 from labctl.report._format import number
+from labctl.review.review import Review
+from labctl.review.summary import changes
 from labctl.screens.qt import QtCore, QtWidgets
 from labctl.screens.review.keys import KEYS, MOUSE
 from labctl.screens.review.plots import AMBER, BLUE, GREEN, GREY, INK, PURPLE, RED

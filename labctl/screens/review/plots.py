@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from labctl._arrays import Floats
-from labctl.analysis._review.edits import Marks, State
-from labctl.analysis._review.peaks import Waveform
-from labctl.analysis._review.radar import RadarView
+from labctl.review.edits import Marks, State
+from labctl.review.peaks import Waveform
 from labctl.screens.qt import QtCore, QtGui, pg
+from labctl.screens.review.radar import RadarView
 
 INK, GREY, BLUE, GREEN, PURPLE, AMBER, RED = (
     "#1c2430", "#6b7480", "#0072b2", "#009e73", "#b0399a", "#e69f00", "#c8400a"

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from labctl.analysis._review.doubts import Doubt
-from labctl.analysis._review.radar import RadarView
-from labctl.analysis._review.record import Events
-from labctl.analysis._review.review import Review
 from labctl.report._format import REFERENCE_NAMES
+from labctl.review.doubts import Doubt
+from labctl.review.record import Events
+from labctl.review.review import Review
 from labctl.screens.qt import QtWidgets
 from labctl.screens.review.plots import AMBER, BLUE, GREY, RED, IntervalPlot, Plot, RadarPlot, SignalPlot
+from labctl.screens.review.radar import RadarView
 
 CLOSE_UP_S: dict[Events, float] = {"beats": 10.0, "breaths": 40.0}
 NARROWEST_S = 0.3

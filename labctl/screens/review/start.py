@@ -6,14 +6,13 @@ from functools import partial
 from pathlib import Path
 
 from labctl._errors import LabctlError
-from labctl.analysis._inputs import Opened, open_input
-from labctl.analysis._options import Options
-from labctl.analysis._review.review import Review
-from labctl.analysis._study import find_entries, is_study
-from labctl.analysis._whole_reference import session_references
+from labctl.measurement.inputs import Opened, open_input
+from labctl.measurement.load import count_subjects
+from labctl.measurement.options import Options
+from labctl.review.review import Review
 from labctl.screens.qt import QtCore, application
 from labctl.screens.review.window import Page, ReviewWindow, first_to_do
-from labctl.sessions import Session
+from labctl.study import find_entries, is_study
 
 _OF_A_STUDY = ("reviews", "ref_kind")
 
@@ -45,21 +44,17 @@ def _of_study(path: Path, options: Options, restart: bool) -> list[tuple[str, Op
     flags = [option.flag for name, option in options.given.items() if name not in _OF_A_STUDY]
     if flag := next(iter(["--restart"] if restart else flags), None):
         raise LabctlError(f"{flag} is for one recording, and {path} is a study. Name a recording.")
-    shared = {name: getattr(options, name) for name in options.given}
     entries = [entry for entry in find_entries(path)[0] if entry.exclusion is None]
     if not entries:
         raise LabctlError(f"No recording in {path} counts, so none needs a review. labctl report says why.")
-    return [(one.label, one.session or one.path, replace(one.options, **shared)) for one in entries]
+    return [(one.label, one.path, replace(one.options, **options.values)) for one in entries]
 
 
 def _people(source: Opened, options: Options) -> dict[str, Options]:
-    everybody = isinstance(source, Session) and options.person is None and options.reference is None
-    count = len(session_references(source, None)) if isinstance(source, Session) and everybody else 1
-    return (
-        {f", person {n}": replace(options, person=n) for n in range(1, count + 1)}
-        if count > 1
-        else {"": options}
-    )
+    count = 1 if options.person else count_subjects(source, options)
+    if count == 1:
+        return {"": options}
+    return {f", person {n}": replace(options, person=n) for n in range(1, count + 1)}
 
 
 def make_window(pages: list[Page]) -> ReviewWindow:

@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from labctl._errors import LabctlError
-from labctl.analysis._review.doubts import Doubt
-from labctl.analysis._review.review import LONGEST_REASON, Review
 from labctl.report._format import plain
+from labctl.review.doubts import Doubt
+from labctl.review.review import LONGEST_REASON, Review
 from labctl.screens.qt import QtCore, QtGui, QtWidgets
 from labctl.screens.review import panel
 from labctl.screens.review.keys import COMMANDS
 from labctl.screens.review.mouse import Mouse
 from labctl.screens.review.plots import INK, RED
+from labctl.screens.review.radar import radar_views
 from labctl.screens.review.sheet import CLOSE_UP_S, Sheet
 
 Qt = QtCore.Qt
@@ -301,7 +302,7 @@ class ReviewWindow(QtWidgets.QWidget):  # type: ignore[misc]
 
     def _radar(self) -> None:
         def change() -> str:
-            self.sheet.radar = [] if self.sheet.radar else self.review._show_radar()
+            self.sheet.radar = [] if self.sheet.radar else radar_views(self.review)
             return f"The radar is {'shown' if self.sheet.radar else 'hidden'}. Edits from now on are noted."
 
         if self.review._history.radar_shown or self._last_command == "radar":

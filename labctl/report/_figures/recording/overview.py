@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from labctl.analysis._phase_signals import Track
 from labctl.analysis._result import Analysis, Result, _in_brief
+from labctl.measurement.tracks import Track
 from labctl.processing._vitals import Vitals
 from labctl.report._figures.recording import panels
 from labctl.report._figures.recording.range_time import range_time
@@ -34,10 +34,10 @@ def overview(analysis: Analysis) -> Figure:
         heights_in.insert(0, 1.5)
     across = math.ceil(len(shown) / down)
     title = (
-        plain(analysis._source.name)
+        plain(analysis._measurement.name)
         + (f", the first {len(shown)} phases" if len(analysis._by_phase) > len(shown) else "")
         + (" (SIMULATED)" if analysis.simulated else "")
-        + (" (aligned from the data)" if analysis._source.timing.source == "data" else "")
+        + (" (aligned from the data)" if analysis._measurement.timing.source == "data" else "")
     )
     rows = [(height_in, [1.0] * across) for height_in in heights_in] * down
     figure, grid = sheet(title, max(9, 5 * across), rows, panels.keys(widest, shown))
@@ -54,9 +54,7 @@ def overview(analysis: Analysis) -> Figure:
             range_time(column[0], results[0]._signals)
         elif len(column) > 4:
             column[0].set_axis_off()
-        column[0].set_title(
-            _brief(results, analysis._source.several_people), y=1.0, loc="right", fontsize=7.5
-        )
+        column[0].set_title(_brief(results, analysis._several_people), y=1.0, loc="right", fontsize=7.5)
     return figure
 
 

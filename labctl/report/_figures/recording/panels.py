@@ -10,8 +10,9 @@ from scipy.signal import welch
 
 from labctl._arrays import Floats
 from labctl.analysis._displacement import raw_phase
-from labctl.analysis._phase_signals import PhaseSignals, Track
+from labctl.analysis._phase_signals import PhaseSignals
 from labctl.analysis._result import Result
+from labctl.measurement.tracks import Track
 from labctl.processing._trend import Trend
 from labctl.processing._vitals import Span, Vitals
 from labctl.report._figures.style import GREY, PALE, REFERENCE, TRUTH, Look, method_look, say

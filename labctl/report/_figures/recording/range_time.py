@@ -4,7 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from labctl._arrays import Floats
-from labctl.analysis._phase_signals import PhaseSignals, Track
+from labctl.analysis._phase_signals import PhaseSignals
+from labctl.measurement.tracks import Track
 from labctl.processing._people import Person
 
 _COLUMNS = 400

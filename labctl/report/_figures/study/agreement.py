@@ -9,13 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from labctl.analysis._study.entry import subject_order
 from labctl.report._figures.sheet import StudyFigure, grid_of
 from labctl.report._figures.style import GREY, MARKERS, PALE, PALETTE
 from labctl.report._format import PASSING, number, plain
 from labctl.report._results.study import Study
 from labctl.report._text.words import MATCHED_ONLY, repeats
 from labctl.report._variables import FINE, QUANTITIES
+from labctl.study.entry import subject_order
 from labctl.validation._rates import tolerance_bpm
 
 _PLOTTED = ("hr_bpm", *FINE, "sdnn_ms", "rmssd_ms", "respiration_bpm")

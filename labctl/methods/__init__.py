@@ -1,0 +1,1 @@
+"""Which methods to run, and how the code of a user is loaded."""
