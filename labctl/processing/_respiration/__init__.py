@@ -12,12 +12,15 @@ from labctl._notice import Notice
 from labctl.processing._faults import bridged
 from labctl.processing._peaks import runs
 from labctl.processing._respiration.cycles import BAND_HZ, Cycles, find_cycles
+from labctl.processing._respiration.lost_phase import is_lost, rough_rate_bpm
+from labctl.processing._respiration.pauses import plain_pauses
 from labctl.processing._respiration.views import other_views
 from labctl.processing._vitals import Rhythm, Span
 
 WORKING_HZ = 10.0
 SHORTEST_S = 4.0
 APNOEA_S = 10.0
+PAUSES = ("pause", "apnoea")
 # Each part is judged alone, with enough on either side that a long hold is seen beside breaths.
 PART_S, CONTEXT_S = 120.0, 45.0
 
@@ -39,6 +42,27 @@ NOT_BREATHING = Notice(
 TOO_FEW = Notice(
     "too_few_breaths", "respiration", "No respiration rate: too few whole breaths. Record for longer."
 )
+PHASE_LOST = Notice(
+    "no_breathing",
+    "respiration",
+    "No respiration rate: the phase jumps at random between frames. Either there is hardly an echo, or the "
+    "chest moves too far from one frame to the next. Move closer, or raise the frame rate.",
+)
+ROUGH = Notice(
+    "rough_respiration",
+    "respiration",
+    "The respiration rate is rough: it comes from the echo's strength, since the chest moves too far between "
+    "frames for single breaths to be followed. Raise the frame rate.",
+)
+
+
+def pause_between(start_s: float, end_s: float) -> Span:
+    return Span(start_s, end_s, "apnoea" if end_s - start_s >= 0.95 * APNOEA_S else "pause")
+
+
+def cautions(breaths: Rhythm) -> list[Notice]:
+    """What to say beside a result of ``find_breaths``."""
+    return [ROUGH] if breaths.rate() and not len(breaths.times_s) else []
 
 
 def find_breaths(
@@ -73,9 +97,17 @@ def find_breaths(
         best = _clearest(_readings(chain([chest[seen]], others), rate_hz, sound[seen], top_hz))
         if _margin(best) > 0:
             whole.add(best, seen.start, own)
-        elif len(best.intervals_s) or best.depth < DEPTH_OF_FEW:
+            whole.pause(best.paused, seen.start, own)
+            continue
+        whole.pause(plain_pauses(chest[seen], rate_hz, sound[seen], top_hz), seen.start, own)
+        if len(best.intervals_s) or best.depth < DEPTH_OF_FEW:
             reason = NOT_BREATHING
-    return (whole.rhythm(), whole.spans()) if whole.intervals_s else (Rhythm(reason=reason), [])
+    if whole.intervals_s:
+        return whole.rhythm(), whole.spans()
+    if radar and is_lost(*radar):
+        rate_bpm = rough_rate_bpm(*radar)
+        return Rhythm(rate_bpm=rate_bpm, reason=None if rate_bpm else PHASE_LOST), []
+    return Rhythm(reason=reason), whole.spans()
 
 
 def _parts(length: int, rate_hz: float) -> Iterator[tuple[slice, slice]]:
@@ -88,10 +120,10 @@ def _parts(length: int, rate_hz: float) -> Iterator[tuple[slice, slice]]:
 
 def _readings(views: Iterable[Floats], rate_hz: float, sound: Mask, top_hz: float) -> Iterator[Cycles]:
     for view in views:
-        yield (plain := find_cycles(view, rate_hz, sound, top_hz, without_slips=False))
+        yield (plain := find_cycles(view, rate_hz, sound, top_hz, mended=False))
         # Mending a strong vibration can make a slow beat of it, so the depth must have been there before.
         if plain.depth >= DEPTHS[0]:
-            mended = find_cycles(view, rate_hz, sound, top_hz, without_slips=True)
+            mended = find_cycles(view, rate_hz, sound, top_hz, mended=True)
             yield replace(mended, depth=min(mended.depth, plain.depth))
 
 
@@ -133,8 +165,10 @@ class _Breaths:
         self._next_s: list[float] = []
         self.intervals_s: list[float] = []
 
+    def pause(self, paused: Mask, origin: int, own: slice) -> None:
+        self._paused[own] = paused[own.start - origin : own.stop - origin]
+
     def add(self, cycles: Cycles, origin: int, own: slice) -> None:
-        self._paused[own] = cycles.paused[own.start - origin : own.stop - origin]
         timed = max(cycles.rhythms, key=lambda rhythm: min(2, np.isfinite(rhythm.intervals_s).sum()))
         for rhythm in cycles.rhythms:
             times_s = rhythm.times_s + origin / self._rate_hz
@@ -151,7 +185,4 @@ class _Breaths:
         return Rhythm(times_s=times_s, adjacent=adjacent, rate_bpm=float(60 / np.mean(self.intervals_s)))
 
     def spans(self) -> list[Span]:
-        return [
-            Span(start_s, end_s, "apnoea" if end_s - start_s >= 0.95 * APNOEA_S else "pause")
-            for start_s, end_s in (runs(self._paused) / self._rate_hz).tolist()
-        ]
+        return [pause_between(*edges_s) for edges_s in (runs(self._paused) / self._rate_hz).tolist()]

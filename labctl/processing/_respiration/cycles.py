@@ -1,22 +1,21 @@
 """The cycles and pauses in one view of the chest's motion, and how like breaths they are."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 from scipy import fft
-from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d, uniform_filter1d
-from scipy.signal import butter, find_peaks, lfilter, lfilter_zi
+from scipy.ndimage import median_filter, minimum_filter1d, uniform_filter1d
+from scipy.signal import find_peaks
 
 from labctl._arrays import Floats, Mask
-from labctl.processing._peaks import runs
+from labctl.processing._respiration.pauses import PAUSE_S, blurred, resting
+from labctl.processing._respiration.waves import low_pass, ripple, swing, without_slips
 from labctl.processing._vitals import Rhythm
 
 BAND_HZ = (0.06, 0.9)
 SPECTRUM_S = 40.0
-SLIP_S = 0.22
-PAUSE_S = 6.0  # and longer than a whole breath, since slow breathing rests as long
-PLAIN, SHALLOW, QUIET, TWITCH = 0.25, 0.1, 0.2, 0.38  # shares of the usual depth
+PLAIN, SHALLOW = 0.25, 0.1  # shares of the usual depth
 USUAL_LENGTHS = (0.55, 1.7)  # outside these, times its neighbours, a cycle is a fragment or hides a breath
 
 
@@ -46,52 +45,35 @@ class Cycles:
         return min(1.0, float(self.intervals_s.sum()) / 2 / max(self.sound_s, 1.0))
 
 
-def find_cycles(chest: Floats, rate_hz: float, sound: Mask, top_hz: float, *, without_slips: bool) -> Cycles:
-    """``without_slips`` first takes out jumps that are too brief to be part of a breath."""
-    fast = chest - _low_pass(chest, rate_hz, min(1.2 * top_hz, 0.45 * rate_hz))
-    ripple = float(np.median(_swing(fast, round(1.5 * rate_hz))[sound]))
+def find_cycles(chest: Floats, rate_hz: float, sound: Mask, top_hz: float, *, mended: bool) -> Cycles:
+    """``mended`` first takes out jumps that are too brief to be part of a breath."""
+    ripples = ripple(chest, rate_hz, top_hz)
     velocity = np.diff(chest, prepend=chest[0])
-    if without_slips:
-        velocity = median_filter(velocity, int(SLIP_S * rate_hz) * 2 + 1)
+    if mended:
+        velocity = without_slips(velocity, rate_hz)
     breath_hz = _dominant_hz(velocity * sound, rate_hz, top_hz)
     cycle = round(rate_hz / breath_hz)
     chest = np.cumsum(velocity - _drift(velocity, cycle))
-    slow = _low_pass(chest, rate_hz, min(top_hz, max(3 * breath_hz, 0.5)))
-    swing = _swing(slow, cycle)
+    slow = low_pass(chest, rate_hz, min(top_hz, max(3 * breath_hz, 0.5)))
+    swings = swing(slow, cycle)
     # A high quantile, which a long hold does not pull down.
-    depth = float(np.quantile(np.where(minimum_filter1d(sound, cycle), swing, np.median(swing)), 0.8))
+    depth = float(np.quantile(np.where(minimum_filter1d(sound, cycle), swings, np.median(swings)), 0.8))
     turns = [_turns(sign * slow, depth, cycle) for sign in (1, -1)]
     usual = float(np.median(np.diff(turns[0]))) if len(turns[0]) > 3 else 0.0
+    # Longer than a whole breath, since slow breathing rests as long.
     width = round(np.clip(1.1 * usual, PAUSE_S * rate_hz, 2 * PAUSE_S * rate_hz)) | 1
-    paused = _paused(slow / (depth or 1), min(width, round(0.6 * (usual or cycle)) | 1), width, sound)
+    stroke = min(width, round(0.6 * (usual or cycle)) | 1)
+    paused = resting(slow / (depth or 1), stroke, width, sound, blurred(ripples, depth, rate_hz, sound))
     rhythms = [_rhythm(times, rate_hz, sound, paused) for times in turns]
     return Cycles(
         rhythms,
         paused,
         len(chest) / rate_hz,
         float(np.sum(sound & ~paused) / rate_hz),
-        depth / (ripple + 1e-30),
-        _likeness(np.gradient(_low_pass(chest, rate_hz, top_hz)), rhythms, rate_hz),
+        depth / (float(np.median(ripples[sound])) + 1e-30),
+        _likeness(np.gradient(low_pass(chest, rate_hz, top_hz)), rhythms, rate_hz),
         _unevenness(rhythms, paused, rate_hz),
     )
-
-
-@lru_cache(maxsize=64)
-def _design(corner: float) -> tuple[Floats, Floats, Floats]:
-    numerator, denominator = butter(4, corner)
-    return numerator, denominator, lfilter_zi(numerator, denominator)
-
-
-def _low_pass(samples: Floats, rate_hz: float, corner_hz: float) -> Floats:
-    """As SciPy's filtfilt, whose setting up would take most of the time on signals this short."""
-    numerator, denominator, rest = _design(round(2 * corner_hz / rate_hz, 2) or 0.01)
-    pad = min(len(samples) - 1, round(3 * rate_hz))
-    wave = np.concatenate(
-        [2 * samples[0] - samples[pad:0:-1], samples, 2 * samples[-1] - samples[-2::-1][:pad]]
-    )
-    for _ in range(2):
-        wave = lfilter(numerator, denominator, wave, zi=rest * wave[0])[0][::-1]
-    return np.asarray(wave[pad : pad + len(samples)])
 
 
 def _dominant_hz(velocity: Floats, rate_hz: float, top_hz: float) -> float:
@@ -116,10 +98,6 @@ def _drift(velocity: Floats, cycle: int) -> Floats:
     return np.pad(median_filter(net, 3 * cycle | 1, mode="mirror"), (cycle // 2, cycle // 2 + 1), "edge")
 
 
-def _swing(samples: Floats, width: int) -> Floats:
-    return np.asarray(maximum_filter1d(samples, width) - minimum_filter1d(samples, width))
-
-
 def _neighbours(steps: Floats) -> Floats:
     return np.asarray(median_filter(steps, 7, mode="mirror")) if len(steps) else steps
 
@@ -141,17 +119,6 @@ def _turns(slow: Floats, depth: float, cycle: int) -> Floats:
         if 0 <= slot < len(usual) and min(middle - turns[slot], turns[slot + 1] - middle) > 0.7 * usual[slot]:
             turns, usual = np.insert(turns, slot + 1, middle), np.insert(usual, slot, usual[slot])
     return turns
-
-
-def _paused(slow: Floats, stroke: int, shortest: int, sound: Mask) -> Mask:
-    """Where the chest moves little in the time of one ``stroke``. In a hold it may still sag or twitch."""
-    swing = _swing(slow, stroke)
-    paused = np.zeros(len(slow), bool)
-    for limit in (QUIET, TWITCH):
-        for start, stop in runs((swing < limit) & minimum_filter1d(sound, stroke), shortest - stroke + 1):
-            if np.median(swing[start:stop]) < QUIET:
-                paused[max(0, start - stroke // 2) : stop + stroke // 2] = True
-    return paused
 
 
 def _rhythm(turns: Floats, rate_hz: float, sound: Mask, paused: Mask) -> Rhythm:
