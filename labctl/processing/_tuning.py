@@ -23,7 +23,7 @@ WORKING_HZ = 25.0
 LONGEST_S = 90.0  # a subject who sits longer shifts, and the echo with them
 FEWEST_BEATS = 5
 DEGREES = (1, 2, 4, 8, 14)
-NEIGHBOURS = 0.04  # of the band; a best carrier should not be one lucky point
+GOOD_DB = 1.0
 LEAST_REACH_M = 2.0  # coarser steps fold the range over
 FLOOR_DB = -30.0
 
@@ -45,7 +45,7 @@ class CarrierScan:
     """What is left of it in the spectrum of the raw signal, where deep breathing smears it."""
     best_hz: float | None = None
     good_hz: tuple[float, float] | None = None
-    """The lowest and highest carriers that come within 1 dB of the best."""
+    """The ends of the unbroken run of carriers around the best that all come within 1 dB of it."""
     best_line_hz: float | None = None
     heart_rate_bpm: float | None = None
     range_m: float | None = None
@@ -77,19 +77,26 @@ def scan_carriers(
         return CarrierScan(frequencies_hz=frequencies_hz, reason=_NO_BEATS)
     heart, line = _strengths(stepped, rate_hz, vitals, vitals.motion)
     heart_db, line_db = (10 * np.log10(np.maximum(ratio, 10 ** (FLOOR_DB / 10))) for ratio in (heart, line))
-    near = abs(frequencies_hz[:, None] - frequencies_hz) <= NEIGHBOURS * np.ptp(frequencies_hz)
-    heart, line = (near @ np.maximum(ratio, 0) / near.sum(axis=1) for ratio in (heart, line))
-    good_hz = frequencies_hz[heart >= 10**-0.1 * heart.max()]
     return CarrierScan(
         frequencies_hz=frequencies_hz,
         heart_db=heart_db,
         line_db=line_db,
         best_hz=float(frequencies_hz[np.argmax(heart)]),
-        good_hz=(float(good_hz.min()), float(good_hz.max())),
+        good_hz=_around_best(frequencies_hz, heart_db),
         best_line_hz=float(frequencies_hz[np.argmax(line)]),
         heart_rate_bpm=vitals.heart_rate_bpm,
         range_m=vitals.range_m if ranges_m is not None and ranges_m[-1] > LEAST_REACH_M else None,
     )
+
+
+def _around_best(frequencies_hz: Floats, strength_db: Floats) -> tuple[float, float]:
+    """It stops at the first weaker carrier, since one mixer has nulls between its good ones."""
+    best_hz = frequencies_hz[np.argmax(strength_db)]
+    weak_hz = frequencies_hz[strength_db < strength_db.max() - GOOD_DB]
+    below_hz = weak_hz[weak_hz < best_hz].max(initial=-np.inf)
+    above_hz = weak_hz[weak_hz > best_hz].min(initial=np.inf)
+    good_hz = frequencies_hz[(frequencies_hz > below_hz) & (frequencies_hz < above_hz)]
+    return float(good_hz.min()), float(good_hz.max())
 
 
 def _strengths(stepped: Samples, rate_hz: float, vitals: Vitals, motion: Trace) -> tuple[Floats, Floats]:

@@ -38,6 +38,19 @@ def test_the_strength_is_the_heartbeats_power_over_the_noise_and_breathing_smear
     assert scan.range_m is None
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_with_one_mixer_the_best_carrier_and_its_band_keep_clear_of_the_nulls(order):
+    carriers_hz = np.linspace(2e9, 3e9, 101)[::order]
+    frames = Radar(still_chest(1.0), power_dbm=10).frames(clock(20), carriers_hz).real
+    scan = scan_carriers(frames, RATE, carriers_hz)
+    assert abs(np.sin(4 * np.pi * scan.best_hz / LIGHT)) > 0.85  # the mixer's slope at 1 m
+    assert scan.best_hz == carriers_hz[scan.heart_db.argmax()]
+    assert scan.best_line_hz == carriers_hz[scan.line_db.argmax()]
+    low_hz, high_hz = scan.good_hz
+    assert low_hz <= scan.best_hz <= high_hz < low_hz + LIGHT / 4  # nulls lie so far apart
+    assert np.ptp(scan.heart_db[(carriers_hz >= low_hz) & (carriers_hz <= high_hz)]) <= 1
+
+
 def test_an_empty_room_has_no_best_carrier():
     scan = scan_carriers(stepped(seated(1, 1.0, present=False), duration_s=10), RATE, BAND_HZ)
     assert (scan.best_hz, scan.heart_db, scan.reason.code) == (None, None, "nobody")
