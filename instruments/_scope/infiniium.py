@@ -118,4 +118,7 @@ class Infiniium(ScopeDialect):
         volts[codes == _CLIPPED_HIGH] = channel.offset_v + channel.range_v / 2
         volts[codes == _CLIPPED_LOW] = channel.offset_v - channel.range_v / 2
         volts[codes == _HOLE] = np.nan
-        return Trace(volts, np.isin(codes, (_CLIPPED_LOW, _CLIPPED_HIGH)), scale.x_increment, scale.first_s)
+        clipped = np.isin(codes, (_CLIPPED_LOW, _CLIPPED_HIGH))
+        if not clipped.any():  # later models have no such codes, and just stop at the screen's edge
+            clipped = np.abs(volts - channel.offset_v) >= 0.499 * channel.range_v
+        return Trace(volts, clipped, scale.x_increment, scale.first_s)

@@ -15,6 +15,7 @@ _DIVISIONS, _TBS_DIVISIONS = 10, 15
 _ERROR_BITS = 0x3C
 _SCALES = (1, 2, 2.5, 4, 5)  # each model has three of these, and rounds the others
 _MANUAL = r"MSO ?[2456][2468](?!\d)|(MSO|DPO)[57]\d{3}"  # rate and length are set freely
+_NO_DATA_WIDTH = r"(MSO|DPO)[57]\d{3}"
 _TWO_SERIES = r"MSO ?2[24](?!\d)"
 _DPO2000 = r"(DPO|MSO) ?2\d{3}"
 _WIDE_TBS, _TBS1000C = r"TBS ?(2|1\d{3}C)", r"TBS ?1\d{3}C"
@@ -35,7 +36,6 @@ class Tektronix(ScopeDialect):
         "acquisition mode": "ACQ:MOD?",
         "single sequence": "ACQ:STOPA?",
         "data format": "DAT:ENC?",
-        "data width": "DAT:WID?",
     }
     channel_queries: ClassVar = {
         "scale": "CH{}:SCA?",
@@ -66,13 +66,17 @@ class Tektronix(ScopeDialect):
         return 1 if _is("TBS|TDS|TPS", self.identity.model) else 2
 
     @property
+    def _width(self) -> str:
+        return "WFMO:BYT_N" if _is(_NO_DATA_WIDTH, self.identity.model) else "DAT:WID"
+
+    @property
     def _probe(self) -> str:
         return "PROBEF:EXTA" if _is(_TWO_SERIES, self.identity.model) else "PRO:GAIN"
 
     def prepare(self) -> None:
         self.link.read_errors = self._events
         super().prepare()
-        self.link.command(f"DAT:WID {self._bytes}")
+        self.link.command(f"{self._width} {self._bytes}")
         self.link.accepts("ACQ:MOD HIR")
         if _is(_DPO2000, self.identity.model):  # or it sends a few thousand filtered points
             self.link.command("DAT:RESO FULL", "DAT:COMP SINGULAR_YT")
@@ -80,6 +84,7 @@ class Tektronix(ScopeDialect):
     def watched(self) -> dict[str, str]:
         manual = _is(_MANUAL, self.identity.model)
         return super().watched() | {
+            "data width": f"{self._width}?",
             "time scale": "HOR:MODE:SAMPLER?" if manual else "HOR:SCA?",
             "record length": "HOR:MODE:RECO?" if manual else "HOR:RECO?",
             "trigger source": f"{self.trigger}:EDGE:SOU?",

@@ -14,6 +14,7 @@ from instruments._vna.band import BandSettings
 from instruments._vna.limits import BANDWIDTH_STEPS, VnaLimits
 from instruments._vna.settings import SweepSettings
 
+TITLE = "DISP:WIND1:TITL:DATA"
 _COMPLETE, _ERROR_BITS = 0x01, 0x3C
 
 S = TypeVar("S", SweepSettings, BandSettings)
@@ -27,6 +28,10 @@ class StateFiles(NamedTuple):
     mark_query: str
     """Its answer holds "labctl" if the present state is one that ``set_up`` made."""
     before: tuple[str, ...] = ()
+    delete: str | None = None
+    """For a family that may refuse to store over a file."""
+    advice: str = ""
+    """For when it cannot store."""
 
 
 class Points(NamedTuple):
@@ -44,6 +49,7 @@ class VnaDialect(Dialect):
     """From the preset to one S21 trace, not sweeping."""
     state_files: ClassVar[StateFiles | None] = None
     time_sweep: ClassVar[tuple[str, ...]] = ("SENS1:SWE:TYPE CW",)
+    band_sweep: ClassVar[tuple[str, ...]] = ("SENS1:SWE:TYPE LIN",)
     queries: ClassVar[dict[str, str]]
     """For what ``set_up`` and the trigger source leave, by name."""
     trigger: ClassVar[str]
@@ -128,7 +134,7 @@ class VnaDialect(Dialect):
 
     def configure_band(self, settings: BandSettings) -> None:
         self.external, self.banded = False, True
-        self.link.command("SENS1:SWE:TYPE LIN", *self.band_commands(settings), "SENS1:SWE:TIME:AUTO ON")
+        self.link.command(*self.band_sweep, *self.band_commands(settings), "SENS1:SWE:TIME:AUTO ON")
         self._set_triggers(settings)
 
     def band_commands(self, settings: BandSettings) -> tuple[str, ...]:

@@ -12,7 +12,7 @@ from typing import Self
 from instruments._clock import Clock
 from instruments._dialect import check_number
 from instruments._driver import Driver
-from instruments._errors import InstrumentError, LinkError, RfWarning, SettingError
+from instruments._errors import InstrumentError, LinkError, Notice, RfWarning, SettingError
 from instruments._vna import owner
 from instruments._vna.band import BandPlan, BandSettings, Frame
 from instruments._vna.dialect import S, VnaDialect
@@ -72,6 +72,7 @@ class Vna(Driver[VnaDialect]):
         """False for a model that can only say that its sweep has ``stopped``. Known once connected."""
         self.state_restored: bool | None = None
         """Whether the owner's state is back. None if it was not saved."""
+        self._saved: owner.Saved | None = None
         self._may_preset = may_preset
         self._settings = SweepSettings()
         self._band: BandPlan | None = None
@@ -104,6 +105,11 @@ class Vna(Driver[VnaDialect]):
     def rf_confirmed_off(self) -> bool:
         """Whether the analyser itself said that RF is off, with nothing switched on since."""
         return self._stopped and self.confirms_rf_off
+
+    @property
+    def state_notice(self) -> Notice | None:
+        """Which set-up will be handed back, if the analyser was found as another run left it."""
+        return self._saved.notice if self._saved else None
 
     def open(self) -> Self:
         """Connect, save the owner's state, preset, and leave one S21 trace with RF off."""
@@ -272,19 +278,26 @@ class Vna(Driver[VnaDialect]):
 
     def _take_over(self, dialect: VnaDialect) -> None:
         self.confirms_rf_off = dialect.limits_of(dialect.identity.model).confirms_rf_off
-        if self._recovery.persist(lambda: owner.save(dialect)):
+        self._saved = self._recovery.persist(lambda: owner.save(dialect))
+        if self._saved:
             self.state_restored = False
         elif self._may_preset is not None and not self._may_preset(
             f"{self._link.name} cannot save its present set-up for labctl to put back, so it will be lost. "
             "If somebody needs it, or its calibration, save it on the analyser first."
+            + (dialect.state_files.advice if dialect.state_files else "")
         ):
             raise InstrumentError(f"{self._link.name} was left as it is. Save its set-up, and start again.")
 
     def _hand_back(self) -> None:
-        if self.state_restored is False and self._stopped:
+        if (saved := self._saved) and self.state_restored is False and self._stopped:
             with suppress(InstrumentError):
-                self.state_restored = self._recovery.persist(lambda: owner.restore(self._dialect))
+                self.state_restored = self._recovery.persist(lambda: owner.restore(self._dialect, saved))
             self._secure(None)
+
+    def _remember(self) -> None:
+        super()._remember()
+        if self._saved:
+            owner.sign(self._dialect, self._saved)
 
     def _check(self) -> None:
         super()._check()

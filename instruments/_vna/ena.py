@@ -3,7 +3,7 @@
 from typing import ClassVar
 
 from instruments._errors import SettingError
-from instruments._vna.dialect import StateFiles, VnaDialect
+from instruments._vna.dialect import TITLE, StateFiles, VnaDialect
 from instruments._vna.limits import VnaLimits
 from instruments._vna.settings import SweepSettings
 
@@ -24,12 +24,12 @@ class Ena(VnaDialect):
         "CALC1:PAR:COUN 1",
         "CALC1:PAR1:DEF S21",
         "CALC1:PAR1:SEL",
-        'DISP:WIND1:TITL:DATA "labctl"',  # its traces have no names to know this set-up by
+        f'{TITLE} "labctl"',  # its traces have no names to know this set-up by
     )
     state_files = StateFiles(
         'MMEM:STOR "{}.sta"',
         'MMEM:LOAD "{}.sta"',
-        "DISP:WIND1:TITL:DATA?",
+        f"{TITLE}?",
         before=("MMEM:STOR:STYP CST",),
     )
     # The span comes before the centre, which a wide span would limit.

@@ -1,13 +1,16 @@
 """The LibreVNA, through its PC program. It has no RF switch, no triggers and no sweep time."""
 
 import math
+import re
 import time
 from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 
+from instruments._dialect import Identity
 from instruments._errors import InstrumentError, LinkError, RecordLostError
+from instruments._link import Link
 from instruments._vna.band import BandSettings
 from instruments._vna.dialect import Points, VnaDialect
 from instruments._vna.limits import VnaLimits
@@ -16,7 +19,8 @@ from instruments._vna.settings import SweepSettings
 _ERROR_BITS = 0x3C
 _STOP = "VNA:ACQ:STOP"
 _NARROWEST_IF_HZ, _WIDEST_IF_HZ, _LONGEST_DWELL_S = 6, 50_000, 0.0102
-_TRIAL_POINTS, _TRIAL_IF_HZ = 5, (100, 2000)
+_STAMP_S = 1e-4  # the program rounds a point's time to this
+_TRIAL_POINTS, _TRIAL_IF_HZ = (5, 101), (100, 5000)
 
 
 class LibreVna(VnaDialect):
@@ -47,7 +51,8 @@ class LibreVna(VnaDialect):
         "measurement": "VNA:TRAC:PARAM? S21",
         "trace paused": "VNA:TRAC:PAUSED? S21",
     }
-    trigger = "VNA:ACQ:SINGLE TRUE"
+    # It runs on for one point after a sweep has finished, and ignores a start while it runs.
+    trigger = f"{_STOP};:VNA:ACQ:SINGLE TRUE"
     data_query = "VNA:TRAC:DATA? S21"
     frequency = "VNA:FREQ:CENT"
     power = "VNA:STIM:LVL"
@@ -59,6 +64,14 @@ class LibreVna(VnaDialect):
     _dwells = False
     _pace: tuple[int, float] | None = None
     """How many ports it drives for each point, and what a point takes besides."""
+
+    def __init__(self, link: Link, identity: Identity) -> None:
+        super().__init__(link, identity)
+        if re.match(r"v?1\.[0-5]\.", identity.firmware):  # these answer every command, even a setting
+            raise InstrumentError(
+                f"{link.name}: version {identity.firmware} of the LibreVNA program is too old. "
+                "Update it to 1.6.5 or later."
+            )
 
     def prepare(self) -> None:
         self.link.read_errors = self._events
@@ -81,7 +94,7 @@ class LibreVna(VnaDialect):
         return [f"command refused, status {events}"] if events & _ERROR_BITS else []
 
     def _set(self, *commands: str) -> None:
-        """A changed setting starts a sweep, so the same message stops it."""
+        """A changed setting starts a sweep in some versions, so the same message stops it."""
         self.link.command(*(f"{command};:{_STOP}" for command in commands))
 
     def watched(self) -> dict[str, str]:
@@ -112,22 +125,23 @@ class LibreVna(VnaDialect):
         if self._dwells:
             self._set("VNA:ACQ:DWELL 0")
         if self._pace is None:
-            (slow_s, fast_s), (narrow_hz, wide_hz) = map(self._point_s, _TRIAL_IF_HZ), _TRIAL_IF_HZ
+            slow_s, fast_s = map(self._point_s, _TRIAL_POINTS, _TRIAL_IF_HZ)
+            narrow_hz, wide_hz = _TRIAL_IF_HZ
             passes = max(1, round((slow_s - fast_s) / (1 / narrow_hz - 1 / wide_hz)))
             self._pace = passes, max(0.0, fast_s - passes / wide_hz)
         return self._pace
 
-    def _point_s(self, bandwidth_hz: int) -> float:
-        self._set(f"{self.points} {_TRIAL_POINTS}", f"{self.bandwidth} {bandwidth_hz}")
+    def _point_s(self, points: int, bandwidth_hz: int) -> float:
+        self._set(f"{self.points} {points}", f"{self.bandwidth} {bandwidth_hz}")
         self.start()
         deadline = time.monotonic() + self.link.timeout_s
         while not self.finished(self.link.query(self.status_query)):
             if time.monotonic() > deadline:
                 raise RecordLostError(f"{self.link.name} does not sweep. Check the device's USB cable.")
             time.sleep(0.01)
-        times_s = self.read(_TRIAL_POINTS).times_s
+        times_s = self.read(points).times_s
         assert times_s is not None
-        return float(np.median(np.diff(times_s)))
+        return float(times_s[-1]) / (points - 1)
 
     def sweep_s(self) -> float:
         """Worked out from the pace. Over a band it is the least, since the source must also settle."""
@@ -188,6 +202,9 @@ class LibreVna(VnaDialect):
         if self.banded:
             return Points(s21)
         times_s = values[:, 0] - values[0, 0]
+        even_s = np.linspace(0, times_s[-1], points)
+        if np.abs(times_s - even_s).max() < 1.5 * _STAMP_S:  # only the rounding is uneven
+            times_s = even_s
         if not (np.diff(times_s) > 0).all():
             raise RecordLostError(
                 f"{self.link.name} gave points whose times do not rise. Update its program and its firmware."

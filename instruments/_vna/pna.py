@@ -31,8 +31,21 @@ class Pna(VnaDialect):
         "CALC1:PAR:SEL 'labctl'",
         "SENS1:SWE:MODE HOLD",
     )
-    state_files = StateFiles("MMEM:STOR '{}.csa'", "MMEM:LOAD '{}.csa'", "SYST:ACT:MEAS?")
-    queries: ClassVar = {"trigger source": "TRIG:SOUR?", "measurement": "CALC1:PAR:CAT:EXT?"}
+    state_files = StateFiles(
+        "MMEM:STOR '{}.csa'",
+        "MMEM:LOAD '{}.csa'",
+        "SYST:ACT:MEAS?",
+        delete="MMEM:DEL '{}.csa'",
+        advice=" To let labctl replace its own files there, tick Enable Remote Drive Access.",
+    )
+    # Only the analogue mode takes a sweep time. Over a band it would ramp on while it measures a point.
+    time_sweep = ("SENS1:SWE:TYPE CW", "SENS1:SWE:GEN ANAL")
+    band_sweep = ("SENS1:SWE:TYPE LIN", "SENS1:SWE:GEN STEP")
+    queries: ClassVar = {
+        "trigger source": "TRIG:SOUR?",
+        "measurement": "CALC1:PAR:CAT:EXT?",
+        "stepping": "SENS1:SWE:GEN?",
+    }
     trigger = "INIT1:IMM"  # the documented overlapped command, so *OPC waits for it
     trigger_out = _AUX
     data_query = "CALC1:DATA? SDATA"

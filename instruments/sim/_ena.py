@@ -24,8 +24,6 @@ class EnaStandIn(VnaStandIn):
         self.command("MMEMory:STORe[:STATe]", self._store, quoted)
         self.command("MMEMory:LOAD[:STATe]", self._load, quoted)
         self.setting("MMEMory:STORe:STYPe", "saves", choice("STATe", "CSTate", "DSTate", "CDSTate"), "CST")
-        self.setting("DISPlay:WINDow#:TITLe:DATA", "title", quoted, "")
-        self.command("DISPlay:WINDow#:TITLe:DATA?", lambda: '"{title}"'.format(**self.state))
         self.setting("SENSe#:SWEep:TYPE", "type", choice("LINear", "LOGarithmic", "SEGMent", "POWer"), "LIN")
         self.setting(
             "SENSe#:SWEep:POINts", "points", number(2, self.most_points, whole=True, clamp=True), 201

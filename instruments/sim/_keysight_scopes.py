@@ -114,6 +114,8 @@ class InfiniiumStandIn(_KeysightScope):
         indices = np.arange(self._record().points, dtype=np.float64)
         steps = self._codes(indices, lambda v: (v - self._of_source("offset")) / (step_v * shift))
         hole, low, high = (31232, 31744, 32256) if shift > 1 else (125, 126, 127)
+        if ",5483" in self.identity:  # later models have no codes for clipping
+            low, high = -120 * shift, 120 * shift
         codes = np.select([steps > 120, steps < -120], [high, low], steps * shift)
         codes[self.holes] = hole
         return block(codes.astype(self._data_type("i")).tobytes())

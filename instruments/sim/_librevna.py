@@ -1,5 +1,6 @@
 """The LibreVNA's PC program, with a device plugged in."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -20,14 +21,19 @@ def _flag(text: str) -> bool:
 
 
 class LibreVnaStandIn(VnaStandIn):
-    """``rf_on`` is whether it sweeps. It clamps values silently, and any changed setting starts a sweep."""
+    """``rf_on`` is whether it sweeps. It clamps values silently.
 
-    identity = "LibreVNA,LibreVNA-GUI,SIMULATED,1.6.3"
+    It runs on for one point after a single sweep has finished, and ignores a start while it runs.
+    """
+
+    identity = "LibreVNA,LibreVNA-GUI,SIMULATED,1.6.5"
     frequencies_hz = (100e3, 6e9)
     powers_dbm = (-40, 0)
     most_points = 4501
     tampering = "VNA:STIM:LVL -33.5"
     one_client = True
+
+    _halts_s = math.inf
 
     @property
     def rf_on(self) -> bool:
@@ -87,20 +93,27 @@ class LibreVnaStandIn(VnaStandIn):
         """It has no error queue."""
 
     def _sweep_setting(self, header: str, key: str, parser: Parser, default: Any) -> None:
-        self.setting(header, key, parser, default, self._run)
+        self.setting(header, key, parser, default, self._changed)
 
     def _sweep_command(self, header: str, action: Callable[..., None], *parsers: Parser) -> None:
         def act(*values: Any) -> None:
             action(*values)
-            self._run()
+            self._changed()
 
         self.command(header, act, *parsers)
 
+    def _changed(self) -> None:
+        self._swept = None
+        if self.state["running"]:
+            self._run()
+
     def _run(self) -> None:
         self._sweep = self._swept = None
-        self.state["running"] = True
+        self.state["running"], self._halts_s = True, math.inf
 
     def _single(self, single: bool) -> None:
+        if single and self.state["running"]:
+            return
         self._run()
         if single:
             self._trigger()
@@ -109,8 +122,19 @@ class LibreVnaStandIn(VnaStandIn):
         super()._abort()
         self.state["running"] = False
 
+    def _reset(self) -> None:
+        super()._reset()
+        self._halts_s = math.inf
+
     def _ended(self) -> None:
-        self.state["running"] = False
+        assert self._swept is not None
+        before_s, last_s = self._swept.times_s[-2:]
+        self._halts_s = last_s + (last_s - before_s)
+
+    def _advance(self) -> None:
+        super()._advance()
+        if self.clock.now() >= self._halts_s:
+            self.state["running"] = False
 
     def _offsets_s(self) -> Floats:
         point_s = _PORTS_DRIVEN * (1 / self.state["ifbw"] + self.state["dwell"]) + _POINT_OVERHEAD_S
@@ -121,7 +145,7 @@ class LibreVnaStandIn(VnaStandIn):
         self.state["parameter"] = self.state["traces"][name]
         if self._swept is None:
             return "EMPTY"
-        across = self._stimulus() if self._span_hz() else self._offsets_s()
+        across = self._stimulus() if self._span_hz() else np.round(self._offsets_s(), 4)
         return ",".join(
             f"[{x:.6g},{y.real:.6g},{y.imag:.6g}]" for x, y in zip(across, self._trace(), strict=True)
         )

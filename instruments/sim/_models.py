@@ -9,6 +9,7 @@ from instruments.sim._rohde import ZnbStandIn, ZvaStandIn
 from instruments.sim._scope import ScopeStandIn
 from instruments.sim._tektronix import (
     Dpo2000StandIn,
+    Dpo7000StandIn,
     Mso2StandIn,
     MsoStandIn,
     Tbs1000cStandIn,
@@ -35,4 +36,5 @@ SCOPES: dict[str, type[ScopeStandIn]] = {
     "tbs1000c": Tbs1000cStandIn,
     "mso2": Mso2StandIn,
     "dpo2000": Dpo2000StandIn,
+    "dpo7000": Dpo7000StandIn,
 }

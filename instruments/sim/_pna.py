@@ -3,6 +3,7 @@
 import numpy as np
 
 from instruments.sim._scpi import ScpiError, boolean, choice, illegal, number, quoted
+from instruments.sim._signal import Floats
 from instruments.sim._vna import VnaStandIn
 
 _parameter = choice("S11", "S21", "S12", "S22")
@@ -16,6 +17,8 @@ class PnaStandIn(VnaStandIn):
     frequencies_hz = (10e6, 26.5e9)
     powers_dbm = (-95, 13)
     most_points = 100003
+    drive_access = True
+    """Its "Enable Remote Drive Access", without which no file can be deleted."""
 
     def _declare(self) -> None:
         super()._declare()
@@ -26,6 +29,7 @@ class PnaStandIn(VnaStandIn):
         self.command("SYSTem:PRESet", self._reset)
         self.command("MMEMory:STORe", self._store, quoted)
         self.command("MMEMory:LOAD", self._load, quoted)
+        self.command("MMEMory:DELete", self._delete, quoted)
         self.command("SYSTem:FPReset", self._preset_empty)
         self.command("SYSTem:ERRor:COUNt?", lambda: len(self._errors))
         self.command("SYSTem:ACTive:CHANnel?", lambda: 1)
@@ -34,6 +38,7 @@ class PnaStandIn(VnaStandIn):
         self.command("*OPT?", lambda: '"200"')
         sweep_types = choice("LINear", "LOGarithmic", "POWer", "CW", "SEGMent")
         self.setting("SENSe#:SWEep:TYPE", "type", sweep_types, "LIN")
+        self.setting("SENSe#:SWEep:GENeration", "generation", choice("STEPped", "ANALog"), "ANAL")
         for name in ("CW", "FIXed"):
             self.setting(f"SENSe#:FREQuency:{name}", "cw", number(*self.frequencies_hz), 1e9)
         self.command("SENSe#:SWEep:TIME:STARt?", lambda: 0.0)
@@ -101,6 +106,29 @@ class PnaStandIn(VnaStandIn):
     @property
     def _selected(self) -> str:
         return str(self.state["selected"])
+
+    def _store(self, name: str) -> None:
+        if name in self.files:
+            raise ScpiError(-257, "File name error")
+        super()._store(name)
+
+    def _delete(self, name: str) -> None:
+        if not self.drive_access:
+            raise ScpiError(-203, "Command protected")
+        if self.files.pop(name, None) is None:
+            raise ScpiError(-256, "File name not found")
+
+    def _time_set(self) -> None:
+        if self.state["generation"] == "STEP":
+            raise ScpiError(-221, "Settings conflict")
+        super()._time_set()
+
+    def _frequencies_hz(self) -> Floats:
+        """A ramp moves on to the next frequency while a point is measured."""
+        frequencies_hz = super()._frequencies_hz()
+        if self.state["generation"] == "STEP" or len(frequencies_hz) == 1:
+            return frequencies_hz
+        return frequencies_hz + float(frequencies_hz[1] - frequencies_hz[0]) / 2
 
     def _preset_empty(self) -> None:
         self._reset()

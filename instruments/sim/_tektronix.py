@@ -14,6 +14,7 @@ _CODES_PER_DIVISION = 25
 class _Tektronix(ScopeStandIn):
     waveform: ClassVar[str] = "WFMOutpre"
     trigger: ClassVar[str] = "TRIGger:A"
+    width: ClassVar[str] = "DATa:WIDth"
     tampering = "ACQ:MOD PEAK"
     trigger_index: ClassVar[bool] = True
     """Its preamble has PT_OFF."""
@@ -43,7 +44,7 @@ class _Tektronix(ScopeStandIn):
         encodings = choice("RIBinary", "RPBinary", "SRIbinary", "SRPbinary")
         self.setting("DATa:SOUrce", "source", _channel, "CH1")
         self.setting("DATa:ENCdg", "encoding", encodings, "RIB")
-        self.setting("DATa:WIDth", "width", number(1, 2, whole=True), 1)
+        self.setting(self.width, "width", number(1, 2, whole=True), 1)
         self.setting("DATa:STARt", "first", number(1, 1e9, whole=True), 1)
         self.setting("DATa:STOP", "last", number(1, 1e9, whole=True), 1000)
         self.command("CURVe?", self._curve)
@@ -227,6 +228,13 @@ class Mso2StandIn(MsoStandIn):
 
     def _declare_probe(self) -> None:
         self.channel_setting("CH@:PROBEFunc:EXTAtten", "attenuation", number(1e-10, 1e10), 10.0)
+
+
+class Dpo7000StandIn(MsoStandIn):
+    """A DPO7104C, which speaks as the DPO5000 and MSO5000 do."""
+
+    identity = "TEKTRONIX,DPO7104C,SIMULATED,CF:91.1CT FV:10.8.3 Build 3"
+    width = "WFMOutpre:BYT_Nr"
 
 
 class TdsStandIn(_Tektronix):

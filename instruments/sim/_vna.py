@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from instruments.sim._instrument import ScpiStandIn
-from instruments.sim._scpi import ScpiError, block, boolean, choice, number, stepped
+from instruments.sim._scpi import ScpiError, block, boolean, choice, number, quoted, stepped
 from instruments.sim._signal import Floats
 from instruments.sim._wire import Wire
 
@@ -106,6 +106,8 @@ class VnaStandIn(ScpiStandIn):
         self.setting("[SENSe#:]AVERage[:STATe]", "averaging", boolean, False)
         self.setting("[SENSe#:]CORRection[:STATe]", "calibrated", boolean, False)
         self.setting("FORMat:BORDer", "order", choice("NORMal", "SWAPped"), "NORM")
+        self.setting("DISPlay:WINDow#:TITLe:DATA", "title", quoted, "")
+        self.command("DISPlay:WINDow#:TITLe:DATA?", lambda: '"{title}"'.format(**self.state))
         self.command("ABORt", self._abort)
         self._defaults |= {"bits": 0, "parameter": "S11", "pulsing": False, "pulse": 1e-6, "position": "AFT"}
 

@@ -112,7 +112,9 @@ def test_frames_and_time_sweeps_are_not_mixed_up():
             vna.start()
 
 
-@pytest.mark.parametrize(("rate_hz", "bandwidth_hz"), [(100, None), (20, None), (1000, None), (100, 1000)])
+@pytest.mark.parametrize(
+    ("rate_hz", "bandwidth_hz"), [(100, None), (20, None), (1000, None), (2200, None), (100, 1000)]
+)
 def test_a_librevna_keeps_the_pace_and_its_points_carry_their_times(rate_hz, bandwidth_hz):
     asked = SweepSettings(power_dbm=-10, points=2 * rate_hz + 1, duration_s=2, if_bandwidth_hz=bandwidth_hz)
     with bench("librevna", clock_error_ppm=0) as (vna, sim):
@@ -124,7 +126,7 @@ def test_a_librevna_keeps_the_pace_and_its_points_carry_their_times(rate_hz, ban
             False,
         )
     truth = sim.sweeps[-1]
-    np.testing.assert_allclose(sweep.times_s, truth.times_s - truth.start_s, atol=1e-5)
+    np.testing.assert_allclose(sweep.times_s, truth.times_s - truth.start_s, atol=1e-4)  # as it rounds them
     np.testing.assert_allclose(sweep.s21, chirp(truth.times_s), atol=1e-7)
     assert (
         sweep.rate_hz == pytest.approx(2 * rate_hz / sweep.times_s[-1]) == pytest.approx(rate_hz, rel=0.015)
@@ -142,3 +144,31 @@ def test_a_librevna_program_without_its_device():
 def test_a_power_that_a_librevna_may_not_deliver_is_noted():
     plans = Vna.check(SweepSettings(points=101), "librevna"), Vna.check_band(BAND, "librevna")
     assert [[notice.code for notice in plan.notices] for plan in plans] == [["power_may_fall_short"], []]
+
+
+def test_a_librevna_that_still_runs_is_started_again():
+    """It runs on for one point, which at this bandwidth outlasts the reading of a frame."""
+    with bench("librevna") as (vna, sim):
+        vna.configure_band(replace(BAND, points=8, frame_rate_hz=0.3, if_bandwidth_hz=6))
+        vna.arm()
+        before = len(sim.sweeps)
+        first, second = vna.frame(), vna.frame()
+    assert len(sim.sweeps) == before + 2
+    assert not np.array_equal(first.s21, second.s21)
+
+
+def test_a_librevna_program_that_is_too_old_is_left_alone():
+    with VNAS["librevna"](identity="LibreVNA,LibreVNA-GUI,0,1.5.1") as sim:
+        with pytest.raises(InstrumentError, match=r"1\.5\.1.*Update"):
+            Vna(sim.address).open()
+        assert list(sim.log) == ["*IDN?"]
+
+
+def test_a_pna_steps_over_a_band_and_can_then_sweep_in_time_again():
+    with bench("pna") as (vna, sim):
+        vna.configure_band(BAND)
+        vna.arm()
+        vna.frame()
+        assert sim.sweeps[-1].frequencies_hz == pytest.approx(BAND.frequencies_hz)
+        vna.abort()
+        assert vna.capture(SweepSettings(points=101, duration_s=1)).rate_hz == pytest.approx(100)

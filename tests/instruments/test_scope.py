@@ -79,13 +79,15 @@ def test_the_54815a_samples_at_25_or_50_hz(asked_hz, rate_hz):
     assert (record.rate_hz, len(record.volts[2])) == (rate_hz, 300 * rate_hz)
 
 
-@every_scope
-def test_clipping_is_flagged_on_the_side_where_it_happened(model):
-    with bench(model, {1: lambda t: 5 * np.sin(t)}) as (scope, sim):
+@pytest.mark.parametrize(
+    ("model", "identity"), [*((model, None) for model in SCOPES), ("infiniium", "Agilent,54831B,0,A.03")]
+)
+def test_clipping_is_flagged_on_the_side_where_it_happened(model, identity):
+    with bench(model, {1: lambda t: 5 * np.sin(t)}, identity=identity) as (scope, sim):
         record = scope.capture(TWO_CHANNELS)
     truth, volts, clipped = 5 * np.sin(true_times_s(sim, record)), record.volts[1], record.clipped[1]
     assert clipped[abs(truth - 0.4) > 2.7].all()
-    assert not clipped[abs(truth - 0.4) < 1.95].any()
+    assert not clipped[abs(truth - 0.4) < 1.92].any()
     assert (np.sign(volts[clipped]) == np.sign(truth[clipped])).all()
 
 

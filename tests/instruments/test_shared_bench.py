@@ -179,20 +179,56 @@ def owned(model):
     return sim, dict(sim.state) | {"rf": False}
 
 
+def kill_a_run(sim):
+    killed = Vna(sim.address, clock=sim.clock, may_preset=pytest.fail).open()
+    killed.configure(SWEEP)
+    killed._opened = None
+    killed.close()
+
+
 @pytest.mark.parametrize("model", BENCHTOP_VNAS)
 def test_the_owners_state_comes_back_with_rf_off_even_after_a_killed_run(model):
     sim, state = owned(model)
     with sim:
-        killed = Vna(sim.address, clock=sim.clock).open()
-        killed.configure(SWEEP)
-        killed._opened = None
-        killed.close()
+        kill_a_run(sim)
         assert not sim.state["calibrated"]
         with Vna(sim.address, clock=sim.clock, may_preset=pytest.fail) as vna:
             vna.capture(SWEEP)
     assert sim.state == state
     assert vna.state_restored
+    assert vna.state_notice.code == "earlier_set_up"
     assert not any(saved["rf"] for saved in sim.files.values())
+
+
+@pytest.mark.parametrize("model", BENCHTOP_VNAS)
+@pytest.mark.parametrize("change", ["SENS:SWE:POIN 555", "SENS:CORR ON"])
+def test_a_set_up_made_after_a_killed_run_is_the_one_handed_back(model, change):
+    sim, older = owned(model)
+    with sim:
+        kill_a_run(sim)
+        sim.send(change)
+        newer = dict(sim.state)
+        with Vna(sim.address, clock=sim.clock) as vna:
+            vna.configure(SWEEP)
+        assert (sim.state, vna.state_notice.code) == (newer, "newer_set_up")
+        kill_a_run(sim)
+        Vna(sim.address, clock=sim.clock).open().close()
+    assert sim.state == newer
+    assert older in sim.files.values()
+
+
+def test_a_pna_saves_over_its_earlier_files_or_says_how_to_let_it():
+    sim, _ = owned("pna")
+    with sim:
+        for points in (301, 401):
+            sim.send(f"SENS:SWE:POIN {points}")
+            with Vna(sim.address, may_preset=pytest.fail) as vna:
+                assert vna.state_notice is None
+            assert sim.state["points"] == points
+        sim.drive_access, questions = False, []
+        with pytest.raises(InstrumentError, match="left as it is"):
+            Vna(sim.address, may_preset=lambda question: bool(questions.append(question))).open()
+    assert "Remote Drive Access" in questions[0]
 
 
 def test_the_owners_state_outlives_two_runs_that_overlap():

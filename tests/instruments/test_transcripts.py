@@ -13,6 +13,7 @@ from tests.instruments.scpi_bench import bench
 
 ERROR_CHECKS = {"SYST:ERR?", "*CLS", "ALLEV?", "*ESE 0", "*ESE 1"}
 POLLS = {"*ESR?", ":OPER:COND?", ":AER?", ":TRIG:STAT?", "ACQ:STATE?", "TRIG:STATE?", "VNA:ACQ:FIN?"}
+SIGNING = re.compile(r'SENS1:CORR:STAT\?|^DISP:WIND1:TITL:DATA "labctl_owner [0-9a-f]{8}"$')
 
 ROHDE = """
     *IDN? | MMEM:STOR:STAT 1,'labctl_found.{0}' | OUTP1 OFF | MMEM:STOR:STAT 1,'labctl_owner.{0}'
@@ -44,7 +45,8 @@ CAPTURES = {
         SYST:FPR;:OUTP OFF;*OPC? | OUTP OFF | CALC1:PAR:DEF:EXT 'labctl','S21' | DISP:WIND1:STAT ON
         DISP:WIND1:TRAC1:FEED 'labctl' | CALC1:PAR:SEL 'labctl' | SENS1:SWE:MODE HOLD
         SENS1:AVER OFF | FORM REAL,32 | FORM:BORD SWAP | SENS1:SWE:POIN MAX | OUTP OFF
-        SENS1:SWE:TYPE CW | SENS1:FREQ:CW 2400000000 | SOUR1:POW1 0 | SENS1:SWE:POIN 20000 | SENS1:BWID 3000
+        SENS1:SWE:TYPE CW | SENS1:SWE:GEN ANAL
+        SENS1:FREQ:CW 2400000000 | SOUR1:POW1 0 | SENS1:SWE:POIN 20000 | SENS1:BWID 3000
         SENS1:SWE:TIME:AUTO OFF | SENS1:SWE:TIME 10 | TRIG:SOUR MAN
         OUTP ON | SENS1:SWE:MODE CONT | INIT1:IMM;*OPC | CALC1:DATA? SDATA | OUTP OFF | OUTP OFF
         MMEM:LOAD 'labctl_owner.csa';:OUTP OFF | OUTP OFF
@@ -68,10 +70,10 @@ CAPTURES = {
         VNA:ACQ:DWELL 0! | VNA:ACQ:STOP
         VNA:STIM:LVL -40! | VNA:FREQ:CENT 2400000000! | VNA:FREQ:ZERO! | VNA:FREQ:CENT 2400000000!
         VNA:ACQ:DWELL 0! | VNA:ACQ:POINTS 5! | VNA:ACQ:IFBW 100! | VNA:ACQ:SINGLE TRUE | VNA:TRAC:DATA? S21
-        VNA:ACQ:POINTS 5! | VNA:ACQ:IFBW 2000! | VNA:ACQ:SINGLE TRUE | VNA:TRAC:DATA? S21
+        VNA:ACQ:POINTS 101! | VNA:ACQ:IFBW 5000! | VNA:ACQ:SINGLE TRUE | VNA:TRAC:DATA? S21
         VNA:ACQ:POINTS 101! | VNA:ACQ:IFBW 203! | VNA:ACQ:DWELL 0.000019! | VNA:STIM:LVL 0!
         VNA:ACQ:SINGLE TRUE | VNA:TRAC:DATA? S21 | VNA:ACQ:STOP | VNA:ACQ:STOP
-    """.replace("!", ";:VNA:ACQ:STOP"),
+    """.replace("!", ";:VNA:ACQ:STOP").replace("VNA:ACQ:SINGLE", "VNA:ACQ:STOP;:VNA:ACQ:SINGLE"),
     "infiniium": """
         *IDN? | *RST | *OPC? | :SYST:HEAD OFF | :STOP | :ACQ:MODE RTIM | :ACQ:AVER 0 | :ACQ:COMP 100
         :TRIG:MODE EDGE | :WAV:FORM WORD | :WAV:BYT MSBF | :ACQ:INT OFF
@@ -131,7 +133,7 @@ CHANNEL = ":CHAN2:SCAL? | :CHAN2:OFFS? | :CHAN2:COUP? | :CHAN2:PROB? | :CHAN2:DI
 TEK = "ACQ:MOD? | ACQ:STOPA? | DAT:ENC? | DAT:WID? | CH2:SCA? | CH2:POS? | CH2:COUP? | SEL:CH2?"
 READ_BACK = {
     "pna": f"""{SWEEP} | SENS1:FREQ:CW? | SOUR1:POW1? | SENS1:BWID? | FORM? | TRIG:SOUR?
-        CALC1:PAR:CAT:EXT? | OUTP?""",
+        CALC1:PAR:CAT:EXT? | OUTP? | SENS1:SWE:GEN?""",
     "ena": f"""{SWEEP} | SENS1:FREQ:CENT? | SENS1:FREQ:SPAN? | SOUR1:POW? | SENS1:BAND? | FORM:DATA?
         TRIG:SOUR? | CALC1:PAR1:DEF? | OUTP?""",
     "znb": ROHDE_SWEEP,
@@ -179,7 +181,7 @@ def test_one_capture(model):
     with bench(model, driver={"transcript": transcript.append}) as (instrument, sim):
         instrument.capture(settings)
     read_back = set(lines(READ_BACK[model]))
-    sent = [line for line in sim.log if line not in ERROR_CHECKS | POLLS]
+    sent = [line for line in sim.log if line not in ERROR_CHECKS | POLLS and not SIGNING.search(line)]
     assert [line for line in sent if not read_back.issuperset(line.split(";:"))] == lines(CAPTURES[model])
     assert read_back <= {query for line in sent for query in line.split(";:")}
     assert [line[2:] for line in transcript if line[0] == ">"] == list(sim.log)
