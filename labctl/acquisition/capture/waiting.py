@@ -1,5 +1,7 @@
 """Waiting for a time on the session's clock: asleep in a real run, and by skipping in a fast one."""
 
+from contextlib import AbstractContextManager, nullcontext
+
 from labctl.acquisition.capture.fast_clock import SkippingClock
 from labctl.acquisition.capture.threads import Capture
 
@@ -10,6 +12,13 @@ def before_start(capture: Capture, stream: str) -> None:
     """Call just before telling a VNA or scope to start."""
     if isinstance(capture.clock, SkippingClock):
         capture.clock.await_record(stream)
+
+
+def in_step(capture: Capture) -> AbstractContextManager[None]:
+    """For a thread that must act on time again and again. A fast run waits for it."""
+    if isinstance(capture.clock, SkippingClock):
+        return capture.clock.paced_by_this_thread()
+    return nullcontext()
 
 
 def pause(capture: Capture, duration_s: float) -> None:

@@ -21,6 +21,7 @@ from labctl.acquisition.capture.records import FetchedRecord, Recorder
 from labctl.acquisition.capture.streams import first_stream
 from labctl.acquisition.capture.sync import Pulses
 from labctl.acquisition.capture.threads import OPERATOR, Block, Capture, coded
+from labctl.acquisition.capture.waiting import before_start, in_step
 from labctl.acquisition.capture.windows import ARM_AHEAD_S, LATE_S, Windowed
 from labctl.acquisition.kinds._kind import BenchView, RigView, Room
 from labctl.acquisition.kinds._visa import VisaKind
@@ -330,13 +331,15 @@ class FrameRecorder(_OnVna):
         self._vna.arm()
         due_s, end_s, track = start_s, start_s + left_s, None
         try:
-            while due_s < end_s + self._period_s / 2 and self._wait(due_s):
-                began_s, frame = self.capture.now(), self._vna.frame()
-                track = track or self._begin_frames()
-                self._store(track, frame)
-                # After a hold-up it goes on at the same pace, without a burst to catch up.
-                due_s = due_s if began_s < due_s + self._period_s else began_s
-                due_s += self._period_s
+            with in_step(self.capture):
+                while due_s < end_s + self._period_s / 2 and self._wait(due_s):
+                    before_start(self.capture, self.stream)
+                    began_s, frame = self.capture.now(), self._vna.frame()
+                    track = track or self._begin_frames()
+                    self._store(track, frame)
+                    # After a hold-up it goes on at the same pace, without a burst to catch up.
+                    due_s = due_s if began_s < due_s + self._period_s else began_s
+                    due_s += self._period_s
         finally:
             self._abort()
             if track:
