@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from instruments._daq.errors import OverrunError
     from instruments._dialect import Identity
     from instruments._dropouts import Dropout
+    from instruments._packets import Packet, Readout
     from instruments._scope.driver import Scope
     from instruments._scope.settings import ScopeChannel, ScopeRecord, ScopeSettings
     from instruments._serial_sensor import SerialSensor
@@ -43,6 +44,8 @@ __all__ = [
     "LinkError",
     "NiDaq",
     "OverrunError",
+    "Packet",
+    "Readout",
     "RecordLostError",
     "RfWarning",
     "Scope",
@@ -68,6 +71,7 @@ _HOMES = {
     "_daq.errors": ("OverrunError",),
     "_dialect": ("Identity",),
     "_dropouts": ("Dropout",),
+    "_packets": ("Packet", "Readout"),
     "_scope.driver": ("Scope",),
     "_scope.settings": ("ScopeChannel", "ScopeRecord", "ScopeSettings"),
     "_serial_sensor": ("SerialSensor",),

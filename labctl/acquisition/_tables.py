@@ -13,7 +13,7 @@ SIGNALS = ("radar", "i", "q", "ecg", "pulse", "belt", "trigger")
 REFERENCES = ("ecg", "pulse")
 MOST_NUMBERED = 8
 MOST_CHANNELS = 64
-_NUMBERED = re.compile(rf"(i|q|ecg|pulse|belt)([1-{MOST_NUMBERED}])")
+_NUMBERED = re.compile(rf"(i|q|ecg|pulse|belt|intervals)([1-{MOST_NUMBERED}])")
 
 Input = TypeVar("Input")
 

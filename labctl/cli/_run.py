@@ -145,9 +145,15 @@ def record_and_present(
         kept = f" All that was recorded is in {screen.folder}" if screen.folder else ""
         typer.echo(f"Interrupted.{kept}", err=True)
         raise
+    if not schedule.bench.sources and not schedule.bench.radar.recorded_elsewhere:
+        typer.echo("The cues are stored. There is no radar and no reference, so nothing can be scored.")
+        return
     if schedule.bench.radar.recorded_elsewhere:
+        stored = "The cues and the reference are stored."
+        if not schedule.bench.sources:
+            stored = "The cues are stored. There is no reference, so the radar cannot be scored."
         typer.echo(
-            "The cues and the reference are stored. Stop the radar's own recording, then attach its file:\n"
+            f"{stored} Stop the radar's own recording, then attach its file:\n"
             f'  labctl analyze "{session.path}" --radar-file FILE --attach',
             err=True,
         )

@@ -60,8 +60,10 @@ def _facts(schedule: Schedule) -> dict[str, str]:
 def _sync(bench: Bench) -> str:
     if bench.radar.recorded_elsewhere:
         return "found afterwards. Start the radar's own recording first, and stop it last"
+    if not bench.sources:
+        return ""
     if bench.shares_converter:
         return "radar and reference on the same converter"
     if bench.trigger_input:
         return bench.trigger_input.words
-    return "software start, bracketed by the computer's clock"
+    return "each instrument is timed by the computer's clock"

@@ -23,6 +23,7 @@ from labctl.sessions.records import (
     Gap,
     Instrument,
     Phase,
+    Readouts,
     Segment,
     ShownCue,
     Signal,
@@ -130,7 +131,11 @@ class Session:
             for event in events["gap"]
         )
         self.segments = self._segments(events)
-        self.phases = _phases(events, max((segment.end_s for segment in self.segments), default=0.0))
+        self.readouts = _readouts(events["readout"])
+        """By role: a strap's ``intervals``, and a radar's own ``heart_rate`` and ``respiration_rate``."""
+        ends_s = [segment.end_s for segment in self.segments]
+        ends_s += [float(each.times_s[-1]) for each in self.readouts.values()]
+        self.phases = _phases(events, max(ends_s, default=0.0))
 
     def __repr__(self) -> str:
         return f"<Session {self.path.name}: {self.status}{', simulated' if self.simulated else ''}>"
@@ -275,6 +280,7 @@ class Session:
                 carrier_hz=event["carrier_hz"],
                 power_dbm=event["power_dbm"],
                 frequencies_hz=np.array(event["frequencies_hz"]) if "frequencies_hz" in event else None,
+                ranges_m=np.array(event["ranges_m"]) if "ranges_m" in event else None,
             )
             for event in events["segment"]
             if self._blocks[index := event["segment"]].rows
@@ -321,6 +327,20 @@ def _check_version(folder: Path, header: Event) -> None:
             f"{folder} has session format version {version}, which is newer than this labctl reads "
             f"(up to {records.FORMAT_VERSION}). Upgrade labctl to open it."
         )
+
+
+def _readouts(events: list[Event]) -> dict[str, Readouts]:
+    by_role: defaultdict[str, list[Event]] = defaultdict(list)
+    for event in events:
+        by_role[event["role"]].append(event)
+    return {
+        role: Readouts(
+            own[0]["stream"],
+            np.array([event["time_s"] for event in own], float),
+            np.array([event["value"] for event in own], float),
+        )
+        for role, own in by_role.items()
+    }
 
 
 def _phases(events: defaultdict[str, list[Event]], last_sample_s: float) -> tuple[Phase, ...]:

@@ -8,8 +8,8 @@ import numpy as np
 from labctl._arrays import Floats, Samples
 
 FORMAT = "labctl-session"
-FORMAT_VERSION = 2
-"""The newest. Only a session with frames needs it, so the others stay readable by every release."""
+FORMAT_VERSION = 3
+"""The newest. A session gets the lowest that can hold it, so that older releases read what they can."""
 HEADER_FILE = "session.json"
 JOURNAL_FILE = "events.jsonl"
 UNFINISHED_FILE = "unfinished"
@@ -72,10 +72,14 @@ class Segment:
     """Of a stepped-frequency record, in which each row is a frame with one value for each of these."""
     frame_times_s: Floats | None = field(default=None, repr=False, compare=False)
     """The middle of each frame's sweep. Frames come unevenly, so ``rate_hz`` is only what was asked for."""
+    ranges_m: Floats | None = field(default=None, repr=False, compare=False)
+    """Of a record of range bins, in which each row is a frame with one value for each of these."""
 
     @property
     def width(self) -> int:
         """The values in a row."""
+        if self.ranges_m is not None:
+            return len(self.ranges_m)
         return len(self.columns if self.frequencies_hz is None else self.frequencies_hz)
 
     @property
@@ -159,6 +163,8 @@ class Signal:
     sync: Sync
     frequencies_hz: Floats | None = field(default=None, repr=False)
     """Of stepped S21, which is frames x frequencies. Several I/Q pairs are samples x pairs."""
+    ranges_m: Floats | None = field(default=None, repr=False)
+    """Of range bins, which are frames x bins."""
 
     @property
     def duration_s(self) -> float:
@@ -171,3 +177,13 @@ class Signal:
     @property
     def times_s(self) -> Floats:
         return self.start_s + np.arange(len(self.samples)) / self.rate_hz
+
+
+@dataclass(frozen=True, eq=False)
+class Readouts:
+    """Numbers that a device worked out itself, in the order in which they arrived."""
+
+    stream: str
+    times_s: Floats = field(repr=False)
+    """When each reached the computer."""
+    values: Floats = field(repr=False)

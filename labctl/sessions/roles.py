@@ -26,6 +26,22 @@ def role_signal(segment: Segment, read: ReadRows, role: str, start_s: float, end
     rows = range(*np.clip(edges, 0, segment.rows).astype(int))
     if not rows:
         return None
+    if segment.ranges_m is None:
+        samples = _samples(segment, read, rows, channels)
+    else:
+        samples = stored_rows(segment, read, rows)
+    return Signal(
+        samples=samples,
+        rate_hz=segment.rate_hz,
+        start_s=origin_s + rows.start / segment.rate_hz,
+        unit=columns[0].unit,
+        carrier_hz=segment.carrier_hz if role.startswith("radar") else None,
+        sync=segment.sync,
+        ranges_m=segment.ranges_m,
+    )
+
+
+def _samples(segment: Segment, read: ReadRows, rows: range, channels: list[tuple[int, ...]]) -> Samples:
     paired = len(channels[0]) == 2
     dtype = np.result_type(segment.dtype, np.complex64 if paired else np.float32)
     samples = missing((len(rows), len(channels)), dtype)
@@ -36,14 +52,7 @@ def role_signal(segment: Segment, read: ReadRows, role: str, start_s: float, end
             for number, channel in enumerate(channels):
                 for target, position in zip(targets, channel, strict=True):
                     target[place, number] = block[:, position] / segment.columns[position].gain
-    return Signal(
-        samples=samples if len(channels) > 1 else samples[:, 0],
-        rate_hz=segment.rate_hz,
-        start_s=origin_s + rows.start / segment.rate_hz,
-        unit=columns[0].unit,
-        carrier_hz=segment.carrier_hz if role.startswith("radar") else None,
-        sync=segment.sync,
-    )
+    return samples if len(channels) > 1 else samples[:, 0]
 
 
 def stored_rows(segment: Segment, read: ReadRows, rows: range) -> Samples:

@@ -16,6 +16,7 @@ from typing import Any, Literal, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from labctl._arrays import Floats
 from labctl._errors import DISK_FULL, RunError
 from labctl._names import check_subject, fresh_folder, safe_name
 from labctl._notice import as_notice
@@ -54,7 +55,8 @@ class SessionWriter:
 
     As a context manager it stores the exit status. A refused write raises RunError; from then on
     no sample is taken and no phase can finish. ``addresses`` are kept out of stored messages.
-    ``frames`` says that the session will hold stepped-frequency frames.
+    ``frames`` says that the session will hold stepped-frequency frames, and ``bins_or_intervals`` that it
+    will hold range bins or a strap's intervals. Each needs a later version of the format.
     """
 
     def __init__(
@@ -70,13 +72,16 @@ class SessionWriter:
         details: Mapping[str, Any] | None = None,
         addresses: Iterable[str] = (),
         frames: bool = False,
+        bins_or_intervals: bool = False,
     ) -> None:
         check_subject(subject)
         now = datetime.now().astimezone()
-        self._scrubber, self._has_frames = Scrubber(addresses), frames
+        self._scrubber, self._version = Scrubber(addresses), 2 if frames else 1
+        if bins_or_intervals:
+            self._version = 3
         header = {
             "format": records.FORMAT,
-            "format_version": 2 if frames else 1,
+            "format_version": self._version,
             "labctl_version": __version__,
             "created": now.isoformat(timespec="milliseconds"),
             "subject": subject,
@@ -167,6 +172,11 @@ class SessionWriter:
         words, code = self._scrubber.message(reason), as_notice(reason).code
         self._event("gap", stream=stream, start_s=start_s, end_s=end_s, reason=words, code=code)
 
+    def readout(self, stream: str, role: str, time_s: float, value: float) -> None:
+        """Store a number that a device worked out itself, with the time at which it arrived."""
+        self._check()
+        self._event("readout", stream=stream, role=role, time_s=time_s, value=value)
+
     def note(self, text: str) -> None:
         """The operator's words, stored as typed."""
         self._event("note", text=text)
@@ -185,19 +195,25 @@ class SessionWriter:
         dtype: DTypeLike,
         carrier_hz: float | None = None,
         power_dbm: float | None = None,
+        ranges_m: Floats | None = None,
     ) -> SegmentWriter:
         """Begin an unbroken record, which ends the stream's previous one.
 
         ``stream`` is the instrument's name, and ``start_s`` the best guess until ``sync`` is called.
         """
-        described = {"columns": list(columns), "carrier_hz": carrier_hz, "power_dbm": power_dbm}
-        return self._begin_segment(SegmentWriter, stream, len(columns), rate_hz, start_s, dtype, described)
+        described: dict[str, Any] = {"columns": columns, "carrier_hz": carrier_hz, "power_dbm": power_dbm}
+        width = len(columns)
+        if ranges_m is not None:
+            if self._version < 3:
+                raise ValueError("Range bins need a SessionWriter that was made with bins_or_intervals=True.")
+            described["ranges_m"], width = ranges_m, len(ranges_m)
+        return self._begin_segment(SegmentWriter, stream, width, rate_hz, start_s, dtype, described)
 
     def frames(
         self, stream: str, frequencies_hz: ArrayLike, *, rate_hz: float, power_dbm: float | None = None
     ) -> FrameWriter:
         """Begin a stepped-frequency record. ``rate_hz`` is the frame rate that was asked for."""
-        if not self._has_frames:
+        if self._version < 2:
             raise ValueError("Frames need a SessionWriter that was made with frames=True.")
         band = np.asarray(frequencies_hz, float)
         described = {

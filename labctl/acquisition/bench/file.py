@@ -21,6 +21,7 @@ from labctl.acquisition._tables import (
     LimitsTable,
     RadarTable,
     SignalName,
+    Text,
     unnumbered,
 )
 
@@ -97,6 +98,11 @@ class Bench(BenchTable):
         return sorted(found, key=lambda signal: unnumbered(signal)[1])
 
     @property
+    def has_intervals(self) -> bool:
+        """Whether a strap gives the intervals between beats, which are a reference too."""
+        return any(unnumbered(signal)[0] == "intervals" for signal in self.sources)
+
+    @property
     def shares_converter(self) -> bool:
         """Whether one instrument records the radar and all the references."""
         return {self.sources[signal] for signal in self.references} == {self.radar_source}
@@ -113,7 +119,7 @@ class Bench(BenchTable):
         self._instruments = {}
         for key, kind in _kinds().items():
             given: Any = getattr(self, key)
-            if kind.per_signal:
+            if kind.per_signal or kind.per_name:
                 self._instruments |= {f"{key}.{signal}": table for signal, table in given.items()}
             elif given:
                 self._instruments[key] = given
@@ -165,8 +171,6 @@ def _radar_problems(bench: Bench) -> Iterator[str]:
     if bench.radar.recorded_elsewhere:
         if halves or "radar" in sources:
             yield "radar.recorded_elsewhere: this bench records a radar itself. Keep one of the two."
-        elif not sources:
-            yield "channels: with recorded_elsewhere, labctl records the reference. Add a channel named ecg."
     elif "radar" in sources and halves:
         yield f"channels: there are two radars. Keep one of {whole}, a radar channel, or i and q."
     elif halves and (halves not in ({"i", "q"}, pairs) or len({sources[half] for half in halves}) > 1):
@@ -174,17 +178,17 @@ def _radar_problems(bench: Bench) -> Iterator[str]:
             "channels: i and q must both be given, on one instrument. Call a single channel radar, "
             "and several pairs i1, q1, i2, q2 and so on."
         )
-    elif "radar" not in sources and not halves:
+    elif sources and "radar" not in sources and not halves:
         yield (
             f"channels: nothing records the radar. Add {whole}, or a channel named radar, or i and q. "
             "If its maker's software does, set recorded_elsewhere = true under [radar]."
         )
-    elif bench.radar.band_hz and not bench.sets_rf:
+    elif sources and bench.radar.band_hz and not bench.sets_rf:
         yield f"radar.band_hz: only a {whole} can step through a band. Give carrier_hz instead."
 
 
 def _subject_problems(bench: Bench) -> Iterator[str]:
-    worn = [signal for signal in bench.sources if unnumbered(signal)[0] in (*REFERENCES, "belt")]
+    worn = [signal for signal in bench.sources if unnumbered(signal)[0] in (*REFERENCES, "belt", "intervals")]
     plain = [signal for signal in worn if unnumbered(signal)[0] == signal]
     count = len(bench.radar.distances_m)
     if plain and (count > 1 or len(plain) < len(worn)):
@@ -212,10 +216,13 @@ def _shared_links(bench: Bench) -> Iterator[str]:
 
 @cache
 def _model(*kinds: tuple[str, type[Kind]]) -> type[Bench]:
-    tables: dict[str, Any] = {
-        key: (dict[SignalName, kind], {}) if kind.per_signal else (kind | None, None)  # type: ignore[valid-type]
-        for key, kind in kinds
-    }
+    tables: dict[str, Any] = {}
+    for key, kind in kinds:
+        if kind.per_signal or kind.per_name:
+            names = SignalName if kind.per_signal else Text
+            tables[key] = (dict[names, kind], {})  # type: ignore[valid-type]
+        else:
+            tables[key] = (kind | None, None)
     return create_model("Bench", __base__=Bench, **tables)
 
 

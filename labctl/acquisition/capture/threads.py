@@ -11,7 +11,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from labctl._arrays import Samples
+from labctl._arrays import Floats, Samples
 from labctl._errors import RunError
 from labctl._notice import Notice
 from labctl.acquisition.capture.wiring import Wiring
@@ -150,11 +150,11 @@ class Capture:
 
     @property
     def horizon_s(self) -> float:
-        return min(worker.horizon_s for worker in self.workers)
+        return min((worker.horizon_s for worker in self.workers), default=math.inf)
 
     @property
     def stored_until_s(self) -> float:
-        return min(worker.stored_until_s for worker in self.workers)
+        return min((worker.stored_until_s for worker in self.workers), default=math.inf)
 
     def end_phase(self, phase: int, time_s: float) -> None:
         """The phase is declared whole as soon as every instrument has stored its part."""
@@ -169,8 +169,16 @@ class Capture:
 class Track:
     """One unbroken record on its way to the store, and then to the taps."""
 
-    def __init__(self, worker: Worker, columns: Sequence[Column], rate_hz: float, start_s: float) -> None:
-        capture = worker.capture
+    def __init__(
+        self,
+        worker: Worker,
+        columns: Sequence[Column],
+        rate_hz: float,
+        start_s: float,
+        ranges_m: Floats | None = None,
+    ) -> None:
+        """With ``ranges_m``, the one column has a value for each range bin."""
+        capture, self._ranged = worker.capture, ranges_m is not None
         self.columns, self.rate_hz, self.start_s, self.rows = columns, rate_hz, start_s, 0
         self._taps = capture.taps
         self._segment = capture.writer and capture.writer.segment(
@@ -181,6 +189,7 @@ class Track:
             dtype=worker.dtype,
             carrier_hz=capture.wiring.carrier_hz,
             power_dbm=capture.wiring.power_dbm,
+            ranges_m=ranges_m,
         )
 
     @property
@@ -191,7 +200,8 @@ class Track:
         """Take samples of shape (channels, samples)."""
         if self._segment:
             self._segment.append(channels.T)
-        for column, samples in zip(self.columns, channels, strict=True):
+        signals = [channels.T] if self._ranged else list(channels)
+        for column, samples in zip(self.columns, signals, strict=True):
             limits = None
             if column.limits:
                 low, high = sorted(limit / column.gain for limit in column.limits)

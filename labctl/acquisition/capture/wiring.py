@@ -20,6 +20,7 @@ class Wiring:
     one_converter: str | None
     """The instrument that records the radar and all the references, if one does."""
     frequencies_hz: Floats | None = None
+    ranges_m: Floats | None = None
     amplifiers: dict[str, tuple[float, float]] = field(default_factory=dict)
     """The gain and the largest output of the amplifier in front of each signal that has one."""
 

@@ -109,6 +109,8 @@ class Kind(BenchTable):
 
     per_signal: ClassVar[bool] = False
     """There is a table for each signal that has one, written [kind.SIGNAL]."""
+    per_name: ClassVar[bool] = False
+    """There may be several, each with a name of the user's choice, written [kind.NAME]."""
     in_records: ClassVar[bool] = False
     """It records phase by phase, and not all the time."""
     sets_rf: ClassVar[bool] = False

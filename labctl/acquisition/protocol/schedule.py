@@ -90,7 +90,11 @@ def plan_script(
     ]
     if problems:
         raise _toml.refusal(f"{script.name} on the bench {bench.name}", problems)
-    if not bench.references and any(step.kind not in ("rest", "empty") for step in steps):
+    validated = bench.references or bench.has_intervals
+    if not bench.sources:
+        words = "This bench has no instrument, so only the cues are stored, and nothing can be scored."
+        notices.append(Notice("cues_only", "bench", words))
+    elif not validated and any(step.kind not in ("rest", "empty") for step in steps):
         words = "This bench has no ECG or pulse, so the radar's results cannot be validated."
         notices.append(Notice("no_reference", "reference", words))
     return Schedule(
@@ -147,7 +151,7 @@ def _longest_hold(steps: Sequence[Step]) -> tuple[str, float]:
 
 def _unmet(script: Script, bench: Bench) -> Iterator[str]:
     offered = {unnumbered(signal)[0] for signal in bench.sources}
-    if bench.references:
+    if bench.references or bench.has_intervals:
         offered.add("reference")
     if bench.sets_rf or "i" in offered or bench.radar.recorded_elsewhere:
         offered.add("iq")
@@ -169,7 +173,8 @@ def _check_ahead_s(bench: Bench) -> float:
 def _with_lead_in(steps: Sequence[Step], bench: Bench) -> Sequence[Step]:
     """Add a rest in front where filters must settle first, or a reference be checked."""
     first = next(step for step in steps if step.kind != "rest")
-    missing_s = max(LEAD_IN_S, *(each.settling_s for each in bench.instruments.values())) - first.start_s
+    settling_s = [each.settling_s for each in bench.instruments.values()]
+    missing_s = max([LEAD_IN_S, *settling_s]) - first.start_s
     hold = next((step for step in steps if step.kind == "hold"), None)
     if hold and bench.references:
         missing_s = max(missing_s, _check_ahead_s(bench) - hold.start_s)

@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from labctl._arrays import Floats, Samples
 from labctl._errors import RunError
 from labctl._notice import Notice, as_notice
 from labctl.acquisition._listener import Listener
@@ -104,6 +105,8 @@ def _findings(rig: Rig, notices: list[Notice]) -> Iterator[Diagnosis]:
     yield from _instruments(session, rig)
     for segment in {segment.stream: segment for segment in session.segments}.values():
         yield from _signals(session, segment)
+    for role, readouts in session.readouts.items():
+        yield Diagnosis("ok", role, f"{len(readouts.values)} values, the last {readouts.values[-1]:.3g}")
     for notice in dict.fromkeys(notices):
         if notice.code != RF_WARNING.code:
             mild = notice.code in MILD or notice.about == OPERATOR
@@ -139,9 +142,13 @@ def _instruments(session: Session, rig: Rig) -> Iterator[Diagnosis]:
 def _signals(session: Session, segment: Segment) -> Iterator[Diagnosis]:
     sync, table = segment.sync, session.raw(segment)
     bound_ms = math.nan if sync.uncertainty_s is None else 1000 * sync.uncertainty_s
-    rows = "samples" if segment.frequencies_hz is None else "frames"
+    framed = segment.frequencies_hz is not None or segment.ranges_m is not None
+    rows = "frames" if framed else "samples"
     text = f"{segment.rows} {rows} at {segment.rate_hz:.6g} Hz; sync: {sync.kind}, within {bound_ms:.2g} ms"
     yield Diagnosis("ok", segment.stream, text)
+    if segment.ranges_m is not None:
+        yield _moving_bin(table, segment.ranges_m)
+        return
     if segment.frequencies_hz is not None:
         yield _level(replace(segment.columns[0], name="radar"), table.ravel())
         return
@@ -152,6 +159,14 @@ def _signals(session: Session, segment: Segment) -> Iterator[Diagnosis]:
             if problems:
                 found = replace(found, level="warning", text=" ".join(each.message for each in problems))
         yield found
+
+
+def _moving_bin(frames: Samples, ranges_m: Floats) -> Diagnosis:
+    frames = frames[np.isfinite(frames).all(axis=1)]
+    if not len(frames) or np.all(frames == frames[0]):
+        return Diagnosis("problem", "radar", "The range bins never change. Check the radar's set-up.")
+    span = f"{len(ranges_m)} bins from {ranges_m.min():.2f} to {ranges_m.max():.2f} m"
+    return Diagnosis("ok", "radar", f"{span}; most motion at {ranges_m[frames.std(axis=0).argmax()]:.2f} m")
 
 
 def _level(column: Column, samples: np.typing.NDArray[np.inexact]) -> Diagnosis:

@@ -94,6 +94,7 @@ def recording(
             details=_details(rig),
             addresses=bench.addresses,
             frames=bool(bench.radar.band_hz and bench.sets_rf),
+            bins_or_intervals=rig.capture.wiring.ranges_m is not None or bench.has_intervals,
         )
         outlasts_rig.enter_context(_named_in_errors(writer.path))
         rig.capture.store_in(outlasts_rig.enter_context(writer), schedule.notices)

@@ -31,8 +31,8 @@ EARLIEST_SLEEP_S = 120.0
 RF_WARNING = Notice(
     "rf_may_be_on",
     "radar",
-    "RF MAY STILL BE ON: the VNA did not confirm that it is off. "
-    "Switch it off at the front panel, or move the subject away.",
+    "RF MAY STILL BE ON: the radar did not confirm that it is off. "
+    "Switch it off or unplug it, or move the subject away.",
 )
 
 

@@ -33,6 +33,7 @@ class Live:
         self.bench, self.simulated = rig.schedule.bench, rig.simulated
         self.frequencies_hz = capture.wiring.frequencies_hz
         """Of each frame, where the radar steps through a band."""
+        self.ranges_m = capture.wiring.ranges_m
         self.settled_s = settled_s
         """When the amplifiers will have settled."""
         self.folder = capture.writer.path if capture.writer else None
@@ -78,6 +79,8 @@ def open_live(
             f"The radar of the bench {loaded.name} is recorded by its own software, so watch it there. "
             "`labctl doctor` checks the reference."
         )
+    if not loaded.sources:
+        raise LabctlError(f"The bench {loaded.name} has no instrument, so there is nothing to watch.")
     schedule = plan_script(Script("monitor"), loaded, windows=windows)
 
     # Late: loading the bench has shown that `instruments` is our drivers' package.

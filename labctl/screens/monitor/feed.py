@@ -68,6 +68,7 @@ def bench_feed(live: Live, person: int | None) -> Feed:
         reference=next((kind for kind in kinds if kind != "belt"), None),
         belt="belt" in kinds,
         person=person,
+        ranges_m=live.ranges_m,
         frequencies_hz=live.frequencies_hz,
         settled_s=live.settled_s,
     )

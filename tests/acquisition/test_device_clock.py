@@ -1,0 +1,91 @@
+"""Packets from a device whose true sample times are known. Each sample's value is its true time."""
+
+import numpy as np
+import pytest
+
+from instruments import Packet
+from labctl.acquisition.capture.device_clock import DeviceClock
+from labctl.acquisition.capture.packets import PacketPlacer
+
+DEVICES = {
+    "radar with a counter": {"rate_hz": 20, "rows": 1, "counted": True},
+    "strap with stamps": {"rate_hz": 130, "rows": 73, "counted": True},
+    "LSL frames": {"rate_hz": 20, "rows": 1, "counted": False},
+    "LSL amplifier": {"rate_hz": 500, "rows": 25, "counted": False},
+}
+DELAY_S = 0.02
+
+
+class Store:
+    def __init__(self, clock):
+        self.clock, self.errors_s, self.bounds_s, self.samples = clock, [], [], 0
+
+    def begin(self):
+        self.rows = []
+
+    def append(self, samples):
+        self.rows += list(samples[:, 0])
+        self.samples += len(samples)
+
+    def skip(self, rows):
+        self.rows += [np.nan] * rows
+
+    def end(self):
+        placed_s = self.clock.start_s + np.arange(len(self.rows)) / self.clock.rate_hz
+        self.errors_s.append(np.nanmax(np.abs(placed_s - DELAY_S - self.rows)))
+        self.bounds_s.append(self.clock.error_s)
+
+
+def record(rate_hz, rows, counted, *, seed=0, length_s=60, ppm=500, jitter_s=0.03, losses=0, fault=None):
+    rng, count = np.random.default_rng(seed), int(length_s * rate_hz / rows)
+    device_s = np.arange(count * rows).reshape(count, rows) / rate_hz
+    true_s, kept, middle = device_s / (1 + ppm * 1e-6), np.ones(count, bool), count // 2
+    for start_s in rng.uniform(5, length_s - 8, losses):
+        kept &= (true_s[:, 0] < start_s) | (true_s[:, 0] > start_s + rng.uniform(0.2, 3))
+    if fault in ("pause", "restart"):
+        true_s[middle:] += 2.321
+    if fault in ("restart", "leap"):
+        device_s[middle:] += 40 if fault == "leap" else -device_s[middle, 0]
+    arrived_s = true_s[:, -1] + DELAY_S + rng.uniform(0, jitter_s, count)
+    if fault == "backlog":
+        arrived_s[middle] += 4
+    clock = DeviceClock(rate_hz, stamped=not counted)
+    placer = PacketPlacer(clock, store := Store(clock))
+    arrived_s = np.maximum.accumulate(arrived_s)
+    for at in np.flatnonzero(kept):
+        placer.add(Packet(true_s[at][:, None], arrived_s[at], device_s[at, -1] if counted else None))
+    placer.finish()
+    assert store.samples == kept.sum() * rows
+    return store
+
+
+@pytest.mark.parametrize("ppm", [500, -500])
+@pytest.mark.parametrize("device", DEVICES)
+def test_ten_minutes_with_drift_jitter_and_losses_stay_within_10_ms(device, ppm):
+    store = record(**DEVICES[device], length_s=600, ppm=ppm, losses=12)
+    assert max(store.errors_s) < 0.010
+    assert np.all(np.array(store.errors_s) <= store.bounds_s)
+
+
+@pytest.mark.parametrize("fault", ["pause", "restart", "leap", "backlog"])
+@pytest.mark.parametrize("device", DEVICES)
+def test_a_fault_shifts_no_time(device, fault):
+    store = record(**DEVICES[device], fault=fault)
+    assert max(store.errors_s) < 0.012
+    assert fault != "backlog" or (len(store.errors_s), np.isnan(store.rows).any()) == (1, False)
+
+
+def test_exact_stamps_show_a_single_lost_frame():
+    clock = DeviceClock(20, stamped=True)
+    placer = PacketPlacer(clock, store := Store(clock))
+    for frame in np.delete(np.arange(400), [100, 110, 300]):
+        placer.add(Packet(np.array([[frame / 20]]), frame / 20 + DELAY_S))
+    placer.finish()
+    assert list(np.flatnonzero(np.isnan(store.rows))) == [100, 110, 300]
+
+
+@pytest.mark.parametrize("counted", [True, False])
+def test_a_rate_that_is_far_from_the_stated_one_is_measured(counted):
+    store = record(20, 1, counted, ppm=-30_000, jitter_s=0.005)
+    assert len(store.errors_s) == 1
+    assert store.clock.rate_hz == pytest.approx(19.4, rel=2e-4)
