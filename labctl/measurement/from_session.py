@@ -127,6 +127,7 @@ def _track(signal: Signal) -> Track:
         signal.start_s,
         signal.unit,
         carrier_hz=signal.carrier_hz,
+        ranges_m=signal.ranges_m,
         frequencies_hz=signal.frequencies_hz,
     )
 

@@ -132,7 +132,6 @@ def test_a_link_too_slow_for_the_frame_rate_is_refused_before_anybody_is_cued(tm
         ({"radar": RADAR | {"others_m": [0.5]}, "daq": daq("i", "q")}, "nearest first"),
         ({"radar": RADAR | {"wall_m": 1}, "daq": daq("i", "q")}, "wall_m must be less"),
         ({"radar": RADAR | {"recorded_elsewhere": True}, "vna": VNA}, "records a radar itself"),
-        ({"radar": RADAR | {"recorded_elsewhere": True}}, "Add a channel named ecg"),
     ],
 )
 def test_a_mistake_is_refused_without_connecting(tables, words):

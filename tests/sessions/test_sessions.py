@@ -155,8 +155,8 @@ def test_the_last_verdict_counts(copy):
 
 
 def test_a_newer_format_is_refused(copy):
-    (copy / "session.json").write_text('{"format_version": 3}', encoding="utf-8")
-    with pytest.raises(LabctlError, match=r"format version 3.*newer.*Upgrade"):
+    (copy / "session.json").write_text('{"format_version": 4}', encoding="utf-8")
+    with pytest.raises(LabctlError, match=r"format version 4.*newer.*Upgrade"):
         open_session(copy)
 
 

@@ -44,8 +44,7 @@ class DeviceClock:
     def due_s(self, row: int) -> float:
         """When that row will arrive if nothing holds it up."""
         step_s = (1 + DRIFT) / self.rate_hz
-        recent = self._promptest[-RECENT_BUCKETS:]
-        return min(each.time_s + (row - each.row) * step_s for each in recent)
+        return row * step_s + min([time_s - at * step_s for at, time_s in self._promptest[-RECENT_BUCKETS:]])
 
     def delay_s(self, arrival: Arrival) -> float:
         return arrival.time_s - self.due_s(arrival.row) if self._promptest else 0.0
@@ -87,6 +86,7 @@ class DeviceClock:
             self.rate_hz, self.error_s = self._expected_hz, fitted.error_s + drift_s + unseen_s
         else:
             self.rate_hz, self.error_s = fitted.rate_hz, fitted.error_s + unseen_s
+        self.error_s += self.tolerance_s / len(rows) ** 2  # a few arrivals may all be late by chance
         self.start_s = float(np.min(times_s - rows / self.rate_hz))
 
     def _bucket(self, arrival: Arrival) -> int:

@@ -74,7 +74,7 @@ class FreeStream(Worker):
         self._track: Track | None = None
         self._unstored: list[Samples] = []
         self._started = self._down = False
-        self._heard_s = self._tried_at = self._next_fit_s = 0.0
+        self._heard_s = self._tried_at = 0.0
         self._awaited_row = self._packet_rows = self._gaps = 0
         if ranges_m is not None:
             capture.wiring.ranges_m = ranges_m
@@ -127,9 +127,6 @@ class FreeStream(Worker):
         for item in items:
             self._take(replace(item, arrived_s=item.arrived_s - self.capture.origin_s))
         self._store_rows()
-        if self._track and self._placer.rows and self._track.end_s > self._next_fit_s:
-            self._clock.fit()
-            self._place()  # now, so that it holds after a crash too
 
     def _take(self, item: Packet | Readout) -> None:
         if item.arrived_s < 0:  # from before the session
@@ -193,13 +190,18 @@ class FreeStream(Worker):
         before, clock = self._track, self._clock
         self._track = Track(self, self._columns, clock.rate_hz, clock.start_s, self._ranges_m)
         self._awaited_row = 0
-        self._place()
+        self.place()
         if before:
             self._lost(before.end_s, max(before.end_s, clock.start_s))
 
-    def end(self) -> None:
+    def place(self) -> None:
+        assert self._track is not None
         self._store_rows()
-        self._place()
+        clock = self._clock
+        length_s = self._track.rows / clock.rate_hz
+        sync = Sync("software", clock.start_s, clock.error_s + self._delay_s())
+        sync = against_stream(sync, clock.start_s + length_s, self._partner)
+        self._track.place(self.capture.wiring.sync(self.stream, sync), rate_hz=clock.rate_hz)
 
     def append(self, samples: Samples) -> None:
         self._unstored.append(samples)
@@ -215,15 +217,6 @@ class FreeStream(Worker):
         blocks, self._unstored = self._unstored, []
         if blocks and self._track:
             self._track.append(np.concatenate(blocks).T)
-
-    def _place(self) -> None:
-        assert self._track is not None
-        clock = self._clock
-        length_s = self._track.rows / clock.rate_hz
-        sync = Sync("software", clock.start_s, clock.error_s + self._delay_s())
-        sync = against_stream(sync, clock.start_s + length_s, self._partner)
-        self._track.place(self.capture.wiring.sync(self.stream, sync), rate_hz=clock.rate_hz)
-        self._next_fit_s = self._track.end_s + min(1 + length_s / 4, 60.0)
 
     def _lost(self, start_s: float, end_s: float | None) -> None:
         until = "the end" if end_s is None else f"{end_s:.2f} s"

@@ -21,8 +21,8 @@ class PacketStore(Protocol):
     def begin(self) -> None:
         """The rows that follow count from 0, and the clock has been fitted to them."""
 
-    def end(self) -> None:
-        """No more rows belong to this count. The clock has been fitted to it for the last time."""
+    def place(self) -> None:
+        """The clock has been fitted again."""
 
     def append(self, samples: Samples) -> None: ...
 
@@ -46,6 +46,7 @@ class PacketPlacer:
         self._clock, self._store = clock, store
         self._held: list[tuple[_Counted, Arrival]] = []
         self._device_s: float | None = None
+        self._next_fit = 0.0
         # One second at the stated rate, and then all that came unbroken, by the device's own clock.
         self._timed_rows, self._timed_s = clock.rate_hz, 1.0
 
@@ -77,10 +78,16 @@ class PacketPlacer:
 
     def _end_count(self) -> None:
         if self.rows:
-            self._clock.fit()
-            self._store.end()
+            self._refit()
             self._clock.restart()
             self.rows = 0
+
+    def _refit(self) -> None:
+        """Often at first, while the rate is unsure. Each fit is stored, so that it holds after a crash."""
+        self._clock.fit()
+        self._store.place()
+        rate_hz = self._clock.rate_hz
+        self._next_fit = self.rows + min(rate_hz + self.rows / 4, 60 * rate_hz)
 
     def _lost_before(self, packet: Packet) -> int | None:
         """By the device's own stamps or counter. None if they have started again."""
@@ -132,7 +139,8 @@ class PacketPlacer:
         # Against the whole fit, so that the errors of several pauses do not add up.
         behind_s = min(arrival.time_s - arrival.row / clock.rate_hz for _, arrival in held) - clock.start_s
         rows = round(behind_s * clock.rate_hz)
-        on_grid = abs(behind_s - rows / clock.rate_hz) <= ON_GRID_S
+        sure = clock.error_s < 0.5 / clock.rate_hz
+        on_grid = sure and abs(behind_s - rows / clock.rate_hz) <= min(ON_GRID_S, 0.25 / clock.rate_hz)
         explained = rows > 0 and abs(delay_s - rows / clock.rate_hz) <= clock.tolerance_s
         first, *later = (counted for counted, _ in held)
         if on_grid and explained and behind_s < LONGEST_FILL_S:
@@ -152,7 +160,10 @@ class PacketPlacer:
             if not self.rows:
                 self._clock.fit()
                 self._store.begin()
+                self._next_fit = self._clock.rate_hz
             if counted.lost:
                 self._store.skip(counted.lost)
             self._store.append(counted.packet.samples)
             self.rows = arrival.row + 1
+        if self.rows > self._next_fit:
+            self._refit()
