@@ -21,3 +21,10 @@ def unwritable(path: object, error: OSError) -> RunError:
     else:
         cause = f"{error.strerror or error}. Choose"
     return RunError(f"{path} cannot be written: {cause} another place with --out.")
+
+
+class WhichRadarError(LabctlError):
+    """labctl does not know which channel is the radar. That is a question, and no fault of the radar."""
+
+    candidates: tuple[str, ...] = ()
+    """What --radar could be given."""

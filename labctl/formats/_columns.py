@@ -31,6 +31,8 @@ class FileColumn:
     ranges_m: Floats | None = None
     frequencies_hz: Floats | None = None
     """These two are for values that are frames x channels."""
+    wrapped: bool = False
+    """Whether it is a counter that started again and again, and has been carried on."""
 
     @property
     def label(self) -> str:

@@ -13,6 +13,7 @@ from labctl.formats._columns import FileColumn, FileTable, as_samples
 from labctl.formats._limits import no_samples
 from labctl.formats._recording import Channel, Recording, noted
 from labctl.formats._wrapped_phase import wrapping_turn
+from labctl.formats.roles.reference_faults import undo_holding
 from labctl.formats.timing.find_time_column import classify
 from labctl.formats.timing.judge_time_column import Timing, is_event_list, timing_of
 
@@ -33,6 +34,7 @@ def assemble(format: str, tables: Sequence[FileTable]) -> Recording:
     for number, table in enumerate(tables, 1):
         classify(table)
         _take_rate_column(table)
+        undo_holding(table)
         sweep_hz = _sweep(table)
         found = _channels(table)
         repeats = {channel.name for channel in channels} & {channel.name for channel in found}
@@ -168,18 +170,32 @@ def _timed(table: FileTable, axis: FileColumn, columns: list[FileColumn]) -> lis
     if axis.number is not None:
         # Scopes write the time alone for the rows before their memory begins.
         first = min(int(np.argmax(np.isfinite(column.values))) for column in columns)
+    sparse = {column: _sparse_rows(column) for column in columns if column.values.ndim == 1}
     shared = None
     channels = []
     for column in columns:
-        rows = _sparse_rows(column) if column.values.ndim == 1 else None
-        if rows is None:
-            rows = slice(first, None)
-            timing = shared = shared or timing_of(replace(axis, values=axis.values[rows]), table)
-        else:
+        if rows := sparse.get(column):
             slower = replace(table, rate_hz=table.rate_hz and table.rate_hz / rows.step)
-            timing = timing_of(replace(axis, values=axis.values[rows]), slower)
+            timing = timing_of(replace(axis, values=axis.values[rows]), slower, [column.values[rows]], None)
+        else:
+            rows = slice(first, None)
+            if shared is None:
+                signals = [other.values[rows] for other in columns if not sparse.get(other)]
+                counter = _device_counter(table, len(axis.values), rows)
+                shared = timing_of(replace(axis, values=axis.values[rows]), table, signals, counter)
+            timing = shared
         channels.append(_channel(replace(column, values=column.values[rows]), timing))
     return channels
+
+
+def _device_counter(table: FileTable, length: int, rows: slice) -> Floats | None:
+    """A count of the samples. A program's own row numbers, from 0 or 1 on, show nothing."""
+    for column in table.columns:
+        if column.kind == "index" and len(column.values) == length:
+            plain = column.values[0] in (0, 1) and column.values[-1] - column.values[0] == length - 1
+            if (column.wrapped or not plain) and np.mean(np.diff(column.values) == 1) > 0.8:
+                return column.values[rows]
+    return None
 
 
 def _sparse_rows(column: FileColumn) -> slice | None:

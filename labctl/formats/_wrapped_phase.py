@@ -23,13 +23,18 @@ def is_phase(name: str, unit: str) -> bool:
     return bool(stated_turn(name, unit) or _PHASE_WORDS.intersection(words(name)))
 
 
+def is_length(unit: str) -> bool:
+    """A "phase" in such a unit has been unwrapped and scaled already."""
+    return fold(unit) in ("m", "cm", "mm", "um", "μm")
+
+
 def wrapping_turn(samples: Floats, name: str, unit: str) -> float | None:
     """The turn at which the samples wrap, or None if they do not."""
     known = samples[np.isfinite(samples)]
     if len(known) < 2 or np.iscomplexobj(known):
         return None
     named = is_phase(name, unit)
-    if unit and not named:
+    if (unit and not named) or is_length(unit):
         return None
     stated = stated_turn(name, unit)
     for turn in (stated,) if stated else (TURN_RAD, TURN_DEG):

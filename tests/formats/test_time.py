@@ -145,3 +145,76 @@ def test_a_colon_after_the_unix_time(read):
     rows = "".join(f"{1775709684 + n / 100:.3f}:   {n % 7 - 3}  97\n" for n in range(200))
     channels = read("timestamp: ADC HeartRate\n" + rows).channels
     assert [(channel.name, channel.rate_hz) for channel in channels] == [("ADC", 100), ("HeartRate", 100)]
+
+
+def codes(recording):
+    return {notice.code for notice in recording.notices}
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("rate_hz", "form"), [(50, "{:.6f}"), (60, "{:.6f}"), (250, "{:.3f}")])
+@pytest.mark.parametrize("ticks", [False, True])
+def test_arrival_stamps_leave_the_samples_as_they_are(read, seed, rate_hz, form, ticks):
+    numbers = np.delete(np.arange(40 * rate_hz), np.s_[20 * rate_hz : 21 * rate_hz])
+    late_s = np.random.default_rng(seed).uniform(0, 0.002 if ticks else 0.015, len(numbers))
+    arrivals_s = np.maximum.accumulate(numbers / rate_hz + late_s)
+    arrivals_s = 1.7e9 + (np.ceil(arrivals_s * 64) / 64 if ticks else arrivals_s)
+    rows = zip(map(form.format, arrivals_s), wave(numbers / rate_hz), strict=True)
+    recording = read("time,radar\n" + "".join(f"{stamp},{value:.6f}\n" for stamp, value in rows))
+    (channel,) = recording.channels
+    assert (channel.rate_hz, codes(recording)) == (rate_hz, {"arrival_times", "gaps"})
+    np.testing.assert_array_equal(np.flatnonzero(np.isfinite(channel.samples)), numbers)
+    assert_follows_the_wave(channel, 1e-6)
+
+
+def test_samples_that_were_really_taken_late_are_resampled(timed):
+    times_s = np.arange(2000) / 100 + np.append(0, np.random.default_rng(0).uniform(0, 0.006, 1999))
+    channel, notices = timed(times_s)
+    assert "resampled" in notices
+    assert_follows_the_wave(channel, 0.002)
+
+
+def test_blocks_with_dead_time_between_them_are_no_packets(timed):
+    channel, notices = timed(np.arange(3000) / 100 + np.arange(3000) // 100 * 0.2345)
+    assert (channel.rate_hz, "29 gaps" in notices) == (100, True)
+
+
+def test_stamps_that_wander_do_not_bend_the_signal(timed):
+    times_s = np.arange(7500) / 250
+    arrivals_s = np.floor((times_s + 0.4 * np.sin(2 * np.pi * times_s / 10)) * 64) / 64
+    channel, notices = timed(times_s, arrivals_s)
+    assert (channel.rate_hz, len(channel.samples), "wander" in notices) == (250, 7500, True)
+    assert_follows_the_wave(channel, 1e-6)
+
+
+@pytest.mark.parametrize("stride", [1, 2])
+@pytest.mark.parametrize("titles", ["Sample Index, EXG Channel 0, Timestamp\n", ""])
+def test_a_counter_that_wraps_counts_the_losses_among_bursts(read, stride, titles):
+    numbers = np.delete(np.arange(5000), [700, 2000, 2001, 2002])
+    ends_s = np.arange(1, 43) * 120 / 250 + np.random.default_rng(0).uniform(0, 0.03, 42)
+    stamps = [f"10:00:{ends_s[n // 120] + n % 120 * 1e-4:06.3f}" for n in numbers]
+    rows = (f"{n * stride % 256}, {wave(n / 250):.6f}, {t}\n" for n, t in zip(numbers, stamps, strict=True))
+    (channel,) = read(f"%OpenBCI Raw EXG Data\n%Sample Rate = 250 Hz\n{titles}" + "".join(rows)).channels
+    assert channel.rate_hz == 250
+    np.testing.assert_array_equal(np.flatnonzero(np.isfinite(channel.samples)), numbers)
+    assert_follows_the_wave(channel, 1e-6)
+
+
+@pytest.mark.parametrize("stamped", ["first", "last", "all"])
+def test_one_time_for_each_packet(read, stamped):
+    numbers = np.delete(np.arange(73 * 40), np.s_[730:803])
+    place = {"first": 0, "last": 72, "all": 72}[stamped]
+    stamps = [7 * 10**17 + round((n - n % 73 + place) / 130 * 1e9) for n in numbers.tolist()]
+    stamps = [t if stamped == "all" or n % 73 == place else "" for n, t in zip(numbers, stamps, strict=True)]
+    rows = (f"{stamp},{wave(n / 130):.6f}\n" for stamp, n in zip(stamps, numbers, strict=True))
+    (channel,) = read("timestamp_ns,ecg\n" + "".join(rows)).channels
+    assert (channel.rate_hz, channel.start_s) == (130, pytest.approx(7e8, abs=1e-3))
+    np.testing.assert_array_equal(np.flatnonzero(np.isfinite(channel.samples)), numbers)
+
+
+@pytest.mark.parametrize(("title", "rate_hz"), [("heart rate", 1), ("heart rate", 0.2), ("radar", 20)])
+@pytest.mark.parametrize("noon_2024_01_01", [45292.5, 739252.5])
+def test_day_numbers(read, title, rate_hz, noon_2024_01_01):
+    rows = (f"{noon_2024_01_01 + n / rate_hz / 86400:.10f},{70 + n % 5}\n" for n in range(300))
+    (channel,) = read(f"time,{title}\n" + "".join(rows)).channels
+    assert (channel.rate_hz, channel.start_s) == (rate_hz, pytest.approx(1704110400, abs=1e-3))

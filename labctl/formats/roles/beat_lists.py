@@ -9,6 +9,7 @@ from labctl._errors import LabctlError
 from labctl._notice import Notice
 from labctl.formats._column_titles import seconds_in
 from labctl.formats._recording import Channel
+from labctl.formats.roles import reference_faults as faults
 from labctl.formats.roles.by_name import HEART_RATES_BPM, are_heart_rates, without_strays
 from labctl.formats.timing.judge_time_column import BEAT_INTERVALS_S, log_unit_s
 
@@ -72,7 +73,8 @@ def logged_rates(
                 f"such as {rates_bpm[unreal][0]:g}, are no heart rates, and count as missing.",
             )
         )
-    return times_s, np.where(unreal, np.nan, rates_bpm)
+    rates_bpm = np.where(unreal, np.nan, rates_bpm)
+    return times_s, faults.without_stuck_rates(times_s, rates_bpm, channel.name, notices)
 
 
 def _same_length(*columns: Floats) -> list[Floats]:
@@ -108,7 +110,9 @@ def beats_from_times(
             "Pass --ref-rate 1000 for milliseconds, or the rate at which they were counted."
         )
     times_s = values * unit_s
-    return BeatList(times_s, (np.diff(times_s) <= _LONGEST_INTERVAL_S) & _none_missing(rows))
+    adjacent = (np.diff(times_s) <= _LONGEST_INTERVAL_S) & _none_missing(rows)
+    notices += faults.missed_and_extra(times_s, adjacent, channel.name)
+    return BeatList(times_s, adjacent)
 
 
 def _none_missing(rows: Ints) -> Mask:
@@ -119,12 +123,52 @@ def _none_missing(rows: Ints) -> Mask:
 
 def beats_from_intervals(channel: Channel, ends: Channel | None, notices: list[str]) -> BeatList:
     """`ends` is a column with the time of each interval, which shows where beats are missing."""
-    values = _values(channel)
-    known = np.isfinite(values) & (values > 0)
-    intervals_s = values * _unit_s(channel, values[known], seconds_in(channel.unit), notices)
-    gaps_s = np.zeros(len(values))
+    intervals_s = _intervals_s(channel, ends, notices)
+    if ends is None:
+        faults.refuse_series(intervals_s, channel.name, channel.rate_hz)
+    beats = _without_copies(_beats(intervals_s, channel, ends, notices), channel.name, notices)
+    notices += faults.missed_and_extra(beats.times_s, beats.adjacent, channel.name)
+    return beats
+
+
+def _intervals_s(channel: Channel, ends: Channel | None, notices: list[str]) -> Floats:
+    values, said = _values(channel), list[str]()
+    stated_s = faults.BLUETOOTH_UNIT_S if "1024" in channel.name else seconds_in(channel.unit)
+    unit_s = _unit_s(channel, values[values > 0], stated_s, said)
+    if ends is not None and unit_s != faults.BLUETOOTH_UNIT_S:
+        intervals_s, times_s = _same_length(values * unit_s, _stamps_s(ends))
+        if faults.count_in_1024ths(intervals_s, times_s):
+            text = f"By the times beside it, {channel.name!r} counts in 1/1024 s, as Bluetooth straps do."
+            notices.append(Notice("unit_assumed", "reference", text))
+            return values * unit_s * 1e3 * faults.BLUETOOTH_UNIT_S
+    elif said and unit_s == 1e-3:
+        text = f"{said[0]} If it counts in 1/1024 s, as Bluetooth straps do, title it 'RR (1/1024 s)'."
+        said = [Notice("unit_assumed", "reference", text)]
+    notices += said
+    return values * unit_s
+
+
+def _without_copies(beats: BeatList, name: str, notices: list[str]) -> BeatList:
+    """A strap that loses contact may send its last interval again and again. Those beats never were."""
+    copies = faults.repeated(np.diff(beats.times_s))
+    if not copies.any():
+        return beats
+    text = (
+        f"Warning: {copies.sum()} of the intervals in {name!r} only repeat the one before, the first "
+        f"{beats.times_s[np.argmax(copies)] - beats.times_s[0]:.0f} s after its start. They count as a gap."
+    )
+    notices.append(Notice("intervals_repeated", "reference", text))
+    real = beats.adjacent & ~copies
+    kept = np.flatnonzero(np.append(~copies, False) | np.append(False, ~copies))
+    return BeatList(beats.times_s[kept], real[kept[:-1]])
+
+
+def _beats(intervals_s: Floats, channel: Channel, ends: Channel | None, notices: list[str]) -> BeatList:
+    known = np.isfinite(intervals_s) & (intervals_s > 0)
+    gaps_s = np.zeros(len(intervals_s))
     if ends is not None:
         times_s = _filled(_stamps_s(ends), intervals_s, ends.name, notices)
+        intervals_s = faults.without_fill_values(intervals_s, times_s, channel.name, notices)
         if found := _placed(intervals_s, times_s):
             return found
         # Where the stamps leap ahead of the intervals, the strap lost contact.
@@ -163,7 +207,7 @@ def _filled(times_s: Floats, intervals_s: Floats, name: str, notices: list[str])
         return times_s
     steps_s = np.diff(times_s)
     as_starts, as_ends = (
-        np.sum(np.abs(steps_s - part) < 0.02) for part in (intervals_s[:-1], intervals_s[1:])
+        np.sum(np.abs(steps_s - part) < faults.SAME_S) for part in (intervals_s[:-1], intervals_s[1:])
     )
     spans_s = np.nan_to_num(intervals_s[:-1] if as_starts > as_ends else intervals_s[1:])
     elapsed_s = np.append(0.0, np.cumsum(spans_s))
@@ -183,7 +227,9 @@ def _spans_them(times_s: Floats, intervals_s: Floats) -> bool:
 def _placed(intervals_s: Floats, times_s: Floats) -> BeatList | None:
     """Beats at the stated times, adjacent only where the listed interval spans them. None if few do."""
     steps_s = np.diff(times_s)
-    as_ends, as_starts = (np.abs(steps_s - part) < 0.02 for part in (intervals_s[1:], intervals_s[:-1]))
+    as_ends, as_starts = (
+        np.abs(steps_s - part) < faults.SAME_S for part in (intervals_s[1:], intervals_s[:-1])
+    )
     gaps = steps_s > np.fmin(intervals_s[1:], intervals_s[:-1]) + BEAT_INTERVALS_S[0]
     fits = max(as_ends, as_starts, key=np.count_nonzero)
     if fits.mean() < 0.2 or np.mean(fits | gaps) < 0.8 or steps_s.min() <= 0:

@@ -35,7 +35,11 @@ _PARTS: dict[Part, set[str]] = {
 }
 _PART_WORDS = set().union(*_PARTS.values())
 # Figures worked out from a signal, and notes on it, are not the signal.
-_DERIVED = re.compile(r"\b(rate|bpm|hr|quality|status|flag|valid|spo|ox|width|off|trigger|marker)\b")
+_DERIVED = re.compile(
+    r"\b(rate|bpm|hr|quality|status|flag|valid|spo|ox|width|off|trigger|marker|confidence|energy"
+    r"|(bin|phase) (\w+ )?(index|idx)|output filter)\b"
+)
+_ONE_BAND = re.compile(r"\b(breath\w*|resp\w*|heart\w*)\b")
 _ROLES: dict[Role, re.Pattern[str]] = {
     "intervals": re.compile(r"\b(rri?|r r|ibis?|nni?|ppi|intervals?)\b"),
     "beats": re.compile(r"\b(beats?|beattimes?|heartbeats|r ?peaks?|peaks|peak times?|r times?)\b"),
@@ -58,7 +62,7 @@ _HEART_RATE = re.compile(
     r"|心率|心拍数|脉率|심박수"
 )
 _NOT_HEART_RATE = re.compile(
-    r"\b(resp\w*|breath\w*|br|rr|max\w*|min|hrv|zone|quality|confidence|status|valid)\b"
+    r"\b(resp\w*|breath\w*|atem\w*|br|rr|max\w*|min|hrv|zone|quality|confidence|status|valid)\b"
 )
 # Leads whose names also serve for volts, or for the I of I and Q.
 _MAYBE_LEAD = re.compile(r"d?i|(mod )?v( [1-9]( ?r)?| ?[xyz])?|(cm|cc|cs|d|l) \d|m ?v \d")
@@ -149,6 +153,11 @@ def roles_of(channels: Sequence[Channel]) -> dict[Channel, Role | None]:
         paired = {channel for pair in _pairs(channels, "i", "q") for channel in pair}
         maybe = [channel for channel in maybe if channel not in paired]
         roles |= {c: "ecg" for c in maybe if leads or looks_like_ecg(c.samples, c.rate_hz or 0)}
+    # A radar module also reports its phase filtered for breathing and for the heart.
+    phases = [c for c in channels if is_phase(c.name, "") and roles[c] in ("radar", "belt")]
+    filtered = [c for c in phases if _ONE_BAND.search(" ".join(_words(c.name)))]
+    if len(filtered) < len(phases):
+        roles |= dict.fromkeys(filtered)
     # The readings of a log that came unevenly stand beside their times, and have no rate.
     logs = [c for c in channels if roles[c] == "pulse" and not c.rate_hz and are_heart_rates(c.samples)]
     if logs and any(len(channel.samples) > 2 and are_times(channel) for channel in channels):
@@ -193,8 +202,9 @@ def is_maybe_lead(name: str) -> bool:
 def is_other(name: str) -> bool:
     """The name of a sensor that is neither a radar nor a reference, or of a figure worked out from one."""
     # LabVIEW adds this to the name of any triggered channel.
-    text = " ".join(_words(split_unit(name.replace("(Trigger)", ""))[0]))
-    return bool(_OTHER.search(text) or _DERIVED.search(text))
+    stem, unit = split_unit(name.replace("(Trigger)", ""))
+    text = " ".join(_words(stem))
+    return bool(_OTHER.search(text) or _DERIVED.search(text) or fold(unit) == "bpm")
 
 
 def is_unnamed(channel: Channel) -> bool:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from labctl._arrays import Floats
-from labctl._errors import LabctlError
+from labctl._errors import LabctlError, WhichRadarError
 from labctl._notice import Notice
 from labctl.formats._column_titles import fold, split_unit
 from labctl.formats._recording import Channel, Recording
@@ -73,6 +73,15 @@ class File:
         return LabctlError(
             f"{self.path}: {problem}. It has {', '.join(names[:_MOST_LISTED])}{more}. {remedy}"
         )
+
+    def which_radar(
+        self, problem: str, remedy: str, choices: Sequence[Sequence[Channel]] = ()
+    ) -> WhichRadarError:
+        """Without `choices`, any channel whose name does not rule it out."""
+        error = WhichRadarError(Notice("which_radar", "file", str(self.unclear(problem, remedy))))
+        choices = choices or [[channel] for channel in self.unclaimed(None) or self.channels]
+        error.candidates = tuple(",".join(channel.name for channel in choice) for choice in choices)
+        return error
 
     @cached_property
     def channels(self) -> list[Channel]:
@@ -147,6 +156,7 @@ class File:
             if channel is not taken
             and self.role(channel) is None
             and not (is_other(channel.name) or is_other(channel.sensor) or _is_ramp(channel))
+            and fold(channel.unit) != "bpm"
         ]
 
     def found_radar(
@@ -172,7 +182,7 @@ class File:
             notices.append(_guessed(f"{firsts[0].name} and {firsts[1].name} as I and Q"))
             return firsts
         if choices:
-            raise self.unclear("several channels could be the radar", PASS_RADAR)
+            raise self.which_radar("several channels could be the radar", PASS_RADAR, choices)
         free = self.unclaimed(taken)
         if any(self.role(c) is None and (is_other(c.name) or is_other(c.sensor)) for c in channels):
             return []  # among other sensors, a spare input is no radar
@@ -199,9 +209,10 @@ class File:
         within = taken in self.recording.channels and taken not in self.channels
         columns = matrix.samples.T[:_MOST_LOGGED] if _is_weakly_named(matrix) else ()
         if within or any(looks_like_ecg(samples, rate_hz or matrix.rate_hz or 0) for samples in columns):
-            raise self.unclear(
+            raise self.which_radar(
                 f"the columns of {matrix.name!r} seem to be separate signals",
                 f"{PASS_RADAR} If they are range bins, pass --radar {matrix.name}.",
+                [[matrix], *([c] for c in self.recording.channels if _matrix_of(c) == fold(matrix.name))],
             )
 
 

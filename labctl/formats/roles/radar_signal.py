@@ -9,7 +9,15 @@ from labctl._errors import LabctlError
 from labctl._notice import Notice
 from labctl.formats._column_titles import fold, words
 from labctl.formats._recording import Channel
-from labctl.formats._wrapped_phase import TURN_DEG, TURN_RAD, is_phase, stated_turn, unwrapped, wrapping_turn
+from labctl.formats._wrapped_phase import (
+    TURN_DEG,
+    TURN_RAD,
+    is_length,
+    is_phase,
+    stated_turn,
+    unwrapped,
+    wrapping_turn,
+)
 from labctl.formats.roles.by_name import part_of
 
 
@@ -48,7 +56,7 @@ def _antennas(channels: Sequence[Channel], notices: list[str]) -> Samples:
 
 
 def _single(channel: Channel, notices: list[str]) -> tuple[Samples, str]:
-    if np.iscomplexobj(channel.samples) or channel.samples.ndim == 2:
+    if np.iscomplexobj(channel.samples) or channel.samples.ndim == 2 or is_length(channel.unit):
         return channel.samples, channel.unit
     phase_rad = _radians(channel, notices)
     return (channel.samples, channel.unit) if phase_rad is None else (phase_rad, "rad")

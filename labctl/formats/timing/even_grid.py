@@ -7,6 +7,7 @@ import numpy as np
 from labctl._arrays import Floats, Ints, Mask, Samples
 from labctl.formats._limits import MAX_GAP_SAMPLES
 from labctl.formats._wrapped_phase import unwrapped
+from labctl.formats.timing.arrival_times import WANDERING_S, Evidence, device_clock, is_windows_tick
 
 _EVEN = 0.02  # of a step: how far stamps may stray from a line and still count as even
 _PIECE = 1 << 15
@@ -30,6 +31,9 @@ class Grid:
     """Each row's time in steps, if the stamps are uneven."""
     gaps: Mask | None = None
     """For each row and the next."""
+    stray: float | None = None
+    """Where the stamps are only times of arrival, how far all but a few lie from the grid."""
+    wanders: bool = False
 
     def place(self, values: Samples, turn: float | None = None) -> Samples:
         """The values on the grid. Phase that wraps at `turn` is interpolated the short way round."""
@@ -52,11 +56,14 @@ class Grid:
         return even
 
 
-def fit_grid(times: Floats, stated_step: float | None = None) -> Grid:
-    rows = _usable_rows(times)
-    times = times if rows is None else times[rows]
+def fit_grid(stamps: Floats, stated_step: float | None = None, evidence: Evidence | None = None) -> Grid:
+    """Without `evidence`, the stamps are never taken as times of arrival."""
+    rows = _usable_rows(stamps)
+    times = stamps if rows is None else stamps[rows]
     if len(times) < 2 or times[-1] <= times[0]:
         raise UnusableTimes("does not advance")
+    if evidence and rows is not None and (packets := _packet_grid(stamps, rows, evidence)):
+        return packets
     start, span = float(times[0]), float(times[-1] - times[0])
     if rows is not None and (even := _even_but_for_lost_stamps(times, rows)):
         return even
@@ -68,11 +75,56 @@ def fit_grid(times: Floats, stated_step: float | None = None) -> Grid:
     quantum = _quantum(times)
     if spread <= 2.2 * quantum and (rounded := _rounded_step(times, quantum)):
         return Grid(start, rounded, min(quantum, 2 * step) / span, rows)
-    repeated = np.append(False, np.diff(times) == 0)
-    if 0 < repeated.mean() < 0.01:
-        rows = np.flatnonzero(~repeated) if rows is None else rows[~repeated]
-        times = times[~repeated]
-    return _broken_grid(_spread_bursts(times - start), start, rows, quantum)
+    rows = np.arange(len(times)) if rows is None else rows
+    grid = _broken_grid(times, rows, quantum)
+    shared = np.mean(np.diff(times) == 0) >= 0.01
+    if evidence and (grid.slots is None or shared or is_windows_tick(grid.step * evidence.unit_s)):
+        return _arrival_grid(stamps, rows, evidence) or grid
+    return grid
+
+
+def _packet_grid(stamps: Floats, stamped: Ints, evidence: Evidence) -> Grid | None:
+    """Where one row of each packet has a time, and the rows between have only samples."""
+    if np.median(np.diff(stamped)) < 2 or np.delete(_filled(evidence), stamped).mean() < 0.5:
+        return None
+    return _arrival_grid(stamps, stamped, evidence)
+
+
+def _filled(evidence: Evidence) -> Mask:
+    """The rows that hold a sample."""
+    known = [np.isfinite(values).reshape(len(values), -1).any(axis=1) for values in evidence.signals]
+    return np.asarray(np.any(known, axis=0))
+
+
+def _arrival_grid(stamps: Floats, stamped: Ints, evidence: Evidence) -> Grid | None:
+    """The rows keep their order and their values."""
+    if stamped[0] > stamped[-1]:
+        return None
+    times = np.full(len(stamps), np.nan)
+    times[stamped] = stamps[stamped]
+    rows = np.flatnonzero(np.isfinite(times) | _filled(evidence))
+    clock = device_clock(times, rows, evidence)
+    if clock is None:
+        return None
+    _check_length(clock.slots[-1] - len(rows) + len(stamped), times[stamped])
+    sure = np.flatnonzero(~clock.doubtful)
+    rows, slots = rows[sure], clock.slots[sure]
+    known = np.isfinite(times[rows])
+    arrivals, places = times[rows][known], slots[known]
+    start, step = clock.start_s / evidence.unit_s, 1 / clock.rate_hz / evidence.unit_s
+    if wanders := clock.error_s > WANDERING_S:
+        # No line lies just beneath such stamps. The mean rate at least keeps the record's length.
+        step = float(np.ptp(arrivals) / np.ptp(places))
+        start = float(arrivals[0] - places[0] * step)
+    doubt = 2 * (clock.error_s + clock.jitter_s) * clock.rate_hz / float(slots[-1])
+    stray = float(np.percentile(np.abs(arrivals - start - step * places), 99))
+    return Grid(start, step, doubt, rows, slots=slots, gaps=np.diff(slots) > 1, stray=stray, wanders=wanders)
+
+
+def _check_length(slots: float, times: Floats) -> None:
+    if not slots < len(times) + min(MAX_GAP_SAMPLES, 1000 * len(times)):
+        row = int(np.argmax(np.diff(times)))
+        raise UnusableTimes(f"leaps by {times[row + 1] - times[row]:.3g} after data row {row + 1}")
 
 
 def _even_but_for_lost_stamps(times: Floats, rows: Ints) -> Grid | None:
@@ -156,26 +208,24 @@ def _rounded_step(times: Floats, quantum: float) -> float | None:
     return step if _spread(times, step) <= 1.2 * quantum else None
 
 
-def _spread_bursts(times: Floats) -> Floats:
-    """A PC stamps buffered samples on arrival, in bunches. Spread each bunch back over its own time."""
-    steps = np.diff(times)
-    ends = np.append(np.flatnonzero(steps > 0), len(steps))
-    pauses = steps > 10 * np.median(steps)
-    if pauses.sum() >= 20 and steps[pauses].sum() > 0.8 * times[-1] and np.median(steps[pauses]) > 0:
-        regular = np.percentile(steps[pauses], 75) < 2 * np.percentile(steps[pauses], 25)
-        if regular and pauses.mean() > 1 / 128:
-            ends = np.append(np.flatnonzero(pauses), len(steps))
-    if len(ends) == len(times):
-        return times
+def _spread_repeats(times: Floats) -> Floats:
+    """Rows that share a stamp are spread back towards the stamp before, but not across a pause."""
+    ends = np.append(np.flatnonzero(np.diff(times) > 0), len(times) - 1)
     local = np.diff(times[ends]) / np.diff(ends)
     usual = np.median(local)
     local = np.append(usual, np.where(local > 2 * usual, usual, local))
     bunch = np.searchsorted(ends, np.arange(len(times)))
-    spread: Floats = times[ends][bunch] - (ends[bunch] - np.arange(len(times))) * local[bunch]
-    return spread - float(spread[0])
+    return np.asarray(times[ends][bunch] - (ends[bunch] - np.arange(len(times))) * local[bunch])
 
 
-def _broken_grid(elapsed: Floats, start: float, rows: Ints | None, quantum: float) -> Grid:
+def _broken_grid(times: Floats, rows: Ints, quantum: float) -> Grid:
+    """The stamps as they stand: even but for gaps, or else to be resampled."""
+    start, repeated = float(times[0]), np.append(False, np.diff(times) == 0)
+    if repeated.mean() < 0.01:
+        rows, elapsed = rows[~repeated], times[~repeated] - start
+    else:
+        elapsed = _spread_repeats(times - start)
+        elapsed -= elapsed[0]
     steps = np.diff(elapsed)
     usual = float(np.median(steps))
     multiples = steps / usual
@@ -183,9 +233,7 @@ def _broken_grid(elapsed: Floats, start: float, rows: Ints | None, quantum: floa
     steady = whole and np.mean(multiples < 1.5) > 0.9
     gaps = steps > (1.5 * usual if steady else 3 * np.percentile(steps, 90, method="lower"))
     step = float(steps[~gaps].mean())
-    if not elapsed[-1] / step < len(elapsed) + min(MAX_GAP_SAMPLES, 1000 * len(elapsed)):
-        row = int(np.argmax(steps))
-        raise UnusableTimes(f"leaps by {steps[row]:.3g} after data row {row + 1}")
+    _check_length(elapsed[-1] / step, elapsed)
     slots = np.append(0, np.cumsum(np.where(gaps, np.round(steps / step), 1))).astype(np.int64)
     fitted = float(elapsed[-1] / slots[-1])
     spread = float(np.ptp(elapsed - fitted * slots))

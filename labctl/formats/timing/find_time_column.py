@@ -13,8 +13,11 @@ from labctl.formats._column_titles import (
     words,
 )
 from labctl.formats._columns import FileColumn, FileTable
+from labctl.formats.roles.by_name import role_of
 
 _FEW_ROWS = 10
+_DAYS_OF_1970 = {"a spreadsheet's": 25569, "MATLAB's": 719529}
+_RECENT_DAYS = (1e4, 4.5e4)
 
 
 def classify(table: FileTable) -> None:
@@ -28,12 +31,54 @@ def classify(table: FileTable) -> None:
         unit_s = None if column.kind else (scaled_seconds(column.unit) or scaled_seconds(column.name))
         if unit_s and column.values.dtype.kind == "f" and rises(column.values[np.isfinite(column.values)]):
             column.kind, column.unit, column.values = "time", "s", column.values * unit_s
+        may_count = column.kind == "index" or (column.kind is None and _may_count(column, leading))
+        if may_count and (count := _carried_on(column.values)) is not None:
+            column.kind, column.values, column.wrapped = "index", count, True
         if column.kind is None:
             last = column is table.columns[-1]
             column.kind = _axis(column, leading and not last) or "signal"
         if column.kind == "time" and not column.unit:
             column.unit = next(filter(seconds_in, words(column.name)), "")
+        if column.kind == "time" and not column.unit:
+            _convert_day_numbers(column, table)
         leading = leading and column.kind == "index"
+
+
+def _may_count(column: FileColumn, leading: bool) -> bool:
+    axis = named_axis(column.name, column.unit) or possible_axis(column.name, column.unit)
+    return axis == "index" or (leading and not column.name and column.number == 1)
+
+
+def _carried_on(counter: Samples) -> Samples | None:
+    """A device's counter of a few bits, as a count of samples that only rises. None for anything else."""
+    if counter.ndim > 1 or counter.dtype.kind != "f" or not np.any(np.diff(counter[:100_000]) < 0):
+        return None
+    known = np.flatnonzero(np.isfinite(counter))
+    steps = np.diff(counter[known])
+    stride = float(np.median(steps[:1000]))  # an OpenBCI with a second board counts in twos
+    if stride not in (1, 2) or np.any(steps != np.round(steps)):
+        return None
+    turn = float(np.ptp(counter[known])) + stride
+    if np.mean(steps % turn == stride) < 0.8 or (np.log2(turn) % 1 and np.any(steps % turn != stride)):
+        return None
+    count = counter.copy()
+    count[known[1:]] = counter[known[0]] + np.cumsum(np.ceil(steps % turn / stride))
+    return count
+
+
+def _convert_day_numbers(column: FileColumn, table: FileTable) -> None:
+    """As seconds of the day, such times would be far too close together."""
+    head = column.values[:100_000]
+    days = head[np.isfinite(head)]
+    if len(days) < 3:
+        return
+    logged = any(role_of(other.name, other.unit) in ("rates", "intervals") for other in table.columns)
+    if not 0 < (days[-1] - days[0]) / len(days) < (1e-2 if logged else 1e-4):
+        return
+    for program, day_of_1970 in _DAYS_OF_1970.items():
+        if _RECENT_DAYS[0] < days[0] - day_of_1970 < _RECENT_DAYS[1]:
+            column.values, column.unit = (column.values - day_of_1970) * 86400.0, "s"
+            table.say("time_unit_assumed", f"{column.label!r} was taken as {program} day numbers.")
 
 
 def _axis(column: FileColumn, may_be_unnamed: bool) -> Axis | None:

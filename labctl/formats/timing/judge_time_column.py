@@ -1,20 +1,22 @@
 """What a time or index column says about the sample rate, weighed against the file's header."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from labctl._arrays import Floats, Samples
 from labctl.formats._column_titles import seconds_in
 from labctl.formats._columns import FileColumn, FileTable
 from labctl.formats._recording import noted
 from labctl.formats.roles.by_name import Role, are_heart_rates, role_of
+from labctl.formats.timing.arrival_times import Evidence
 from labctl.formats.timing.even_grid import Grid, UnusableTimes, fit_grid, tidy_rate
 
 # Without a unit, a longer step is as likely to be in milliseconds as in seconds.
 _LONGEST_PLAIN_STEP = 0.2
 _LONGEST_SURE_STEP = 0.051
 _UNIX_YEARS_S = (6e8, 4e9)
-_SPREADSHEET_YEARS_DAYS = (3.6e4, 7e4)
 BEAT_INTERVALS_S = (0.25, 2.5)
 
 
@@ -63,16 +65,19 @@ def log_unit_s(step: float) -> float:
     return 1.0 if step < 90 else 1e-3
 
 
-def timing_of(axis: FileColumn, table: FileTable) -> Timing:
-    """Notices go to the table."""
+def timing_of(
+    axis: FileColumn, table: FileTable, signals: Sequence[Samples], counter: Floats | None
+) -> Timing:
+    """The signals and the device's count of samples have the rows of the axis. Notices go to the table."""
     if axis.kind == "index":
         return _counted(axis, table)
     unit_s = seconds_in(axis.unit)
     stated_hz = table.rate_hz
     if len(axis.values) == 1:
         return Timing(stated_hz)
+    evidence = Evidence(unit_s or _likely_unit_s(axis.values), stated_hz, counter, signals)
     try:
-        grid = fit_grid(axis.values, 1 / stated_hz / (unit_s or 1) if stated_hz else None)
+        grid = fit_grid(axis.values, 1 / stated_hz / (unit_s or 1) if stated_hz else None, evidence)
     except UnusableTimes as error:
         step = np.nanmedian(np.diff(axis.values))
         if stated_hz and unit_s and (step == 0 or abs(step * unit_s * stated_hz - 1) < 0.05):
@@ -98,6 +103,13 @@ def timing_of(axis: FileColumn, table: FileTable) -> Timing:
     return Timing(tidy_rate(rate_hz, grid.doubt), grid.start * unit_s, grid)
 
 
+def _likely_unit_s(times: Floats) -> float:
+    """Good enough to tell jitter from a loss. It gives no sample rate."""
+    known = np.flatnonzero(np.isfinite(times))
+    step = abs(times[known[-1]] - times[known[0]]) / (known[-1] - known[0]) if len(known) > 1 else 0.0
+    return next((unit_s for unit_s in (1.0, 1e-3, 1e-6) if step * unit_s < 0.9), 1e-9)
+
+
 def _counted(axis: FileColumn, table: FileTable) -> Timing:
     """A sample counter gives no rate, but shows where samples were lost."""
     steps = np.diff(axis.values)
@@ -121,8 +133,6 @@ def _implied_unit(axis: FileColumn, grid: Grid, table: FileTable) -> float | Non
     for unit_s in (1.0, 1e-3, 1e-6, 1e-9):
         if _UNIX_YEARS_S[0] < grid.start * unit_s < _UNIX_YEARS_S[1] and grid.step * unit_s < 0.9:
             return unit_s
-    if _SPREADSHEET_YEARS_DAYS[0] < grid.start < _SPREADSHEET_YEARS_DAYS[1] and grid.step < 2e-6:
-        return 86400.0
     if grid.step <= _LONGEST_PLAIN_STEP * 1.001:
         if grid.step > _LONGEST_SURE_STEP:
             table.say(
@@ -154,6 +164,8 @@ def _changes(grid: Grid, row_count: int, unit_s: float | None) -> list[str]:
                 f"Left out {lost} of {row_count} rows, whose time was missing, garbled or repeated.",
             )
         )
+    if grid.stray is not None and grid.stray > 0.1 * grid.step:
+        notices.append(_arrival_notice(grid.stray, grid.step, unit_s))
     if grid.positions is not None:
         rate = f" to {1 / (grid.step * unit_s):.6g} Hz" if unit_s else ""
         notices.append(noted("resampled", f"The timestamps are uneven, so the samples were resampled{rate}."))
@@ -163,4 +175,19 @@ def _changes(grid: Grid, row_count: int, unit_s: float | None) -> list[str]:
         amount = f"{missing * grid.step * unit_s:.4g} s" if unit_s else f"{missing:.0f} samples"
         count = "1 gap" if grid.gaps.sum() == 1 else f"{grid.gaps.sum()} gaps"
         notices.append(noted("gaps", f"The record has {count}, {amount} in all, kept as missing samples."))
+    if grid.wanders:
+        text = (
+            "The timestamps wander, so they give only the mean sample rate, and a short loss would go "
+            "unnoticed. If you know the rate, pass --rate or --ref-rate."
+        )
+        notices.append(noted("times_wander", text))
     return notices
+
+
+def _arrival_notice(stray: float, step: float, unit_s: float | None) -> str:
+    amount = f"{stray * unit_s * 1e3:.0f} ms" if unit_s else f"{stray / step:.1f} samples"
+    text = (
+        f"The timestamps stray from an even clock by up to {amount}, as when a computer stamps what arrives. "
+        "The rows were read as evenly spaced samples."
+    )
+    return noted("arrival_times", text)

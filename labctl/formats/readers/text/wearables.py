@@ -130,8 +130,6 @@ def _name_columns(table: FileTable, titles: list[tuple[str, str | None]]) -> Non
         if sensor is not None:
             column.kind, column.sensor = "signal", "" if sensor == "RAW" else sensor
         elif place == 0:
-            counter = column.values.real
-            column.values = counter + (np.nanmax(counter) + 1) * np.append(0, np.cumsum(np.diff(counter) < 0))
             column.kind = "index"
         else:
             table.columns.remove(column)
