@@ -14,10 +14,11 @@ from labctl.formats._layout_flag import Layout, as_layout
 from labctl.formats._library_warnings import library_warnings
 from labctl.formats._limits import check_size, no_samples
 from labctl.formats._recording import Progress, Recording
-from labctl.formats.readers import citi, scope_bin, tektronix
+from labctl.formats.readers import citi, fit, scope_bin, tektronix
 from labctl.formats.readers.biopac import read_acq
 from labctl.formats.readers.edf import read_edf
 from labctl.formats.readers.hdf5 import read_hdf5
+from labctl.formats.readers.json_document import read_json
 from labctl.formats.readers.matlab import read_matlab
 from labctl.formats.readers.npy import read_npy, read_npz
 from labctl.formats.readers.radars import read_radar
@@ -58,6 +59,8 @@ FORMATS = (
     Format("CITI", citi.read_citi, "cti|citi", citi.START),
     Format("Polar", read_hrm, "hrm", HRM_START),
     Format("TCX or GPX", read_track, "tcx|gpx", TRACK_START),
+    Format("FIT", fit.read_fit, "fit", fit.START),
+    Format("JSON", read_json, "json", has_layout=True),
     Format("BIOPAC", read_acq, "acq"),
     Format("Touchstone", read_touchstone, r"s\d+p|ts"),
     Format("WFDB", read_wfdb, "hea"),
@@ -68,7 +71,6 @@ TEXT = Format("text", read_text, "")
 _REFUSED = {
     rb"\xd0\xcf\x11\xe0": "it is an old or password-protected Office file. Save it as .xlsx or CSV.",
     rb"\x1f\x8b|PK\x03\x04|7z\xbc\xaf|Rar!|BZh\d1AY|\xfd7zXZ": "it is an archive. Unpack it, or export CSV.",
-    rb"(?s).{8}\.FIT": "it is a Garmin FIT file. In Garmin Connect, export the activity as TCX.",
     rb"TDSh": "it is only the index of a TDMS file. Open the .tdms file beside it.",
     rb"version https://git-lfs": "it is a Git LFS pointer, not the data. Fetch that with: git lfs pull",
     rb"\x80[\x02-\x05]": "it is a Python pickle, which could run code. Save the arrays with numpy.savez.",
@@ -165,9 +167,6 @@ def format_of(path: Path) -> Format:
     suffix = path.suffix[1:].lower()
     if suffix == "dat" and header_of(path):
         suffix = "hea"
-    if suffix in ("json", "jsonl"):
-        # Its lines of numbers would pass for a table, with the channels end to end.
-        raise LabctlError("it is JSON, which labctl does not read. Save the samples as CSV.")
     by_start = (format for format in FORMATS if format.start and re.match(format.start, head, re.DOTALL))
     by_suffix = (format for format in FORMATS if re.fullmatch(format.suffix, suffix))
     format = next(by_start, None) or next(by_suffix, TEXT)

@@ -1,7 +1,5 @@
 """From files and flags to the radar and its reference."""
 
-import json
-
 import numpy as np
 import pytest
 from scipy.io import savemat
@@ -272,9 +270,3 @@ def test_a_vna_that_titles_its_time_as_frequency(table):
 def test_range_bins_that_take_turns_are_not_one_signal(table):
     with pytest.raises(LabctlError, match="take turns"):
         load_signals(table("time,range_bin,I,Q", T // 0.04 * 0.04, np.arange(1000) % 4, Z.real, Z.imag))
-
-
-def test_json_does_not_pass_for_a_table(write):
-    path = write(json.dumps({"I": list(Z.real), "Q": list(Z.imag)}, indent=1), "radar.json")
-    with pytest.raises(LabctlError, match="it is JSON"):
-        load_signals(path, rate_hz=100)

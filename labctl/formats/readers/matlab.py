@@ -1,7 +1,8 @@
 """MATLAB files: v4 to v7 through SciPy, and v7.3, which is HDF5."""
 
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -22,15 +23,31 @@ def read_matlab(path: Path, progress: Progress | None, layout: Layout) -> Record
         newer = matlab.matfile_version(file)[0] == 2
         variables = hdf5_variables(path) if newer else Variables()
         if not newer:
-            check_size(sum(8.0 * np.prod(shape, dtype=float) for _, shape, _ in matlab.whosmat(file)))
-            file.seek(0)
-            for name, value in matlab.loadmat(file).items():
-                if not name.startswith("__"):
-                    variables.add(name, _plain(value))
+            _add_variables(file, variables)
     if (header := header_of(path)) and "val" in variables.arrays:
         text = f"Its rate, names and scale are in {header.name}. Open that file instead."
         variables.notices.append(noted("no_sample_rate", text))
     return assemble("MATLAB v7.3" if newer else "MATLAB", tables_in(variables, layout))
+
+
+def _add_variables(file: IO[bytes], variables: Variables) -> None:
+    from scipy.io import matlab
+
+    try:
+        parts, listed = [file], matlab.whosmat(file)
+    except TypeError:  # SciPy cannot list an object, such as a datetime, so each variable is taken alone
+        parts, listed = [part for _, part in matlab.varmats_from_mat(file)], []
+        for part in parts:
+            with suppress(TypeError):
+                listed += matlab.whosmat(part)
+    check_size(sum(8.0 * np.prod(shape, dtype=float) for _, shape, _ in listed))
+    for part in parts:
+        part.seek(0)
+        for name, value in matlab.loadmat(part).items():
+            if isinstance(value, matlab.MatlabOpaque) and "s0" in (value.dtype.names or ()):
+                variables.add(value["s0"][0].decode(errors="replace"), OBJECT)
+            elif not name.startswith("__"):
+                variables.add(name, _plain(value))
 
 
 def _plain(value: Any) -> object:

@@ -120,6 +120,8 @@ def _is_flawed_row(cells: Sequence[str], usual: str) -> bool:
     odd = [cell for cell, kind, wanted in zip(cells, signature, usual, strict=False) if kind != wanted]
     if len(signature) != len(usual) or len(odd) != 1 or not odd[0] or is_comment(odd[0]):
         return False
+    if odd[0].lower() in ("nan", "na", "#n/a", "null", "none"):
+        return True
     if TEXT in usual and NUMBER not in signature and CLOCK not in signature:
         return False  # titles, above a column of text and one of numbers
     if len(usual) == 1:

@@ -31,9 +31,10 @@ from labctl.formats.readers.text.layout import (
     find_fields,
     find_first_row,
 )
+from labctl.formats.readers.text.log_lines import read_log_lines
 from labctl.formats.readers.text.segments import joined
 from labctl.formats.readers.text.source import TextFile
-from labctl.formats.readers.text.vendors import Vendor, side_blocks, vendor_of
+from labctl.formats.readers.text.vendors import GENERAL, Vendor, side_blocks, vendor_of
 from labctl.formats.readers.text.wearables import name_from_header
 from labctl.formats.roles.by_name import role_of
 from labctl.formats.timing.find_time_column import classify
@@ -81,6 +82,8 @@ def read_tables(source: TextFile) -> tuple[str, list[FileTable]]:
     block = source.peek(_SAMPLE_BYTES)
     lines = lines_of(block)[: MAX_HEADER_LINES + _SAMPLE_ROWS]
     vendor = vendor_of(lines)
+    if vendor is GENERAL and (logged := read_log_lines(source, lines)):
+        return logged
     delimiter = find_delimiter(lines)
     if vendor.one_column and delimiter == "," and not lines[-1].strip().endswith(","):
         delimiter = NO_DELIMITER
@@ -184,6 +187,7 @@ def _table(
     left_out = _left_out(fields, titles, filled[-1])
     notices = [notice for n, notice in left_out.items() if fields[n].names is None]
     notices += [] if vendor.first_row else _rows_above(header)
+    notices += _assumed_comma(sample, fields, header.delimiter)
     _refuse_stacked(sample, fields, titles)
     body = Body(header.delimiter, fields, keys)
     found = body.read(source)
@@ -250,6 +254,19 @@ def _left_out(fields: list[Field], titles: list[str], last: int) -> dict[int, st
             text = f"Column {n + 1} holds text, such as {field.example[:30]!r}, and was left out."
             notices[n] = noted("column_left_out", text)
     return notices
+
+
+def _assumed_comma(sample: list[list[str]], fields: list[Field], delimiter: str) -> list[str]:
+    """Only semicolons between the columns show that 32,452 is no whole number."""
+    places = [n for n, field in enumerate(fields) if field.kind == NUMBER and field.mark == ","]
+    marked = [cell for row in sample for n in places if "," in (cell := cell_at(row, n))]
+    if delimiter == ";" or not marked or not all(re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", c) for c in marked):
+        return []
+    text = (
+        f"Warning: {marked[0]!r} was read as {marked[0].replace(',', '.')}. "
+        "If its comma separates thousands, save the file without such separators."
+    )
+    return [noted("decimal_comma_assumed", text)]
 
 
 def _refuse_stacked(sample: list[list[str]], fields: list[Field], titles: list[str]) -> None:

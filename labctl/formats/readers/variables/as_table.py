@@ -47,7 +47,8 @@ class Variables:
     def add(self, name: str, value: object, depth: int = 0) -> None:
         """An array, a dict for a structure, a tuple of dicts for an array of them, or a list for cells."""
         if depth > DEEPEST or value is OBJECT:
-            self.leave_out(name, "is an object, such as a MATLAB table (use table2array), or lies too deep")
+            kinds = "a MATLAB table (use table2array) or datetime (use posixtime)"
+            self.leave_out(name, f"is an object, such as {kinds}, or lies too deep")
         elif isinstance(value, dict):
             for key, item in value.items():
                 self.add(f"{name}.{key}" if name else key, item, depth + 1)
