@@ -159,12 +159,12 @@ def _alone(
             swap = "" if other is own else " Name the radar's file first, and this one with --reference."
             raise own.unclear("it holds no radar", f"If one of these is a radar, name it with --radar.{swap}")
         if len(own.channels) == 1 and other is own:
-            raise own.unclear(
+            raise own.which_radar(
                 "its one channel is named as something other than a radar",
                 "If it is one, name it with --radar. Otherwise pass --ref-kind ecg, pulse or belt.",
             )
         lone = " To analyse a reference alone, pass --ref-column." if other is own else ""
-        raise own.unclear("the names do not say which is the radar", PASS_RADAR + lone)
+        raise own.which_radar("the names do not say which is the radar", PASS_RADAR + lone)
     only_belt = not asked and not own.with_role(*REFERENCE_KINDS)
     channel = named or (None if only_belt else find_reference(own, [], kind, asked=True))
     if channel and kind is None and own.role(channel) == "belt":

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from labctl._errors import LabctlError
+from labctl._errors import LabctlError, WhichRadarError
 from labctl._notice import Notice
 from labctl.formats._recording import Progress, Recording
 from labctl.measurement.channel_roles import load_reference, load_signals
@@ -38,7 +38,7 @@ def from_files(
     try:
         signals = load_signals(file, options, progress)
     except LabctlError as error:
-        if not (in_study and isinstance(file, Path) and file.exists()):
+        if isinstance(error, WhichRadarError) or not (in_study and isinstance(file, Path) and file.exists()):
             raise
         signals, no_radar = (
             _reference_alone(file, options, error),

@@ -5,6 +5,7 @@ import pytest
 from scipy.io import savemat
 
 from labctl import LabctlError
+from labctl._errors import WhichRadarError
 from tests.formats.samples import csv, load_signals
 
 T = np.arange(1000) / 100
@@ -270,3 +271,32 @@ def test_a_vna_that_titles_its_time_as_frequency(table):
 def test_range_bins_that_take_turns_are_not_one_signal(table):
     with pytest.raises(LabctlError, match="take turns"):
         load_signals(table("time,range_bin,I,Q", T // 0.04 * 0.04, np.arange(1000) % 4, Z.real, Z.imag))
+
+
+def test_only_the_phase_is_the_radar_in_the_table_of_tis_demo(table):
+    titles = "rangeBinIndexPhase,rangeBinPhaseIndex,unwrapPhasePeak_mm,outputFilterBreathOut,"
+    titles += "confidenceMetricBreathOut,sumEnergyBreathWfm,heartRateEst_FFT"
+    found = load_signals(table(titles, T // 3, T // 3, PHASE, PULSE, PULSE, PULSE, 70 + PULSE), rate_hz=100)
+    np.testing.assert_allclose(found.radar.samples, PHASE)
+    assert (found.radar.unit, found.reference, found.belt, found.notices) == ("mm", None, None, ())
+
+
+def test_a_modules_filtered_phases_are_neither_radar_nor_belt(table):
+    found = load_signals(table("time,heart_phase,breath_phase,total_phase", T, PULSE, PULSE, PHASE))
+    assert (found.radar.label, found.belt) == ("total_phase", None)
+
+
+@pytest.mark.parametrize("names", [("phase_a", "phase_b"), ("left", "right")])
+def test_not_knowing_the_radar_is_a_question_with_its_answers(table, names):
+    path = table(",".join(["time", *names, "temperature"]), T, PHASE, PULSE, PULSE)
+    with pytest.raises(WhichRadarError) as raised:
+        load_signals(path)
+    assert raised.value.candidates == names
+    assert [load_signals(path, radar=name).radar.label for name in names] == list(names)
+
+
+def test_a_belts_own_rate_is_no_radar(table):
+    rates = np.where(np.arange(1000) % 200 == 0, 15.0, np.nan)
+    path = table("Lauf 1:Zeit(s),Lauf 1:Kraft(N),Lauf 1:Atemzahl(bpm)", T, PULSE, rates)
+    found = load_signals(path, ref_column="2", ref_kind="belt")
+    assert (found.radar, found.belt.label) == (None, "Lauf 1:Kraft(N)")

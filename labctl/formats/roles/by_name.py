@@ -94,7 +94,8 @@ _PLAIN |= {"analog", "input", "sample", "samples", "trace", "plot", "arr"}
 
 
 def _words(name: str) -> list[str]:
-    own = name.rpartition("/")[2] if not split_unit(name)[1] and "/q" not in fold(name) else name
+    is_path = not (split_unit(name)[1] or "/q" in fold(name) or "1/1024" in name)
+    own = name.rpartition("/")[2] if is_path else name
     own = re.sub(r"(?<=[A-Z]{3})BIT(REV)?$", "", own)  # BITalino's sensors, such as RESPBIT
     return re.sub(r"\bin phase\b", "inphase", " ".join(words(own))).replace("quadrature phase", "q").split()
 

@@ -73,7 +73,7 @@ def refuse_series(intervals_s: Floats, name: str, rate_hz: float | None) -> None
 def count_in_1024ths(intervals_s: Floats, times_s: Floats) -> bool:
     """Do the times show that these milliseconds are really Bluetooth's unit? Gaps only lengthen the times."""
     sums_s = np.nancumsum(intervals_s)
-    for stride in (1, max(1, len(sums_s) // 4)):
+    for stride in (1, max(1, len(sums_s) // 2)):
         with np.errstate(divide="ignore", invalid="ignore"):
             ratios = (times_s[stride:] - times_s[:-stride]) / (sums_s[stride:] - sums_s[:-stride])
         low, usual, high = np.nanpercentile(ratios, [25, 50, 75])

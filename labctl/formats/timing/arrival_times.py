@@ -75,9 +75,11 @@ def _share_of_jitter(times_s: Floats, slots: Ints, signals: Sequence[Samples]) -
         before, own, after = values[usable], values[usable + 1], values[usable + 2]
         expected, seen = late * (after - before), own - (before + after) / 2
         telling = np.isfinite(seen) & (expected != 0)
-        expected, seen = expected[telling], seen[telling]
-        if len(seen) < _FEWEST_STAMPS:
+        if telling.sum() < _FEWEST_STAMPS:
             continue
+        steps = np.maximum(np.abs(own - before), np.abs(after - own))
+        telling &= steps <= 6 * np.percentile(steps[telling], 60)  # not where a phase wraps
+        expected, seen = expected[telling], seen[telling]
         power = np.sum(expected**2)
         share = np.sum(expected * seen) / power
         variance = np.sum((expected * (seen - share * expected)) ** 2) / power**2 + 1e-6

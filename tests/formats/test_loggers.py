@@ -1,0 +1,147 @@
+"""Serial monitors' lines, JSON and FIT, written here as their programs write them."""
+
+import json
+import struct
+
+import numpy as np
+import pytest
+
+import labctl
+from labctl import LabctlError
+
+I, Q = np.arange(60) % 7 + 500, np.arange(60) % 5 - 2  # noqa: E741
+
+
+def facts(recording):
+    return [(channel.name, len(channel.samples), channel.rate_hz) for channel in recording.channels]
+
+
+@pytest.mark.parametrize(
+    "form",
+    ["I:{},Q:{}", "I:{} Q:{}", "I: {}\tQ: {}", "I = {}; Q = {}", ">I:{}\n>Q:{}", "I:{}.00,Q:{}.00,",
+     '"I:{},Q:{}"', "I (123) radar: I: {} | Q: {}", '{{"I": {}, "Q": {}}}', "{{'I': {}, 'Q': {}}}"],
+)  # fmt: skip
+def test_lines_that_name_their_values(read, form):
+    lines = [form.format(i, q) for i, q in zip(I, Q, strict=True)]
+    recording = read("\r\n".join(["Starting up", *lines, ""]), "log.txt")
+    assert facts(recording) == [("I", 60, None), ("Q", 60, None)]
+    np.testing.assert_array_equal([channel.samples for channel in recording.channels], [I, Q])
+
+
+@pytest.mark.parametrize(("form", "garbled"), [("I:{},Q:{}", "I:5?3,Q"), ('{{"I":{},"Q":{}}}', '{"I":5')])
+def test_a_garbled_line_keeps_its_place(read, form, garbled):
+    lines = [form.format(i, q) for i, q in zip(I, Q, strict=True)]
+    lines[20] = garbled
+    recording = read("\n".join(lines) + "\n", "log.txt")
+    np.testing.assert_array_equal(recording.channels[0].samples, np.where(np.arange(60) == 20, np.nan, I))
+    assert "line 21" in recording.notices[0]
+
+
+def test_a_serial_monitor_with_times_units_and_a_slower_value(read):
+    lines = []
+    for n in range(300):
+        stamp = f"10:00:{n / 10:06.3f} -> "
+        lines += [f"{stamp}total_phase: {n % 9 / 10}", f"{stamp}state: seated"]
+        if n % 10 == 0:
+            lines.append(f"{stamp}heart rate: {70 + n % 3} bpm")
+    recording = read("\n".join(lines) + "\n", "log.txt")
+    assert facts(recording) == [("total_phase", 300, 10), ("heart rate (bpm)", 30, 1)]
+
+
+def test_a_label_before_two_numbers_is_no_pair(read):
+    recording = read("".join(f"IQ: {i} {q}\n" for i, q in zip(I, Q, strict=True)))
+    np.testing.assert_array_equal([channel.samples for channel in recording.channels], [I, Q])
+
+
+ECG = np.arange(16 * 30) % 11
+PACKETS = [{"Timestamp": 4000 + 128 * n, "Samples": ECG[16 * n :][:16].tolist()} for n in range(30) if n != 9]
+MOTION = {"acc": {"Timestamp": 4000, "ArrayAcc": [{"x": 0.1, "y": 0.2, "z": 9.8}] * 4}}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        json.dumps({"Meas": {"ECG": PACKETS}}),
+        json.dumps({"data": [one for packet in PACKETS for one in ({"ecg": packet}, MOTION)]}, indent=1),
+        "\n".join(json.dumps({"ecg": packet}) for packet in PACKETS),
+    ],
+    ids=["logbook", "app", "lines"],
+)
+def test_packets_in_json_with_one_lost(read, text):
+    channel = read(text, "a.json").channels[0]
+    assert ("ecg" in channel.name.lower(), channel.rate_hz) == (True, 125)
+    np.testing.assert_array_equal(channel.samples, np.where(np.arange(480) // 16 == 9, np.nan, ECG))
+
+
+def test_json_with_a_list_for_each_signal(read):
+    recording = read(json.dumps({"fs": 50, "who": "a", "I": I.tolist(), "Q": Q.tolist()}, indent=1), "a.json")
+    assert facts(recording) == [("I", 60, 50), ("Q", 60, 50)]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"), [('{"rate": 50, "gains": [1, 2]}', "no list of samples"), ('{"I": [1, 2', "cut short")]
+)
+def test_json_that_is_no_recording(read, text, cause):
+    with pytest.raises(LabctlError, match=cause):
+        read(text, "a.json")
+
+
+def fit_file(rates_bpm, intervals_ms):
+    """By the FIT protocol: message 20 has a time and a rate, and message 78 up to five intervals."""
+    from fitdecode.utils import compute_crc
+
+    body = struct.pack("<BBBHB6B", 0x40, 0, 0, 20, 2, 253, 4, 0x86, 3, 1, 0x02)
+    body += struct.pack("<BBBHB3B", 0x41, 0, 0, 78, 1, 0, 10, 0x84)
+    body += b"".join(struct.pack("<BIB", 0, 10**9 + n, bpm) for n, bpm in enumerate(rates_bpm))
+    body += b"".join(struct.pack("<B5H", 1, *pair, *[0xFFFF] * 3) for pair in intervals_ms.reshape(-1, 2))
+    data = struct.pack("<BBHI4s", 12, 16, 2000, len(body), b".FIT") + body
+    return data + struct.pack("<H", compute_crc(data))
+
+
+def test_fit(read):
+    data = fit_file(70 + Q, I + 480)
+    rates, intervals = read(data, "run.fit").channels
+    assert (rates.rate_hz, rates.start_s, list(rates.samples)) == (1, 1631065600, list(70 + Q))
+    np.testing.assert_allclose(intervals.samples, (I + 480) / 1e3)
+    with pytest.raises(LabctlError, match="cut short"):
+        read(data[:200], "run.fit")
+
+
+def test_a_first_row_of_nan_is_no_title(read):
+    (channel,) = read(
+        "beat_time_s,label\nNaN,normal\n" + "".join(f"{n * 0.8:.1f},normal\n" for n in range(30))
+    ).channels
+    assert (channel.name, len(channel.samples)) == ("beat_time_s", 31)
+
+
+@pytest.mark.parametrize(("other", "warned"), [("7", True), ("0,5", False), ("0.5", False)])
+def test_a_comma_that_may_separate_thousands_is_not_passed_in_silence(read, other, warned):
+    recording = read("I\tQ\n" + "".join(f"32,{400 + n}\t{other}\n" for n in range(30)))
+    assert recording.channels[0].samples[0] == (32400 if other == "0.5" else 32.4)
+    assert any("thousands" in notice for notice in recording.notices) == warned
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["serial_ecg_host_time.csv", "openbci.txt", "ti_demo_log.csv", "rr_held.csv", "rate_excel_dates.csv",
+     "ecg_time_per_packet.csv", "arduino_plotter.txt", "arduino_monitor.txt", "module.jsonl",
+     "movesense.json"],
+)  # fmt: skip
+def test_loggers_files(data, name):
+    entries = json.loads((data / "loggers/EXPECTED.json").read_text(encoding="utf-8"))
+    expected = next(entry["expected"] for entry in entries if entry["path"] == name)
+    channels = labctl.read(data / "loggers" / name).channels
+    first = channels[0]
+    assert [len(channels), len(first.samples), first.rate_hz, first.samples[0]] == list(expected.values())
+
+
+def test_a_real_matlab_file_with_datetimes(data):
+    recording = labctl.read(data / "loggers/matlab_with_datetime.mat")
+    assert facts(recording)[:2] == [("data_i", 24000, 100), ("data_q", 24000, 100)]
+
+
+@pytest.mark.parametrize(("subject", "lost"), [("01", 0), ("03", 4), ("06", 0)])
+def test_a_real_radar_log_with_a_pcs_stamps(data, subject, lost):
+    """The losses are model-labelled, from a plot: lasting steps of one frame in the stamps' delay."""
+    phase = labctl.read(data / f"study/subject{subject}/radar.csv").channels[9]
+    assert (phase.name, phase.rate_hz, np.isnan(phase.samples).sum()) == ("unwrapPhasePeak_mm", 50, lost)
