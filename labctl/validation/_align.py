@@ -13,7 +13,7 @@ from labctl.validation._beats import TOLERANCE_S, interval_pairs, match, nearest
 from labctl.validation._stretches import Stretches
 
 MOST_DRIFT = 0.03
-_FEWEST_BEATS = 15
+FEWEST_BEATS = 15
 _AMPLE_BEATS = 60
 _WINDOW_BEATS = 24
 _WINDOWS = 6
@@ -65,16 +65,16 @@ class _Fit:
 def align(radar: Vitals, reference: Vitals) -> Alignment:
     """Fit the reference's start and clock to the radar's beats. An ambiguous fit raises LabctlError."""
     for name, vitals in (("radar", radar), ("reference", reference)):
-        if (count := len(instance(name, vitals, Vitals).beat_times_s)) < _FEWEST_BEATS:
-            raise NoAlignmentError(f"the {name} has {count} trusted beats, and {_FEWEST_BEATS} are needed")
+        if (count := len(instance(name, vitals, Vitals).beat_times_s)) < FEWEST_BEATS:
+            raise NoAlignmentError(f"the {name} has {count} trusted beats, and {FEWEST_BEATS} are needed")
     radar_s, reference_s = radar.beat_times_s, reference.beat_times_s
     believed = Stretches.believed(reference)
-    needed = max(_FEWEST_BEATS, min(len(radar_s) // 2, len(reference_s) // 2, _AMPLE_BEATS))
+    needed = max(FEWEST_BEATS, min(len(radar_s) // 2, len(reference_s) // 2, _AMPLE_BEATS))
     lines = [_grow(radar_s, reference_s, *guess) for guess in _guesses(radar_s, reference_s)]
     fits = [_judge(radar, reference, believed, *line) for line in lines]
     fits = [fit for fit in fits if fit.shared >= needed and abs(fit.scale - 1) <= MOST_DRIFT]
     best = max(fits, key=lambda fit: fit.evidence, default=None)
-    if best is None or best.matched < max(_FEWEST_BEATS, _LEAST_MATCHED * best.shared):
+    if best is None or best.matched < max(FEWEST_BEATS, _LEAST_MATCHED * best.shared):
         raise NoAlignmentError(
             "no offset makes the beats match. Check that the files belong together, and their rates"
         )

@@ -1,0 +1,177 @@
+"""A reference's offset and drift, from the radar's waveform averaged around the reference's beats.
+
+No radar beat is used, so no method can shape the fit. See docs/reference/synchronisation.md.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from labctl._arrays import Floats
+from labctl.validation._align import FEWEST_BEATS, MOST_DRIFT, NoAlignmentError
+from labctl.validation._chest_bands import GRID_HZ, ChestBands
+from labctl.validation._clock_scan import RESPONSE_S, SLIP_S, Scan, evidence, scan
+
+CRYSTAL_PPM = 2000.0
+"""Two devices' clocks may differ by this much. More is a wrong sample rate."""
+
+_CHEST_DELAY_S = 0.1  # from a beat to the middle of the chest's answer, which the data cannot tell
+_MOST_DRIFTS = 100  # in one scan. A longer record is searched in parts
+_PARTS = 4
+_MOST_BEATS = 2000  # in one average
+_OTHER_BEAT_S = 0.55
+# Set on several thousand wrong pairs; see benchmarks/study.py.
+_LEAST_MERIT = 8.0
+_LEAD_PER_ROOT, _LEAD_SHARE = 2.0, 0.25
+
+
+@dataclass(frozen=True)
+class Guess:
+    """Where a clock is expected. A fit there needs less evidence, as chance has fewer places to offer."""
+
+    offset_s: float
+    within_s: float = 2.0
+    drift_ppm: float = 0.0
+    within_ppm: float = CRYSTAL_PPM
+
+
+@dataclass(frozen=True)
+class ClockFit:
+    """A time t of the reference is ``offset_s + (1 + drift_ppm / 1e6) * t`` on the radar's clock."""
+
+    offset_s: float
+    drift_ppm: float
+    beats: int
+    """How many were averaged."""
+    evidence: float
+    """The log-likelihood ratio of this clock, against a chest that the beats do not move."""
+    rival: float
+    """The same for the next best clock."""
+
+
+def fit_clock(
+    chest: ChestBands | None, beats_s: Floats, guesses: Sequence[Guess] = (), drift_ppm: float | None = None
+) -> ClockFit:
+    """With ``drift_ppm``, only the offset is fitted. Raises NoAlignmentError unless one clock stands out."""
+    if len(beats_s) < FEWEST_BEATS:
+        raise NoAlignmentError(f"the reference has {len(beats_s)} beats, and {FEWEST_BEATS} are needed")
+    if chest is None:
+        raise NoAlignmentError("the radar has too little signal")
+    refusals = []
+    for part, part_s, drifts in _searches(chest, beats_s, guesses, drift_ppm):
+        found = scan(part, part_s, drifts)
+        span_s = _shared_s(part, part_s)
+        merit = found.evidence - np.log(_trials(found, span_s, drifts, guesses))
+        best = int(np.argmax(merit))
+        try:
+            rival = _judge(found, merit, best)
+        except NoAlignmentError as refusal:
+            refusals.append((merit[best], refusal))
+            continue
+        pivot_s, at_s, drift = found.pivot_s[best], found.at_s[best], found.drift[best]
+        if drift_ppm is None:
+            drift = _refined_drift(chest, beats_s, pivot_s, at_s, drift, span_s)
+        times_s = _within(chest, at_s + (1 + drift) * (beats_s - pivot_s))
+        if len(times_s) < FEWEST_BEATS:
+            raise NoAlignmentError(f"the two share {len(times_s)} beats, and {FEWEST_BEATS} are needed")
+        offset_s = at_s - (1 + drift) * pivot_s + _middle_s(chest, times_s) - _CHEST_DELAY_S
+        return ClockFit(float(offset_s), float(1e6 * drift), len(times_s), float(found.evidence[best]), rival)
+    raise max(refusals, key=lambda one: one[0])[1]
+
+
+def _searches(
+    chest: ChestBands, beats_s: Floats, guesses: Sequence[Guess], drift_ppm: float | None
+) -> Iterator[tuple[ChestBands, Floats, Floats]]:
+    """Parts of the two records with the drifts to try on them, the likeliest first."""
+    span_s = _shared_s(chest, beats_s)
+    if drift_ppm is not None:
+        yield chest, beats_s, np.array([drift_ppm / 1e6])
+        return
+    ranges = [(0.0, MOST_DRIFT)]
+    if 2 * MOST_DRIFT * span_s > _MOST_DRIFTS * SLIP_S:
+        expected = [guess.drift_ppm / 1e6 for guess in guesses if abs(guess.drift_ppm) > CRYSTAL_PPM / 2]
+        ranges = [(middle, CRYSTAL_PPM / 1e6) for middle in (*expected, 0.0)] + ranges
+    for middle, reach in ranges:
+        part_s = min(span_s, _MOST_DRIFTS * SLIP_S / (2 * reach))
+        drifts = middle + np.linspace(-reach, reach, 2 * int(np.ceil(reach * part_s / SLIP_S)) + 1)
+        for after_s in np.linspace(0, span_s - part_s, min(_PARTS, int(np.ceil(span_s / part_s)))):
+            # The shorter record is the one to cut, since all of it may lie within the other.
+            if np.ptp(beats_s) > chest.end_s - chest.start_s:
+                first_s = chest.start_s + after_s
+                yield chest.between(first_s, first_s + part_s), beats_s, drifts
+            else:
+                first_s = beats_s[np.searchsorted(beats_s, beats_s[0] + after_s)]
+                yield chest, beats_s[(beats_s >= first_s) & (beats_s <= first_s + part_s)], drifts
+
+
+def _shared_s(chest: ChestBands, beats_s: Floats) -> float:
+    return max(RESPONSE_S, min(chest.end_s - chest.start_s, float(np.ptp(beats_s))))
+
+
+def _trials(found: Scan, span_s: float, drifts: Floats, guesses: Sequence[Guess]) -> Floats:
+    """For each clock, how many distinct ones are as likely beforehand. Chance picks the best of those."""
+
+    def count(offsets_s: float, drift_range: float) -> float:
+        return offsets_s / RESPONSE_S * (1 + min(drift_range, float(np.ptp(drifts))) * span_s / SLIP_S)
+
+    anywhere_s, crystal = len(found.drift) / GRID_HZ, CRYSTAL_PPM / 1e6
+    trials = np.where(abs(found.drift) <= crystal, count(anywhere_s, 2 * crystal), count(anywhere_s, np.inf))
+    for guess in guesses:
+        offset_s = found.at_s - _CHEST_DELAY_S - (1 + found.drift) * found.pivot_s
+        near = abs(offset_s - guess.offset_s) <= guess.within_s
+        trials[near] = np.minimum(trials[near], count(2 * guess.within_s, np.inf))
+        if len(drifts) > 1:
+            near &= abs(1e6 * found.drift - guess.drift_ppm) <= guess.within_ppm + 1e6 * SLIP_S / span_s
+        trials[near] = np.minimum(trials[near], count(2 * guess.within_s, 2e-6 * guess.within_ppm))
+    return np.asarray(trials)
+
+
+def _judge(found: Scan, merit: Floats, best: int) -> float:
+    """The evidence of the next best clock. The other clocks show what chance does with these two signals."""
+    if merit[best] < _LEAST_MERIT:
+        raise NoAlignmentError(
+            "on no clock does the radar move with the reference's beats. Check that the files belong together"
+        )
+    apart_s = found.at_s + (1 + found.drift) * (found.pivot_s[best] - found.pivot_s) - found.at_s[best]
+    rival = int(np.argmax(np.where(abs(apart_s) > _OTHER_BEAT_S, merit, -np.inf)))
+    strength = found.evidence[best]
+    if merit[best] - merit[rival] < max(_LEAD_PER_ROOT * np.sqrt(strength), _LEAD_SHARE * strength):
+        offsets_s = (found.at_s - _CHEST_DELAY_S - (1 + found.drift) * found.pivot_s)[[best, rival]]
+        raise NoAlignmentError(
+            f"the fit is ambiguous, as offsets of {offsets_s[0]:z.2f} s and {offsets_s[1]:z.2f} s "
+            "match about equally well"
+        )
+    return float(found.evidence[rival])
+
+
+def _refined_drift(
+    chest: ChestBands, beats_s: Floats, pivot_s: float, at_s: float, drift: float, span_s: float
+) -> float:
+    """Sharpens the average over ever more of the record, so that no error can grow to a whole beat."""
+    lags_s = np.arange(-RESPONSE_S / 2, RESPONSE_S / 2, 1 / GRID_HZ)
+    since_s = beats_s - pivot_s
+    whole_s = abs(since_s).max()
+    doublings = max(0, int(np.ceil(np.log2(2 * whole_s / span_s))))
+    for reach_s in span_s / 2 * 2.0 ** np.arange(doublings + 1):
+        near_s = _within(chest, at_s + (1 + drift) * since_s[abs(since_s) <= reach_s]) - at_s
+        if len(near_s) < FEWEST_BEATS:
+            continue
+        near_s = near_s[:: 1 + len(near_s) // _MOST_BEATS] / (1 + drift)
+        for slip_s in (3 * SLIP_S, SLIP_S / 3):
+            drifts = drift + np.linspace(-slip_s, slip_s, 19) / np.ptp(near_s)
+            powers = [np.mean(chest.summed(at_s + (1 + one) * near_s, lags_s) ** 2, axis=1) for one in drifts]
+            drift = float(drifts[np.argmax(evidence(np.transpose(powers), chest.edges_hz))])
+    return drift
+
+
+def _within(chest: ChestBands, times_s: Floats) -> Floats:
+    return times_s[(times_s > chest.start_s + RESPONSE_S) & (times_s < chest.end_s - RESPONSE_S)]
+
+
+def _middle_s(chest: ChestBands, times_s: Floats) -> float:
+    """Of the power in the averaged waveform, from the times."""
+    lags_s = np.arange(-0.6 * RESPONSE_S, 0.6 * RESPONSE_S, 1 / GRID_HZ)
+    average = chest.summed(times_s[:: 1 + len(times_s) // _MOST_BEATS], lags_s)
+    power = (chest.edges_hz[:, 1] - chest.edges_hz[:, 0]) @ average**2
+    return float(lags_s @ power**2 / max(power @ power, 1e-30))

@@ -1,0 +1,78 @@
+"""How strongly the radar, averaged around a reference's beats, stands above noise on each trial clock."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+from scipy.ndimage import uniform_filter1d
+
+from labctl._arrays import Floats, Samples
+from labctl.validation._chest_bands import FINE_HZ, GRID_HZ, ChestBands, flattened
+
+RESPONSE_S = 0.5
+"""How long the chest moves after a beat."""
+SLIP_S = 0.04
+"""By how much two neighbouring trial drifts differ over a whole record."""
+
+_MARGIN_S = 1.0
+_LEAST_OVERLAP = 0.25  # of the greatest. Less counts as this much, so that a few beats prove nothing
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """For each place of the reference on the radar's clock, the drift that fits best there."""
+
+    pivot_s: Floats
+    """A time of the reference in the middle of what it shares with the radar."""
+    at_s: Floats
+    """Where on the radar's clock the chest answers a beat at ``pivot_s``."""
+    drift: Floats
+    evidence: Floats
+
+
+def evidence(power: Floats, edges_hz: Floats) -> Floats:
+    """The log-likelihood ratio of a response, from each band's mean power in it. Noise has a power of 1."""
+    power = np.maximum(power, 1)
+    freedom = 2 * RESPONSE_S * (edges_hz[:, 1] - edges_hz[:, 0])
+    return np.asarray(freedom / 2 @ (power - 1 - np.log(power)))
+
+
+def scan(chest: ChestBands, beats_s: Floats, drifts: Floats) -> Scan:
+    """Both sides are whitened, so their correlation is white noise unless the beats move this chest."""
+    origin_s, length = beats_s[0] - _MARGIN_S, chest.samples.shape[1]
+    own_s = beats_s - origin_s
+    reach = int((own_s[-1] + _MARGIN_S) * (1 + drifts.max()) * GRID_HZ)
+    size = fft.next_fast_len(length + reach, real=True)
+    lags_s = np.arange(-reach, size - reach) / GRID_HZ
+    frequencies_hz = fft.rfftfreq(size, 1 / GRID_HZ)
+    inside = (frequencies_hz >= chest.edges_hz[:, :1]) & (frequencies_hz < chest.edges_hz[:, 1:])
+    bands = np.pad(chest.samples, ((0, 0), (reach, size - reach - length))).astype(np.float32)
+    spectra = fft.rfft(bands) * inside
+    noise = _noise(bands, _train(own_s * (1 + np.median(drifts)), size), inside)
+    best, best_drift = np.zeros(size), np.zeros(size)
+    for drift in drifts:
+        sums = fft.irfft(spectra * _train(own_s * (1 + drift), size).conj(), size)
+        found = evidence(uniform_filter1d(sums**2 / noise, int(RESPONSE_S * GRID_HZ)), chest.edges_hz)
+        best_drift[found > best] = drift
+        best = np.maximum(best, found)
+    first_s = np.maximum(lags_s, 0)
+    last_s = np.minimum(lags_s + own_s[-1] * (1 + best_drift), length / GRID_HZ)
+    middle_s = (first_s + last_s) / 2
+    return Scan(origin_s + (middle_s - lags_s) / (1 + best_drift), chest.start_s + middle_s, best_drift, best)
+
+
+def _train(times_s: Floats, size: int) -> Samples:
+    """The flattened spectrum of a pulse at each time."""
+    before = (times_s * GRID_HZ).astype(int)
+    share = times_s * GRID_HZ - before
+    pulses = np.bincount(before, 1 - share, size) + np.bincount(before + 1, share, size)
+    return flattened(fft.rfft(pulses.astype(np.float32)), FINE_HZ * size / GRID_HZ)
+
+
+def _noise(bands: Floats, train: Samples, inside: Floats) -> Floats:
+    """The variance of each band's sum at each lag. It follows the overlap, and the gaps on either side."""
+    size = bands.shape[1]
+    ours, theirs = (uniform_filter1d(one**2, int(GRID_HZ)) for one in (bands, fft.irfft(train * inside, size)))
+    variance = fft.irfft(fft.rfft(ours) * fft.rfft(theirs).conj(), size) / inside.mean(axis=1, keepdims=True)
+    floor = _LEAST_OVERLAP * variance.max(axis=1, keepdims=True) + 1e-12
+    return np.asarray(np.maximum(variance, floor), np.float32)
