@@ -23,7 +23,7 @@ _MOTION_BANDS_HZ = ((_LOWEST_HZ, 3.0), (3.0, 8.0), (8.0, 20.0))
 # Fast motion changes its sign with breathing, or from beat to beat. Its strength does not.
 _STRENGTH_BAND_HZ = (_LOWEST_HZ, 8.0)
 _FAST_HZ = 4.0
-_LEVEL_S = 2.0
+_LEVEL_S = 1.0
 _SHORTEST_S = 5.0
 _STEP_SIZE = 5.0  # times the size that four in five changes stay below
 
@@ -83,11 +83,11 @@ def chest_bands(signal: Samples, rate_hz: float, start_s: float = 0.0) -> ChestB
     return ChestBands(np.array(bands), np.array(edges_hz), start_s) if bands else None
 
 
-def flattened(spectrum: Samples, width: float) -> Samples:
-    """Divided by its own size, smoothed over ``width`` bins."""
+def flattened(spectrum: Samples, width: float, floor: float = 1e-6) -> Samples:
+    """Divided by its own size, smoothed over ``width`` bins. ``floor`` is a share of the mean power."""
     size = max(3, int(width)) | 1
     power = uniform_filter1d(uniform_filter1d(abs(spectrum) ** 2, size), size)
-    return np.asarray(spectrum / np.sqrt(np.maximum(power, 1e-6 * power.mean() + 1e-30)))
+    return np.asarray(spectrum / np.sqrt(abs(power) + floor * power.mean() + 1e-30))
 
 
 def _whitened(samples: Floats, rate_hz: float, width_hz: float, low_hz: float, high_hz: float) -> Floats:
@@ -105,9 +105,12 @@ def _quick(samples: Floats, sound: Mask, rate_hz: float, low_hz: float) -> Float
     odd = abs(changes - usual)
     if limit := _STEP_SIZE * np.quantile(odd[sound], 0.8):
         changes = np.where(odd > limit, usual, changes)
-    white = sound * _whitened(changes - changes.mean(), rate_hz, _COARSE_HZ, low_hz, np.inf)
-    power = uniform_filter1d(white**2, max(1, int(_LEVEL_S * rate_hz)))
-    return np.asarray(white / np.sqrt(np.maximum(power, np.median(power[sound])) + 1e-30))
+    quick = changes - changes.mean()
+    for _ in range(2):  # the first spectrum is mostly that of the movement
+        quick = sound * _whitened(quick, rate_hz, _COARSE_HZ, low_hz, np.inf)
+        power = uniform_filter1d(quick**2, max(1, int(_LEVEL_S * rate_hz)))
+        quick /= np.sqrt(np.maximum(power, np.median(power[sound])) + 1e-30)
+    return np.asarray(quick)
 
 
 def _on_grid(samples: Floats, rate_hz: float, count: int) -> Floats:

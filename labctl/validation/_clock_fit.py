@@ -7,23 +7,24 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import stdtrit
 
 from labctl._arrays import Floats
 from labctl.validation._align import FEWEST_BEATS, MOST_DRIFT, NoAlignmentError
 from labctl.validation._chest_bands import GRID_HZ, ChestBands
-from labctl.validation._clock_scan import RESPONSE_S, SLIP_S, Scan, evidence, scan
+from labctl.validation._clock_scan import CHEST_DELAY_S, RESPONSE_S, SLIP_S, Scan, evidence, scan
 
 CRYSTAL_PPM = 2000.0
 """Two devices' clocks may differ by this much. More is a wrong sample rate."""
 
-_CHEST_DELAY_S = 0.1  # from a beat to the middle of the chest's answer, which the data cannot tell
 _MOST_DRIFTS = 100  # in one scan. A longer record is searched in parts
 _PARTS = 4
+_AMPLE_BEATS, _NEARLY_ALL = 120, 0.85
 _MOST_BEATS = 2000  # in one average
 _OTHER_BEAT_S = 0.55
 # Set on several thousand wrong pairs; see benchmarks/study.py.
 _LEAST_MERIT = 8.0
-_LEAD_PER_ROOT, _LEAD_SHARE = 2.0, 0.25
+_CLEAR_LEAD, _CLEAR_SHARE = 40.0, 0.25
 
 
 @dataclass(frozen=True)
@@ -62,20 +63,24 @@ def fit_clock(
     for part, part_s, drifts in _searches(chest, beats_s, guesses, drift_ppm):
         found = scan(part, part_s, drifts)
         span_s = _shared_s(part, part_s)
-        merit = found.evidence - np.log(_trials(found, span_s, drifts, guesses))
+        trials = _trials(found, span_s, drifts, guesses)
+        merit = found.evidence - np.log(trials)
         best = int(np.argmax(merit))
+        pivot_s, at_s, drift = found.pivot_s[best], found.at_s[best], found.drift[best]
+        shared = len(_within(part, at_s + (1 + drift) * (part_s - pivot_s)))
+        # A chance likeness is easier to find in a small part of the two records.
+        share = min(1.0, shared / min(_AMPLE_BEATS, _NEARLY_ALL * span_s / np.median(np.diff(beats_s))))
         try:
-            rival = _judge(found, merit, best)
+            rival = _judge(found, best, share, trials, _trials(found, span_s, drifts, ()))
         except NoAlignmentError as refusal:
             refusals.append((merit[best], refusal))
             continue
-        pivot_s, at_s, drift = found.pivot_s[best], found.at_s[best], found.drift[best]
         if drift_ppm is None:
             drift = _refined_drift(chest, beats_s, pivot_s, at_s, drift, span_s)
         times_s = _within(chest, at_s + (1 + drift) * (beats_s - pivot_s))
         if len(times_s) < FEWEST_BEATS:
             raise NoAlignmentError(f"the two share {len(times_s)} beats, and {FEWEST_BEATS} are needed")
-        offset_s = at_s - (1 + drift) * pivot_s + _middle_s(chest, times_s) - _CHEST_DELAY_S
+        offset_s = at_s - (1 + drift) * pivot_s + _middle_s(chest, times_s) - CHEST_DELAY_S
         return ClockFit(float(offset_s), float(1e6 * drift), len(times_s), float(found.evidence[best]), rival)
     raise max(refusals, key=lambda one: one[0])[1]
 
@@ -118,8 +123,7 @@ def _trials(found: Scan, span_s: float, drifts: Floats, guesses: Sequence[Guess]
     anywhere_s, crystal = len(found.drift) / GRID_HZ, CRYSTAL_PPM / 1e6
     trials = np.where(abs(found.drift) <= crystal, count(anywhere_s, 2 * crystal), count(anywhere_s, np.inf))
     for guess in guesses:
-        offset_s = found.at_s - _CHEST_DELAY_S - (1 + found.drift) * found.pivot_s
-        near = abs(offset_s - guess.offset_s) <= guess.within_s
+        near = abs(found.offset_s - guess.offset_s) <= guess.within_s
         trials[near] = np.minimum(trials[near], count(2 * guess.within_s, np.inf))
         if len(drifts) > 1:
             near &= abs(1e6 * found.drift - guess.drift_ppm) <= guess.within_ppm + 1e6 * SLIP_S / span_s
@@ -127,22 +131,26 @@ def _trials(found: Scan, span_s: float, drifts: Floats, guesses: Sequence[Guess]
     return np.asarray(trials)
 
 
-def _judge(found: Scan, merit: Floats, best: int) -> float:
+def _judge(found: Scan, best: int, share: float, trials: Floats, all_trials: Floats) -> float:
     """The evidence of the next best clock. The other clocks show what chance does with these two signals."""
-    if merit[best] < _LEAST_MERIT:
+    strength, needed = found.evidence[best], np.log(trials[best]) + _LEAST_MERIT
+    if share * strength < needed:
         raise NoAlignmentError(
-            "on no clock does the radar move with the reference's beats. Check that the files belong together"
+            "on no clock does the radar move with the reference's beats, so the files may not belong together"
         )
     apart_s = found.at_s + (1 + found.drift) * (found.pivot_s[best] - found.pivot_s) - found.at_s[best]
-    rival = int(np.argmax(np.where(abs(apart_s) > _OTHER_BEAT_S, merit, -np.inf)))
-    strength = found.evidence[best]
-    if merit[best] - merit[rival] < max(_LEAD_PER_ROOT * np.sqrt(strength), _LEAD_SHARE * strength):
-        offsets_s = (found.at_s - _CHEST_DELAY_S - (1 + found.drift) * found.pivot_s)[[best, rival]]
+    others = np.where(abs(apart_s) > _OTHER_BEAT_S, found.evidence, 0)
+    rival = int(np.argmax(others))
+    # Two hearts of like rhythm match better than noise does, on many clocks. The bar rises by as much.
+    inflation = np.max(others / np.log(all_trials))
+    # A steady heart matches itself a beat later, too. But then the right clock leads by very much.
+    clear = strength - others[rival] >= max(_CLEAR_LEAD, _CLEAR_SHARE * strength)
+    if share * strength < inflation * needed and not clear:
         raise NoAlignmentError(
-            f"the fit is ambiguous, as offsets of {offsets_s[0]:z.2f} s and {offsets_s[1]:z.2f} s "
-            "match about equally well"
+            f"the fit is ambiguous, as offsets of {found.offset_s[best]:z.2f} s and "
+            f"{found.offset_s[rival]:z.2f} s both match"
         )
-    return float(found.evidence[rival])
+    return float(others[rival])
 
 
 def _refined_drift(
@@ -166,7 +174,7 @@ def _refined_drift(
 
 
 def _within(chest: ChestBands, times_s: Floats) -> Floats:
-    return times_s[(times_s > chest.start_s + RESPONSE_S) & (times_s < chest.end_s - RESPONSE_S)]
+    return times_s[(times_s > chest.start_s) & (times_s < chest.end_s)]
 
 
 def _middle_s(chest: ChestBands, times_s: Floats) -> float:
@@ -175,3 +183,18 @@ def _middle_s(chest: ChestBands, times_s: Floats) -> float:
     average = chest.summed(times_s[:: 1 + len(times_s) // _MOST_BEATS], lags_s)
     power = (chest.edges_hz[:, 1] - chest.edges_hz[:, 0]) @ average**2
     return float(lags_s @ power**2 / max(power @ power, 1e-30))
+
+
+def shared_guess(fits: Sequence[ClockFit]) -> Guess | None:
+    """What other recordings of one rig suggest. Their offsets count from what their files state."""
+    if len(fits) < 2:
+        return None
+    offsets_s, drifts_ppm = np.array([(fit.offset_s, fit.drift_ppm) for fit in fits]).T
+    # Student's interval for one more, so that few or scattered recordings promise little.
+    reach = stdtrit(len(fits) - 1, 0.95) * np.sqrt(1 + 1 / len(fits))
+    return Guess(
+        offset_s=float(offsets_s.mean()),
+        within_s=max(RESPONSE_S, float(reach * offsets_s.std(ddof=1))),
+        drift_ppm=float(drifts_ppm.mean()),
+        within_ppm=float(reach * drifts_ppm.std(ddof=1)),
+    )

@@ -11,10 +11,14 @@ from labctl.validation._chest_bands import FINE_HZ, GRID_HZ, ChestBands, flatten
 
 RESPONSE_S = 0.5
 """How long the chest moves after a beat."""
+CHEST_DELAY_S = 0.1
+"""From a beat to the middle of that movement. It is assumed, since the data cannot tell it from an offset."""
 SLIP_S = 0.04
 """By how much two neighbouring trial drifts differ over a whole record."""
 
 _MARGIN_S = 1.0
+# Of a paced heart, whitening would leave only the record's two ends, and those would match the radar's.
+_FADE_S, _FLOOR = 2.0, 0.04
 _LEAST_OVERLAP = 0.25  # of the greatest. Less counts as this much, so that a few beats prove nothing
 
 
@@ -28,6 +32,10 @@ class Scan:
     """Where on the radar's clock the chest answers a beat at ``pivot_s``."""
     drift: Floats
     evidence: Floats
+
+    @property
+    def offset_s(self) -> Floats:
+        return self.at_s - CHEST_DELAY_S - (1 + self.drift) * self.pivot_s
 
 
 def evidence(power: Floats, edges_hz: Floats) -> Floats:
@@ -65,14 +73,18 @@ def _train(times_s: Floats, size: int) -> Samples:
     """The flattened spectrum of a pulse at each time."""
     before = (times_s * GRID_HZ).astype(int)
     share = times_s * GRID_HZ - before
-    pulses = np.bincount(before, 1 - share, size) + np.bincount(before + 1, share, size)
-    return flattened(fft.rfft(pulses.astype(np.float32)), FINE_HZ * size / GRID_HZ)
+    from_end_s = np.minimum(times_s - times_s[0], times_s[-1] - times_s)
+    height = np.sin(np.pi / 2 * np.minimum(1, (from_end_s + 0.5) / _FADE_S))
+    pulses = np.bincount(before, height * (1 - share), size) + np.bincount(before + 1, height * share, size)
+    return flattened(fft.rfft(pulses.astype(np.float32)), FINE_HZ * size / GRID_HZ, _FLOOR)
 
 
 def _noise(bands: Floats, train: Samples, inside: Floats) -> Floats:
     """The variance of each band's sum at each lag. It follows the overlap, and the gaps on either side."""
     size = bands.shape[1]
-    ours, theirs = (uniform_filter1d(one**2, int(GRID_HZ)) for one in (bands, fft.irfft(train * inside, size)))
+    ours, theirs = (
+        uniform_filter1d(one**2, int(GRID_HZ)) for one in (bands, fft.irfft(train * inside, size))
+    )
     variance = fft.irfft(fft.rfft(ours) * fft.rfft(theirs).conj(), size) / inside.mean(axis=1, keepdims=True)
     floor = _LEAST_OVERLAP * variance.max(axis=1, keepdims=True) + 1e-12
     return np.asarray(np.maximum(variance, floor), np.float32)
