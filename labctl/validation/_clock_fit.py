@@ -17,12 +17,14 @@ from labctl.validation._clock_scan import CHEST_DELAY_S, RESPONSE_S, SLIP_S, Sca
 CRYSTAL_PPM = 2000.0
 """Two devices' clocks may differ by this much. More is a wrong sample rate."""
 
-_MOST_DRIFTS = 100  # in one scan. A longer record is searched in parts
-_PARTS = 4
+_SHORT_S, _LONG_S = 70.0, 900.0  # searched whole over every drift, and over a crystal's
+_PARTS = 3
+_WORTH_TRYING = 16.0
+_RARER = 3
 _AMPLE_BEATS, _NEARLY_ALL = 120, 0.85
 _MOST_BEATS = 2000  # in one average
 _OTHER_BEAT_S = 0.55
-# Set on several thousand wrong pairs; see benchmarks/study.py.
+# Set on some hundreds of wrong pairs, real and simulated. benchmarks/study.py counts those that pass.
 _LEAST_MERIT = 8.0
 _CLEAR_LEAD, _CLEAR_SHARE = 40.0, 0.25
 
@@ -63,7 +65,7 @@ def fit_clock(
     for part, part_s, drifts in _searches(chest, beats_s, guesses, drift_ppm):
         found = scan(part, part_s, drifts)
         span_s = _shared_s(part, part_s)
-        trials = _trials(found, span_s, drifts, guesses)
+        trials = _trials(found, span_s, guesses, drift_ppm is not None)
         merit = found.evidence - np.log(trials)
         best = int(np.argmax(merit))
         pivot_s, at_s, drift = found.pivot_s[best], found.at_s[best], found.drift[best]
@@ -71,7 +73,7 @@ def fit_clock(
         # A chance likeness is easier to find in a small part of the two records.
         share = min(1.0, shared / min(_AMPLE_BEATS, _NEARLY_ALL * span_s / np.median(np.diff(beats_s))))
         try:
-            rival = _judge(found, best, share, trials, _trials(found, span_s, drifts, ()))
+            rival = _judge(found, best, share, trials[best])
         except NoAlignmentError as refusal:
             refusals.append((merit[best], refusal))
             continue
@@ -88,52 +90,64 @@ def fit_clock(
 def _searches(
     chest: ChestBands, beats_s: Floats, guesses: Sequence[Guess], drift_ppm: float | None
 ) -> Iterator[tuple[ChestBands, Floats, Floats]]:
-    """Parts of the two records with the drifts to try on them, the likeliest first."""
-    span_s = _shared_s(chest, beats_s)
+    """The two records, or parts of very long ones, with the drifts to try on them. The likeliest are first."""
     if drift_ppm is not None:
         yield chest, beats_s, np.array([drift_ppm / 1e6])
-        return
-    ranges = [(0.0, MOST_DRIFT)]
-    if 2 * MOST_DRIFT * span_s > _MOST_DRIFTS * SLIP_S:
-        expected = [guess.drift_ppm / 1e6 for guess in guesses if abs(guess.drift_ppm) > CRYSTAL_PPM / 2]
-        ranges = [(middle, CRYSTAL_PPM / 1e6) for middle in (*expected, 0.0)] + ranges
-    for middle, reach in ranges:
-        part_s = min(span_s, _MOST_DRIFTS * SLIP_S / (2 * reach))
-        drifts = middle + np.linspace(-reach, reach, 2 * int(np.ceil(reach * part_s / SLIP_S)) + 1)
-        for after_s in np.linspace(0, span_s - part_s, min(_PARTS, int(np.ceil(span_s / part_s)))):
-            # The shorter record is the one to cut, since all of it may lie within the other.
-            if np.ptp(beats_s) > chest.end_s - chest.start_s:
-                first_s = chest.start_s + after_s
-                yield chest.between(first_s, first_s + part_s), beats_s, drifts
-            else:
-                first_s = beats_s[np.searchsorted(beats_s, beats_s[0] + after_s)]
-                yield chest, beats_s[(beats_s >= first_s) & (beats_s <= first_s + part_s)], drifts
+    elif _shared_s(chest, beats_s) <= _SHORT_S:
+        yield chest, beats_s, _drifts(0.0, MOST_DRIFT, _shared_s(chest, beats_s))
+    else:
+        for middle in _likely_drifts(chest, beats_s, guesses):
+            for part, part_s in _parts(chest, beats_s, _LONG_S):
+                yield part, part_s, _drifts(middle, CRYSTAL_PPM / 1e6, _shared_s(part, part_s))
+
+
+def _likely_drifts(chest: ChestBands, beats_s: Floats, guesses: Sequence[Guess]) -> Iterator[float]:
+    """A long record has too many drifts to try. Short parts may suggest one, but only the whole can prove it."""
+    yield from (guess.drift_ppm / 1e6 for guess in guesses if abs(guess.drift_ppm) > CRYSTAL_PPM / 2)
+    yield 0.0
+    drifts = _drifts(0.0, MOST_DRIFT, _SHORT_S)[::2]
+    scans = [scan(part, part_s, drifts) for part, part_s in _parts(chest, beats_s, _SHORT_S)]
+    best = max(scans, key=lambda found: found.evidence.max())
+    if best.evidence.max() > _WORTH_TRYING:
+        yield float(best.drift[np.argmax(best.evidence)])
+
+
+def _parts(chest: ChestBands, beats_s: Floats, part_s: float) -> Iterator[tuple[ChestBands, Floats]]:
+    """The shorter record is the one to cut, since all of it may lie within the other."""
+    span_s = _shared_s(chest, beats_s)
+    for after_s in np.linspace(0, max(0, span_s - part_s), min(_PARTS, int(np.ceil(span_s / part_s)))):
+        if np.ptp(beats_s) > span_s:
+            yield chest.between(chest.start_s + after_s, chest.start_s + after_s + part_s), beats_s
+        else:
+            later_s = beats_s[beats_s >= beats_s[0] + after_s]
+            yield chest, later_s[later_s <= later_s[0] + part_s]
+
+
+def _drifts(middle: float, reach: float, span_s: float) -> Floats:
+    return middle + np.linspace(-reach, reach, 2 * int(np.ceil(reach * span_s / SLIP_S)) + 1)
 
 
 def _shared_s(chest: ChestBands, beats_s: Floats) -> float:
     return max(RESPONSE_S, min(chest.end_s - chest.start_s, float(np.ptp(beats_s))))
 
 
-def _trials(found: Scan, span_s: float, drifts: Floats, guesses: Sequence[Guess]) -> Floats:
+def _trials(found: Scan, span_s: float, guesses: Sequence[Guess], drift_known: bool) -> Floats:
     """For each clock, how many distinct ones are as likely beforehand. Chance picks the best of those."""
-
-    def count(offsets_s: float, drift_range: float) -> float:
-        return offsets_s / RESPONSE_S * (1 + min(drift_range, float(np.ptp(drifts))) * span_s / SLIP_S)
-
-    anywhere_s, crystal = len(found.drift) / GRID_HZ, CRYSTAL_PPM / 1e6
-    trials = np.where(abs(found.drift) <= crystal, count(anywhere_s, 2 * crystal), count(anywhere_s, np.inf))
+    offsets = np.full(len(found.drift), len(found.drift) / GRID_HZ / RESPONSE_S)
+    # A wrong sample rate is the rarer case, and a free rate lets any two hearts keep step for a while.
+    within_ppm = np.where(abs(1e6 * found.drift) <= CRYSTAL_PPM, CRYSTAL_PPM, _RARER * 1e6 * MOST_DRIFT)
+    step_ppm = 1e6 * SLIP_S / span_s
     for guess in guesses:
         near = abs(found.offset_s - guess.offset_s) <= guess.within_s
-        trials[near] = np.minimum(trials[near], count(2 * guess.within_s, np.inf))
-        if len(drifts) > 1:
-            near &= abs(1e6 * found.drift - guess.drift_ppm) <= guess.within_ppm + 1e6 * SLIP_S / span_s
-        trials[near] = np.minimum(trials[near], count(2 * guess.within_s, 2e-6 * guess.within_ppm))
-    return np.asarray(trials)
+        offsets[near] = np.minimum(offsets[near], 2 * guess.within_s / RESPONSE_S)
+        near = abs(1e6 * found.drift - guess.drift_ppm) <= guess.within_ppm + step_ppm
+        within_ppm[near] = np.minimum(within_ppm[near], guess.within_ppm)
+    return offsets if drift_known else offsets * (1 + 2 * within_ppm / step_ppm)
 
 
-def _judge(found: Scan, best: int, share: float, trials: Floats, all_trials: Floats) -> float:
+def _judge(found: Scan, best: int, share: float, trials: float) -> float:
     """The evidence of the next best clock. The other clocks show what chance does with these two signals."""
-    strength, needed = found.evidence[best], np.log(trials[best]) + _LEAST_MERIT
+    strength, needed = found.evidence[best], np.log(trials) + _LEAST_MERIT
     if share * strength < needed:
         raise NoAlignmentError(
             "on no clock does the radar move with the reference's beats, so the files may not belong together"
@@ -142,7 +156,7 @@ def _judge(found: Scan, best: int, share: float, trials: Floats, all_trials: Flo
     others = np.where(abs(apart_s) > _OTHER_BEAT_S, found.evidence, 0)
     rival = int(np.argmax(others))
     # Two hearts of like rhythm match better than noise does, on many clocks. The bar rises by as much.
-    inflation = np.max(others / np.log(all_trials))
+    inflation = others[rival] / np.log(found.tried)
     # A steady heart matches itself a beat later, too. But then the right clock leads by very much.
     clear = strength - others[rival] >= max(_CLEAR_LEAD, _CLEAR_SHARE * strength)
     if share * strength < inflation * needed and not clear:

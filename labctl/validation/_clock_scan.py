@@ -32,6 +32,8 @@ class Scan:
     """Where on the radar's clock the chest answers a beat at ``pivot_s``."""
     drift: Floats
     evidence: Floats
+    tried: float
+    """How many distinct clocks there were."""
 
     @property
     def offset_s(self) -> Floats:
@@ -42,7 +44,7 @@ def evidence(power: Floats, edges_hz: Floats) -> Floats:
     """The log-likelihood ratio of a response, from each band's mean power in it. Noise has a power of 1."""
     power = np.maximum(power, 1)
     freedom = 2 * RESPONSE_S * (edges_hz[:, 1] - edges_hz[:, 0])
-    return np.asarray(freedom / 2 @ (power - 1 - np.log(power)))
+    return np.asarray((freedom / 2).astype(power.dtype) @ (power - 1 - np.log(power)))
 
 
 def scan(chest: ChestBands, beats_s: Floats, drifts: Floats) -> Scan:
@@ -66,7 +68,9 @@ def scan(chest: ChestBands, beats_s: Floats, drifts: Floats) -> Scan:
     first_s = np.maximum(lags_s, 0)
     last_s = np.minimum(lags_s + own_s[-1] * (1 + best_drift), length / GRID_HZ)
     middle_s = (first_s + last_s) / 2
-    return Scan(origin_s + (middle_s - lags_s) / (1 + best_drift), chest.start_s + middle_s, best_drift, best)
+    pivot_s = origin_s + (middle_s - lags_s) / (1 + best_drift)
+    tried = len(drifts) * size / GRID_HZ / RESPONSE_S
+    return Scan(pivot_s, chest.start_s + middle_s, best_drift, best, tried)
 
 
 def _train(times_s: Floats, size: int) -> Samples:
