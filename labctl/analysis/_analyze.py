@@ -42,6 +42,7 @@ def analyze(
     computed: str | Path | Mapping[str, str | os.PathLike[str] | float | None] | None = None,
     review: bool = True,
     reviews: str | Path | None = None,
+    ref_drift_ppm: float | None = None,
 ) -> Analysis:
     """Score a stored session, a file, a Recording or an array against its reference. Nothing is written.
 
@@ -55,6 +56,7 @@ def analyze(
         rate_hz=rate_hz,
         ref_rate_hz=ref_rate_hz,
         ref_offset_s=ref_offset_s,
+        ref_drift_ppm=ref_drift_ppm,
         carrier_hz=carrier_hz,
         start_s=start_s,
         end_s=end_s,

@@ -1,5 +1,6 @@
 """The verdict on each method in each phase."""
 
+import math
 from dataclasses import replace
 
 from labctl._notice import Notice
@@ -7,7 +8,6 @@ from labctl.analysis._displacement import chest_motion
 from labctl.analysis._phase_signals import RADAR_FAULTS, PhaseSignals
 from labctl.analysis._result import Result
 from labctl.measurement.model import Measurement
-from labctl.measurement.tracks import Timing
 from labctl.methods.choice import MethodChoice
 from labctl.processing._vitals import Trace, Vitals
 from labctl.validation._compare import (
@@ -31,17 +31,20 @@ _BREAKDOWNS = ("method_raised", "method_nonsense", "result_unreadable", *RADAR_F
 
 
 def score_phases(phases: list[PhaseSignals], measurement: Measurement, choice: MethodChoice) -> list[Result]:
-    results = []
+    results, rate_scale = [], _rate_scale(measurement)
     for phase in phases:
+        reference = phase.reference.vitals if phase.reference else None
+        if reference and reference.heart_rate_bpm:
+            reference = replace(reference, heart_rate_bpm=rate_scale * reference.heart_rate_bpm)
         motion = chest_motion(phase, measurement, choice)
         for name, radar in phase.estimates.items():
             measured = phase.has_radar or name in measurement.computed
-            found = _scored(phase, radar, measurement.timing, measured=measured)
+            found = _scored(phase, radar, reference, measurement, measured=measured)
             result = Result(
                 phase=phase.name,
                 method=name,
                 radar=radar,
-                reference=phase.reference.vitals if phase.reference else None,
+                reference=reference,
                 agreement=found.agreement,
                 _signals=phase,
                 _score=found,
@@ -52,10 +55,18 @@ def score_phases(phases: list[PhaseSignals], measurement: Measurement, choice: M
     return results
 
 
-def _scored(phase: PhaseSignals, radar: Vitals, timing: Timing, *, measured: bool) -> Score:
+def _rate_scale(measurement: Measurement) -> float:
+    """Undoes a crystal's fitted drift, which would otherwise take up a steady error in the radar's rate."""
+    timings = [measurement.radar_timing, *(one.timing for one in measurement.all_references)]
+    return math.prod(timing.clock.scale for timing in timings if timing.own_rates)
+
+
+def _scored(
+    phase: PhaseSignals, radar: Vitals, reference: Vitals | None, measurement: Measurement, *, measured: bool
+) -> Score:
     """``measured`` is False where no radar was ever meant to record."""
-    found = _score(phase, radar, timing, measured)
-    agreement = found.agreement
+    found = _score(phase, radar, reference, measurement, measured)
+    agreement, timing = found.agreement, measurement.timing
     if timing.source in ("data", "assumed"):
         # The offset has swallowed the delay, or is itself unknown.
         agreement = replace(agreement, delay_ms=None)
@@ -69,8 +80,9 @@ def _scored(phase: PhaseSignals, radar: Vitals, timing: Timing, *, measured: boo
     return replace(found, agreement=agreement)
 
 
-def _score(phase: PhaseSignals, radar: Vitals, timing: Timing, measured: bool) -> Score:
-    reference = phase.reference.vitals if phase.reference else None
+def _score(
+    phase: PhaseSignals, radar: Vitals, reference: Vitals | None, measurement: Measurement, measured: bool
+) -> Score:
     breaths_bpm = phase.breathing.rate_bpm if phase.breathing else None
 
     def unscored(verdict: Verdict, *reasons: Notice) -> Score:
@@ -88,4 +100,7 @@ def _score(phase: PhaseSignals, radar: Vitals, timing: Timing, measured: bool) -
         return unscored("pass", _EMPTY) if radar.heart_rate_bpm is None else unscored("fail", _FALSE_HEART)
     offset_s = phase.reference.start_s - phase.start_s if phase.reference else 0.0
     marks = (phase.excluded.shifted(-phase.start_s), phase.ectopic.shifted(-phase.start_s))
-    return score(radar, reference, None if timing.source == "failed" else offset_s, breaths_bpm, *marks)
+    aligned = measurement.timing.source != "failed"
+    return score(
+        radar, reference, offset_s if aligned else None, breaths_bpm, *marks, _rate_scale(measurement)
+    )

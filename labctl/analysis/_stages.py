@@ -3,7 +3,8 @@
 from dataclasses import replace
 from pathlib import Path
 
-from labctl.analysis._align_reference import align_reference, place_radar
+from labctl.analysis._align_reference import align_reference, place_radar, with_known_drift
+from labctl.analysis._check_clocks import check_clocks
 from labctl.analysis._cut_phases import NoOverlapError, cut_phases
 from labctl.analysis._cut_reference import add_references
 from labctl.analysis._estimate import estimate
@@ -20,13 +21,14 @@ from labctl.review.stored import correct
 def run_analysis(measurement: Measurement, choice: MethodChoice) -> Analysis:
     """From a loaded Measurement to its scored results."""
     measurement = correct(measurement)
-    measurement = place_radar(measurement, choice)
+    measurement = place_radar(with_known_drift(measurement))
     phases = cut_phases(measurement)
     phases = find_people(phases, measurement)
-    phases = estimate(phases, measurement, choice)
-    measurement = align_reference(measurement, phases, choice)
-    phases = add_references(phases, measurement, choice.normal_to_normal)
+    measurement = align_reference(measurement, phases)
+    estimated = estimate(phases, measurement, choice)
+    phases = add_references(estimated, measurement, choice.normal_to_normal)
     results = score_phases(phases, measurement, choice)
+    measurement = check_clocks(measurement, estimated, results, choice)
     return Analysis(
         results=tuple(results),
         notices=all_notices(measurement, phases, results),
@@ -48,10 +50,9 @@ def run_in_study(measurement: Measurement, choice: MethodChoice) -> Analysis:
 
 
 def on_one_clock(measurement: Measurement) -> Measurement:
-    """Corrected and aligned as ``run_analysis`` would have it. ``auto`` runs only to fit a clock."""
-    auto = MethodChoice.of("auto")
-    measurement = place_radar(correct(measurement), auto)
+    """Corrected and aligned as ``run_analysis`` would have it. No method runs."""
+    measurement = place_radar(with_known_drift(correct(measurement)))
     if measurement.options.ref_offset_s != "auto":
         return measurement
     phases = find_people(cut_phases(measurement), measurement)
-    return align_reference(measurement, estimate(phases, measurement, auto), auto)
+    return align_reference(measurement, phases)

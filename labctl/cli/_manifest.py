@@ -9,7 +9,9 @@ from labctl.cli._options import with_options
 from labctl.measurement.options import Options
 
 
-@with_options("radar", "ref_column", "ref_kind", "rate_hz", "ref_rate_hz", "ref_offset_s", "carrier_hz")
+@with_options(
+    "radar", "ref_column", "ref_kind", "rate_hz", "ref_rate_hz", "ref_offset_s", "ref_drift_ppm", "carrier_hz"
+)
 def command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of radar and reference files.")],
     options: Options,

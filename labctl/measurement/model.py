@@ -12,6 +12,7 @@ from labctl.measurement.options import Options
 from labctl.measurement.reference import Reference
 from labctl.measurement.tracks import BeatList, RateLog, Timing, Track, TrackReader
 from labctl.sessions import Phase, Segment
+from labctl.validation._clock_fit import Guess
 
 ComputedResult = BeatList | RateLog | float | Notice
 """What other software made of the radar, on the radar's clock, or why there is nothing."""
@@ -60,6 +61,8 @@ class Measurement:
     """Those on the recording's clock."""
     file_reference: Reference | None = None
     """One that came from a file or an array. It has a clock of its own, and overrules the others' beats."""
+    clock_guess: Guess | None = None
+    """What a study's other recordings suggest for its clock. The offset counts from the stated one."""
     subjects: int = 1
     distances_m: tuple[float, ...] = ()
     """Where the bench says that the subjects sat."""

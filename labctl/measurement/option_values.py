@@ -14,6 +14,7 @@ Computed: TypeAlias = dict[str, Path | float | None]
 """For each name: a file of beats or rates, one rate in bpm, or None where there is no result."""
 
 UNNAMED_RESULT = "computed"
+_MOST_DRIFT_PPM = 100_000
 _YES, _NO = ("yes", "y", "true", "1", "x"), ("no", "n", "false", "0")
 
 
@@ -70,6 +71,16 @@ def _offset(name: str, value: object) -> float | str:
     if (found := number(value, "s")) is None:
         raise LabctlError(
             f"{name} must be auto, or the seconds by which that file started later; got {value!r}."
+        )
+    return found
+
+
+def _drift(name: str, value: object) -> float:
+    found = number(value.lower().strip().removesuffix("ppm") if isinstance(value, str) else value)
+    if found is None or abs(found) > _MOST_DRIFT_PPM:
+        raise LabctlError(
+            f"{name} must be parts per million, such as 500 or -80, and at most {_MOST_DRIFT_PPM}; "
+            f"got {value!r}. To fit the drift, leave it out and pass --ref-offset auto."
         )
     return found
 
@@ -140,6 +151,7 @@ HERTZ = Kind(_hertz, float)
 CARRIER = Kind(_carrier, float)
 TIME = Kind(_time)
 OFFSET = Kind(_offset)
+DRIFT = Kind(_drift)
 ORDINAL = Kind(_ordinal, int)
 DISTANCE = Kind(_distance)
 SWITCH = Kind(_switch, bool)

@@ -42,7 +42,7 @@ class Option:
 
     @property
     def short(self) -> str:
-        return re.sub(r"_(hz|s|m)$", "", self.name)
+        return re.sub(r"_(hz|s|m|ppm)$", "", self.name)
 
     @property
     def flag(self) -> str:
@@ -74,6 +74,12 @@ class Options:
         kinds.OFFSET,
         "S|auto",
         "Seconds by which the reference started after the radar. auto fits it, and the clock drift.",
+        "reference",
+    )
+    ref_drift_ppm: float | None = _option(
+        kinds.DRIFT,
+        "PPM",
+        "Parts per million to add to the reference's times. With --ref-offset auto, 0 fits the offset alone.",
         "reference",
     )
     carrier_hz: float | None = _option(

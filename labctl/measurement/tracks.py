@@ -123,6 +123,11 @@ class Timing:
     source: Literal["session", "file", "given", "assumed", "data", "failed"]
     offset_s: float | None = None
     drift_percent: float | None = None
+    own_rates: bool = False
+    """Whether the drift was fitted and is a crystal's, so that heart rates stay on the devices' own clocks."""
+    stated_offset_s: float | None = None
+    rig: str | None = None
+    """Where a fit was tried: the offset that it started from, and what recordings of one rig have in common."""
 
     @property
     def clock(self) -> Clock:

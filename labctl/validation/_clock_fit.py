@@ -199,13 +199,13 @@ def _middle_s(chest: ChestBands, times_s: Floats) -> float:
     return float(lags_s @ power**2 / max(power @ power, 1e-30))
 
 
-def shared_guess(fits: Sequence[ClockFit]) -> Guess | None:
-    """What other recordings of one rig suggest. Their offsets count from what their files state."""
-    if len(fits) < 2:
+def shared_guess(clocks: Sequence[tuple[float, float]]) -> Guess | None:
+    """What the offsets and drifts of other recordings of one rig suggest for one more."""
+    if len(clocks) < 2:
         return None
-    offsets_s, drifts_ppm = np.array([(fit.offset_s, fit.drift_ppm) for fit in fits]).T
-    # Student's interval for one more, so that few or scattered recordings promise little.
-    reach = stdtrit(len(fits) - 1, 0.95) * np.sqrt(1 + 1 / len(fits))
+    offsets_s, drifts_ppm = np.transpose(clocks)
+    # Student's prediction interval, so that few or scattered recordings promise little.
+    reach = stdtrit(len(clocks) - 1, 0.95) * np.sqrt(1 + 1 / len(clocks))
     return Guess(
         offset_s=float(offsets_s.mean()),
         within_s=max(RESPONSE_S, float(reach * offsets_s.std(ddof=1))),

@@ -136,11 +136,13 @@ def score(
     respiration_bpm: float | None,
     excluded: Stretches = NOWHERE,
     ectopic: Stretches = NOWHERE,
+    rate_scale: float = 1.0,
 ) -> Score:
     """Without an offset, whole is held against whole and no beat is scored.
 
     A review's ``excluded`` time is left out of everything, and the time around its ``ectopic`` beats out of
-    the HRV. Both are on the radar's clock.
+    the HRV. Both are on the radar's clock. ``rate_scale`` takes a rate from the reference's beats back to the
+    reference's own clock, where ``reference.heart_rate_bpm`` is already.
     """
     alone = side_by_side("no reference", radar, reference, respiration_bpm)
     radar_bpm = radar.respiration_rate_bpm if offset_s is None else _respiration_outside(radar, excluded)
@@ -165,7 +167,7 @@ def score(
             why = [one.reworded(f"Bad reference: {one}") for one in why]
         why = why or [Notice("reference_too_short", "reference", words)]
         return Score(because(replace(alone, verdict="bad reference"), *why))
-    pair = Pair(radar, reference, offset_s or 0.0, believed, excluded)
+    pair = Pair(radar, reference, offset_s or 0.0, believed, excluded, rate_scale)
     if offset_s is None:
         agreement = replace(alone, scored_s=min(radar.duration_s, scored.duration_s))
         intervals_ms = _no_pairs()

@@ -54,8 +54,15 @@ class Pair:
     """``believed`` is where the reference is good, less the time that a review ``excluded``."""
 
     def __init__(
-        self, radar: Vitals, reference: Vitals, offset_s: float, believed: Stretches, excluded: Stretches
+        self,
+        radar: Vitals,
+        reference: Vitals,
+        offset_s: float,
+        believed: Stretches,
+        excluded: Stretches,
+        rate_scale: float,
     ) -> None:
+        self._rate_scale = rate_scale
         self._radar, self._reference, self._offset_s = radar, reference, offset_s
         self._believed, self._scored = believed, believed.clipped(0, radar.duration_s)
         self._any_excluded = excluded.clipped(0, radar.duration_s).duration_s > 0
@@ -74,7 +81,8 @@ class Pair:
         radar, reference = self._radar.heart_rate_bpm, self._reference.heart_rate_bpm
         scored_s, share = self._scored.duration_s, 1.0
         if scored_s < _NEARLY_ALL * self._believed.duration_s:
-            reference = _mean_rate(self._reference_intervals_s) or self._logged_rate() or reference
+            of_beats = _mean_rate(self._reference_intervals_s / self._rate_scale)
+            reference = of_beats or self._logged_rate() or reference
         if radar is not None and (self._any_excluded or scored_s < _NEARLY_ALL * self._radar.duration_s):
             radar, share = self._scored_radar_rate(), scored_s / self._radar.duration_s
         return rate_figures("radar", self._radar, radar, share) | {"reference_hr_bpm": reference}
@@ -127,7 +135,7 @@ class Pair:
         truth = reference_trend(self._reference, self._offset_s, self._radar.duration_s, window_s)
         if not len(truth.times_s):
             return np.full(len(times_s), np.nan)
-        return np.asarray(np.interp(times_s, truth.times_s, truth.rates_bpm))
+        return np.asarray(self._rate_scale * np.interp(times_s, truth.times_s, truth.rates_bpm))
 
     def variability(self, ectopic: Stretches) -> Figures:
         """Both over the time in which both were timing beats. A beat or two that the radar missed stay in."""

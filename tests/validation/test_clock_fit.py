@@ -3,7 +3,7 @@ import pytest
 
 from labctl.validation._align import NoAlignmentError
 from labctl.validation._chest_bands import chest_bands
-from labctl.validation._clock_fit import ClockFit, Guess, fit_clock, shared_guess
+from labctl.validation._clock_fit import Guess, fit_clock, shared_guess
 from tests.validation.hearts import chest, heart
 
 RATE_HZ = 50.0
@@ -86,9 +86,7 @@ def test_a_radar_without_signal_is_refused(signal):
 
 
 def test_other_recordings_of_the_rig_align_more_faint_ones_and_none_wrongly():
-    others = [
-        ClockFit(offset_s, ppm, 60, 99.0, 9.0) for offset_s, ppm in [(3.9, 450), (4.1, 550), (4.0, 500)]
-    ]
+    others = [(3.9, 450), (4.1, 550), (4.0, 500)]
     offsets_s = {"alone": [], "together": []}
     for seed in range(12):
         beats_s = heart(seed, 70)
