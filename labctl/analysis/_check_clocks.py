@@ -48,8 +48,8 @@ def check_clocks(
         return measurement
     words = (
         f"The clocks are at fault, so the beat scores understate the radar. With the reference starting at "
-        f"{fit.offset_s:z.2f} s and drifting by {1e6 * (fit.clock.scale - 1):+z.0f} ppm, the F1 of {method} is "
-        f"{fitted[method]:.0f} %, not {stated[method]:.0f} %. Pass --ref-offset auto"
+        f"{fit.offset_s:z.2f} s and drifting by {1e6 * (fit.clock.scale - 1):+z.0f} ppm, the F1 of "
+        f"{method} is {fitted[method]:.0f} %, not {stated[method]:.0f} %. Pass --ref-offset auto"
     )
     words += "." if reference.timing.drift_percent is None else ", and leave out --ref-drift."
     return measurement.noting(Notice("clocks_at_fault", "alignment", words))

@@ -124,10 +124,10 @@ class Timing:
     offset_s: float | None = None
     drift_percent: float | None = None
     own_rates: bool = False
-    """Whether the drift was fitted and is a crystal's, so that heart rates stay on the devices' own clocks."""
+    """Whether heart rates stay on the devices' own clocks, as they do where a small drift was fitted."""
     stated_offset_s: float | None = None
     rig: str | None = None
-    """Where a fit was tried: the offset that it started from, and what recordings of one rig have in common."""
+    """Where a fit was tried: the offset that it started from, and what recordings of one rig share."""
 
     @property
     def clock(self) -> Clock:

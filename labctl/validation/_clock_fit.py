@@ -90,7 +90,7 @@ def fit_clock(
 def _searches(
     chest: ChestBands, beats_s: Floats, guesses: Sequence[Guess], drift_ppm: float | None
 ) -> Iterator[tuple[ChestBands, Floats, Floats]]:
-    """The two records, or parts of very long ones, with the drifts to try on them. The likeliest are first."""
+    """The two records, or parts of very long ones, with the drifts to try. The likeliest are first."""
     if drift_ppm is not None:
         yield chest, beats_s, np.array([drift_ppm / 1e6])
     elif _shared_s(chest, beats_s) <= _SHORT_S:
@@ -102,7 +102,7 @@ def _searches(
 
 
 def _likely_drifts(chest: ChestBands, beats_s: Floats, guesses: Sequence[Guess]) -> Iterator[float]:
-    """A long record has too many drifts to try. Short parts may suggest one, but only the whole can prove it."""
+    """A long record has too many drifts to try. Short parts may suggest one; only the whole proves it."""
     yield from (guess.drift_ppm / 1e6 for guess in guesses if abs(guess.drift_ppm) > CRYSTAL_PPM / 2)
     yield 0.0
     drifts = _drifts(0.0, MOST_DRIFT, _SHORT_S)[::2]

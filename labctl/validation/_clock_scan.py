@@ -11,7 +11,7 @@ from labctl.validation._chest_bands import FINE_HZ, GRID_HZ, ChestBands, flatten
 
 RESPONSE_S = 0.5
 """How long the chest moves after a beat."""
-CHEST_DELAY_S = 0.1
+CHEST_DELAY_S = 0.05
 """From a beat to the middle of that movement. It is assumed, since the data cannot tell it from an offset."""
 SLIP_S = 0.04
 """By how much two neighbouring trial drifts differ over a whole record."""

@@ -66,13 +66,11 @@ def test_what_cannot_be_aligned_is_scored_on_its_rates():
     assert "alignment_failed" in [notice.code for notice in found.notices]
 
 
-def test_any_method_can_align_the_recording_and_their_order_is_nothing():
-    def late(signal, rate_hz):
-        return BEATS + 0.2
-
-    tables = [on_arrays(NOISE, order).table for order in (["auto", exact, late], [late, exact, "auto"])]
-    assert list(tables[0]["f1_percent"]) == [0, 100, 100] == list(tables[1]["f1_percent"])[::-1]
-    assert tables[0]["offset_s"][0] == tables[1]["offset_s"][0] == pytest.approx(-3.9)
+def test_no_method_has_a_say_in_the_clock():
+    assert list(on_arrays(NOISE, exact).table["alignment"]) == ["failed"]
+    tables = [on_arrays(SIGNALS["radar"], methods).table for methods in (crash, [exact, "elliptic"])]
+    assert tables[0]["offset_s"][0] == tables[1]["offset_s"][0] == pytest.approx(-4, abs=0.2)
+    assert tables[1]["f1_percent"][0] == 100
 
 
 def test_a_radar_that_stops_in_a_session_is_refused(tmp_path):

@@ -39,8 +39,8 @@ def jittered(beats_s, sd_s, seed=0):
 
 
 def chest(beats_s, duration_s, rate_hz, noise=0.01, seed=0):
-    """Breathing, and a short swing around 0.1 s after each beat."""
+    """Breathing, and a short swing around 0.05 s after each beat."""
     times_s = np.arange(0, duration_s, 1 / rate_hz)
-    since_s = times_s - beats_s[(np.searchsorted(beats_s, times_s + 0.2) - 1).clip(0)] - 0.1
+    since_s = times_s - beats_s[(np.searchsorted(beats_s, times_s + 0.2) - 1).clip(0)] - 0.05
     swings = 0.1 * np.exp(-((since_s / 0.08) ** 2)) * np.cos(2 * np.pi * 5 * since_s)
     return np.sin(1.6 * times_s) + swings + np.random.default_rng(seed).normal(0, noise, len(times_s))

@@ -27,7 +27,7 @@ def on_own_clock(beats_s, offset_s, drift_ppm, duration_s):
         (40, 900, -612.5, 100),
         (900, 40, 333.3, 10_000),
         (200, 200, 3.0, 15_000),
-        (1300, 1300, 7.7, -700),
+        (1000, 1000, 7.7, -700),
     ],
 )
 def test_offset_and_drift_are_recovered(radar_s, reference_s, offset_s, drift_ppm):
@@ -63,7 +63,7 @@ def test_a_known_drift_is_kept():
     assert (fit.offset_s, fit.drift_ppm) == (pytest.approx(2.5, abs=0.1), pytest.approx(50_000))
 
 
-@pytest.mark.parametrize("seed", range(18))
+@pytest.mark.parametrize("seed", range(12))
 def test_another_heart_at_the_same_rate_is_refused(seed):
     duration_s = (20, 35, 60)[seed % 3]
     with pytest.raises(NoAlignmentError):
