@@ -86,7 +86,7 @@ class DeviceClock:
             self.rate_hz, self.error_s = self._expected_hz, fitted.error_s + drift_s + unseen_s
         else:
             self.rate_hz, self.error_s = fitted.rate_hz, fitted.error_s + unseen_s
-        self.error_s += self.tolerance_s / len(rows) ** 2  # a few arrivals may all be late by chance
+        self.error_s += LINK_JITTER_S / len(rows) ** 2  # a few arrivals may all be late by chance
         self.start_s = float(np.min(times_s - rows / self.rate_hz))
 
     def _bucket(self, arrival: Arrival) -> int:

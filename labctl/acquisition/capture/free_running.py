@@ -73,7 +73,7 @@ class FreeStream(Worker):
         self._placer = PacketPlacer(self._clock, self)
         self._track: Track | None = None
         self._unstored: list[Samples] = []
-        self._started = self._down = False
+        self._proven = self._down = False
         self._heard_s = self._tried_at = 0.0
         self._awaited_row = self._packet_rows = self._gaps = 0
         if ranges_m is not None:
@@ -81,7 +81,7 @@ class FreeStream(Worker):
 
     def prove(self) -> None:
         self._device.start()
-        self._started, deadline = True, time.monotonic() + FIRST_DATA_S
+        self._proven, deadline = True, time.monotonic() + FIRST_DATA_S
         while not any(map(self._counts, self._device.read())):
             if time.monotonic() > deadline:
                 raise LinkError(
@@ -95,7 +95,7 @@ class FreeStream(Worker):
 
     def _record(self) -> None:
         try:
-            if not self._started:
+            if not self._proven:
                 self.prove()
             self._heard_s = self.capture.now()
             while not self.abandon.is_set():

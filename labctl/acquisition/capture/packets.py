@@ -6,7 +6,7 @@ from typing import Protocol
 
 from instruments import Packet
 from labctl._arrays import Samples
-from labctl.acquisition.capture.device_clock import Arrival, DeviceClock
+from labctl.acquisition.capture.device_clock import LINK_JITTER_S, Arrival, DeviceClock
 
 # Late packets are held until their delay has been level for this long and this many, or else the longest.
 LEVEL_S, LEVEL_PACKETS, LONGEST_HOLD_S = 1.5, 4, 10.0
@@ -67,7 +67,7 @@ class PacketPlacer:
         """No more packets will come soon, so judge those that are waiting as they stand."""
         while self._held:
             delay_s = min(self._clock.delay_s(arrival) for _, arrival in self._held)
-            if delay_s > (self._clock.tolerance_s if self._clock.stamped else SURE_PAUSE_S):
+            if delay_s > (LINK_JITTER_S if self._clock.stamped else SURE_PAUSE_S):
                 self._after_pause(delay_s)
             else:
                 self._release(len(self._held))
