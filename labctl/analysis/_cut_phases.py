@@ -52,11 +52,11 @@ def whole_radar(track: Track) -> PhaseSignals:
         kind="recording",
         start_s=track.start_s,
         duration_s=track.duration_s,
-        radar=_by_range(track),
+        radar=by_range(track),
     )
 
 
-def _by_range(track: Track) -> Track:
+def by_range(track: Track) -> Track:
     """Stepped S21 becomes echoes by range, and one channel a plain series."""
     samples, frequencies_hz = track.samples, track.frequencies_hz
     if samples.ndim == 2 and samples.shape[1] == 1:
@@ -98,7 +98,7 @@ def _cued(phase: Phase, measurement: Measurement) -> PhaseSignals:
     radar = measurement.radar_during(phase)
     radar = radar and radar.cut(*window_s)
     if radar and np.isfinite(radar.samples).any():
-        radar = _by_range(radar)
+        radar = by_range(radar)
         missing_s = np.array([radar.start_s - start_s, end_s - radar.end_s])
         if (late := missing_s > _LATE_S).any():
             radar = radar.padded(*np.where(late, missing_s * radar.rate_hz, 0).astype(int))

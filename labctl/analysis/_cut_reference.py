@@ -163,9 +163,15 @@ def _breathing_during(
         belt = clock.moved(belt).cut(*span_s)
     else:
         return None
-    if reference.corrections and (breaths := reference.corrections.breaths):
-        return Breathing("belt", beats_between(clock(breaths.times_s), breaths.adjacent, *span_s).rate())
-    return Breathing("belt", find_breaths(belt.samples.astype(float), belt.rate_hz)[0].rate())
+    breaths, spans = find_breaths(belt.samples.astype(float), belt.rate_hz)
+    times_s = breaths.times_s + belt.start_s
+    pauses = tuple(Span(one.start_s + belt.start_s, one.end_s + belt.start_s, one.kind) for one in spans)
+    if reference.corrections and (edited := reference.corrections.breaths):
+        breaths = beats_between(clock(edited.times_s), edited.adjacent, *span_s)
+        times_s = breaths.times_s + span_s[0]
+        # A reviewer who put a breath in a pause has overruled it.
+        pauses = tuple(one for one in pauses if not ((times_s > one.start_s) & (times_s < one.end_s)).any())
+    return Breathing("belt", breaths.rate(), belt, times_s, pauses if pauses or breaths.rate() else None)
 
 
 def _excluded(reference: Reference) -> Stretches:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from labctl._arrays import Floats, Samples
-from labctl._notice import Notice
+from labctl._notice import Notice, as_notice
 from labctl.analysis._estimate import estimate_of
 from labctl.analysis._phase_signals import PhaseSignals
 from labctl.measurement.model import Measurement
@@ -22,6 +22,7 @@ _NO_CIRCLE = Notice(
     "No displacement in mm: I and Q trace too little of a circle, or too rough a one, to fix its centre. "
     "A --calibration can supply the centre.",
 )
+_AC_COUPLED = Notice("no_displacement", "displacement", "No displacement in mm: the radar was AC-coupled.")
 
 
 def chest_motion(
@@ -31,6 +32,8 @@ def chest_motion(
     track = phase.channel
     if track is None or track.carrier_hz is None:
         return None
+    if any(as_notice(notice).code == "ac_coupled" for notice in measurement.notices):
+        return _AC_COUPLED if measurement.options.carrier_hz else None
     if not np.iscomplexobj(track.samples):
         if track.unit == "rad":
             return Trace(displacement_mm(track.samples, track.carrier_hz), track.rate_hz, "mm")
@@ -55,9 +58,3 @@ def raw_phase(iq: Samples) -> Floats:
     known, angles = np.isfinite(iq), np.full(len(iq), np.nan)
     angles[known] = np.unwrap(np.angle(iq[known]))
     return angles
-
-
-def depth_mm(motion: Trace | None) -> float | None:
-    """From trough to peak, without the outer 5 % at either end, which a jolt would set."""
-    known = motion.samples[np.isfinite(motion.samples)] if motion else np.empty(0)
-    return float(np.diff(np.percentile(known, [5, 95]))[0]) if len(known) else None

@@ -3,11 +3,14 @@
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
+import numpy as np
+
+from labctl._arrays import Floats
 from labctl._notice import Notice
 from labctl.measurement.reference import Corrections
 from labctl.measurement.tracks import Track
 from labctl.processing._people import Person
-from labctl.processing._vitals import Vitals
+from labctl.processing._vitals import Span, Vitals
 from labctl.sessions import Phase
 from labctl.validation._stretches import NOWHERE, Stretches
 
@@ -25,12 +28,52 @@ class ReferencePart:
     track: Track | None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Breathing:
     """The reference for the respiration rate."""
 
     source: Literal["belt", "pace"]
     rate_bpm: float | None
+    track: Track | None = None
+    times_s: Floats = field(default_factory=lambda: np.empty(0))
+    pauses: tuple[Span, ...] | None = None
+    """These three are a belt's, on the recording's clock. Its pauses are None if it shows no breathing."""
+
+
+@dataclass(frozen=True, eq=False)
+class HoldView:
+    """What one sensor shows of a cued hold and the time around it."""
+
+    chest: Track
+    kept: bool | None
+    still_s: tuple[float, float] | None
+
+
+@dataclass(frozen=True, eq=False)
+class CuedHold:
+    """The belt decides where it can, since the radar is what is being tested."""
+
+    cue_s: tuple[float, float]
+    radar: HoldView | None
+    belt: HoldView | None
+
+    @property
+    def source(self) -> Literal["belt", "radar"] | None:
+        if self.belt and self.belt.kept is not None:
+            return "belt"
+        return "radar" if self.radar and self.radar.kept is not None else None
+
+    @property
+    def kept(self) -> bool | None:
+        return self._deciding.kept if self._deciding else None
+
+    @property
+    def still_s(self) -> tuple[float, float] | None:
+        return self._deciding.still_s if self._deciding else None
+
+    @property
+    def _deciding(self) -> HoldView | None:
+        return self.belt if self.source == "belt" else self.radar
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -66,6 +109,7 @@ class PhaseSignals:
     # From the references.
     reference: ReferencePart | None = None
     breathing: Breathing | None = None
+    hold: CuedHold | None = None
     reviews: tuple[Corrections, ...] = ()
     reviewed: bool = False
     excluded: Stretches = NOWHERE

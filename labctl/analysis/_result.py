@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -10,10 +11,13 @@ import pandas as pd
 
 from labctl._arrays import Floats
 from labctl._notice import Notice, as_notice, codes
-from labctl.analysis._displacement import depth_mm
+from labctl.analysis._epochs import EPOCH_NUMBERS, Epochs
+from labctl.analysis._events import EVENT_COLUMNS, EVENT_NUMBERS, Events, event_figures, event_rows
 from labctl.analysis._phase_signals import PhaseSignals
 from labctl.measurement.model import Measurement
 from labctl.methods.choice import MethodChoice
+from labctl.processing._epochs import checked_epoch
+from labctl.processing._respiration.depth import usual_depth
 from labctl.processing._vitals import _NOTEBOOK, Trace, Vitals, _plain
 from labctl.validation._compare import SCORED, Agreement, Score
 from labctl.validation._pool import pool
@@ -23,7 +27,7 @@ if TYPE_CHECKING:
 
 # A column of None alone would otherwise not be numeric.
 _FLOATS = {one.name: float for one in fields(Agreement) if one.type == float | None}
-_FLOATS |= dict.fromkeys(("range_m", "displacement_mm"), float)
+_FLOATS |= dict.fromkeys(("range_m", "displacement_mm", *EVENT_NUMBERS), float)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,6 +41,8 @@ class Result:
     agreement: Agreement
     _signals: PhaseSignals = field(repr=False)
     _score: Score = field(repr=False)
+    _events: Events = field(repr=False)
+    _epochs: Epochs = field(repr=False)
     _motion: Trace | None = field(repr=False)
     """The chest's, in mm."""
     _notices: tuple[Notice, ...] = field(repr=False)
@@ -61,6 +67,12 @@ class Result:
     def windowed_rates_bpm(self) -> Floats:
         """Rows of (reference, radar) for each 10 s with a good reference. NaN where the radar has no rate."""
         return self._score.windows_bpm
+
+    @cached_property
+    def _depth_mm(self) -> float | None:
+        """The same for every method, since only auto marks movements."""
+        vitals = self._signals.estimates.get("auto", self.radar)
+        return usual_depth(self._motion, vitals) if self._motion else None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -131,6 +143,20 @@ class Analysis:
                 )
                 tables.append(labels.join(beats.assign(time_s=beats["time_s"] + start_s)))
         return pd.concat([one for one in tables if len(one)] or tables, ignore_index=True)
+
+    def event_table(self) -> pd.DataFrame:
+        """A row for each pause in chest motion, movement and fault, with times on the recording's clock."""
+        rows = [
+            self._labelled(one, row) for one in self.results for row in event_rows(one._events, one._signals)
+        ]
+        table = pd.DataFrame(rows, columns=["phase", "person", "method", *EVENT_COLUMNS, "simulated"])
+        return table.astype({name: float for name in EVENT_COLUMNS if name.endswith("_s")})
+
+    def epoch_table(self, epoch_s: float) -> pd.DataFrame:
+        """Rates, HRV, coverage and events for each ``epoch_s`` of each result, beside the reference's."""
+        epoch_s = checked_epoch(epoch_s)
+        rows = [self._labelled(one, row) for one in self.results for row in one._epochs.rows(epoch_s)]
+        return pd.DataFrame(rows).astype(dict.fromkeys(EPOCH_NUMBERS, float))
 
     def plot(self) -> Figure:
         """A matplotlib figure: the signal, and each method's beats and intervals beside the reference's."""
@@ -207,16 +233,22 @@ class Analysis:
             "start_s": phase.start_s,
             "person": phase.person,
             "range_m": result.radar.range_m,
-            "displacement_mm": depth_mm(result._motion),
+            "displacement_mm": result._depth_mm,
             "reviewed": phase.reviewed,
+            **event_figures(result._events, phase),
         }
+
+    def _labelled(self, result: Result, row: dict[str, Any]) -> dict[str, Any]:
+        label = {"phase": result.phase, "person": result.person, "method": result.method}
+        return label | row | {"simulated": self.simulated}
 
     def _parts(self, result: Result) -> dict[str, Any]:
         phase = result._signals
         label = {"phase": result.phase, "person": result.person, "simulated": self.simulated}
         compared = phase.reference or phase.breathing or phase.kind == "empty"
+        breathing = event_figures(result._events, phase) | {"events": event_rows(result._events, phase)}
         return {
-            "radar": result.radar.to_dict() | label,
+            "radar": result.radar.to_dict() | _plain(breathing) | label,
             "reference": result.reference.to_dict() | label if result.reference else None,
             "agreement": _plain(self._row(result)) if compared else None,
         }
@@ -229,5 +261,7 @@ def _in_brief(result: Result, numbered: bool = False) -> str:
         words.append(f"reference {found.reference_hr_bpm:.1f} bpm")
     if found.relative_error_percent is not None:
         words.append(f"error {found.relative_error_percent:.2f} %")
+    if (hold := result._signals.hold) and hold.kept is False:
+        words.append("hold not kept")
     whose = f", person {result.person}" if numbered and result.person else ""
     return f"{result.phase}{whose}: {', '.join([*words, found.verdict])}"

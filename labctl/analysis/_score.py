@@ -5,6 +5,8 @@ from dataclasses import replace
 
 from labctl._notice import Notice
 from labctl.analysis._displacement import chest_motion
+from labctl.analysis._epochs import Epochs
+from labctl.analysis._events import events_of
 from labctl.analysis._phase_signals import RADAR_FAULTS, PhaseSignals
 from labctl.analysis._result import Result
 from labctl.measurement.model import Measurement
@@ -40,6 +42,7 @@ def score_phases(phases: list[PhaseSignals], measurement: Measurement, choice: M
         for name, radar in phase.estimates.items():
             measured = phase.has_radar or name in measurement.computed
             found = _scored(phase, radar, reference, measurement, measured=measured)
+            events = events_of(phase, name, radar, measurement)
             result = Result(
                 phase=phase.name,
                 method=name,
@@ -48,6 +51,8 @@ def score_phases(phases: list[PhaseSignals], measurement: Measurement, choice: M
                 agreement=found.agreement,
                 _signals=phase,
                 _score=found,
+                _events=events,
+                _epochs=Epochs(phase, radar, events, measurement.timing, choice.normal_to_normal),
                 _motion=motion if isinstance(motion, Trace) else None,
                 _notices=(motion,) if isinstance(motion, Notice) else (),
             )

@@ -9,6 +9,7 @@ from labctl.analysis._cut_phases import NoOverlapError, cut_phases
 from labctl.analysis._cut_reference import add_references
 from labctl.analysis._estimate import estimate
 from labctl.analysis._find_people import find_people
+from labctl.analysis._holds import judge_holds
 from labctl.analysis._notices import all_notices
 from labctl.analysis._result import Analysis
 from labctl.analysis._score import score_phases
@@ -27,6 +28,7 @@ def run_analysis(measurement: Measurement, choice: MethodChoice) -> Analysis:
     measurement = align_reference(measurement, phases)
     estimated = estimate(phases, measurement, choice)
     phases = add_references(estimated, measurement, choice.normal_to_normal)
+    phases = judge_holds(phases, measurement)
     results = score_phases(phases, measurement, choice)
     measurement = check_clocks(measurement, estimated, results, choice)
     return Analysis(

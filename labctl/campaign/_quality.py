@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from labctl._errors import LabctlError
+from labctl._notice import as_notice
 from labctl.analysis._analyze import analyze
 
 
@@ -17,7 +18,12 @@ class Quality:
     """Whether the recording is whole and its reference good. None if the analysis failed."""
     summary: str
     reasons: tuple[str, ...] = ()
-    """For each phase that did not pass, why a value is missing."""
+    """For each phase that did not pass, why a value is missing; and each breath-hold that was not kept."""
+
+    @property
+    def hold_not_kept(self) -> bool:
+        """Whether the subject breathed when asked to hold. The take still counts if it is accepted."""
+        return any(as_notice(reason).code == "hold_not_kept" for reason in self.reasons)
 
 
 def assess(session: Path) -> Quality:
@@ -28,6 +34,7 @@ def assess(session: Path) -> Quality:
         reasons = tuple(
             why.reworded(f"{one.phase}: {why}") for one in doubtful for why in one.agreement.reasons
         )
+        reasons += tuple(notice for notice in analysis.notices if as_notice(notice).code == "hold_not_kept")
         return Quality(
             passed=analysis.passed, usable=analysis.usable, summary=analysis.summary, reasons=reasons
         )

@@ -74,7 +74,9 @@ class Terminal(Operator):
     def review(self, take: PlannedTake, session: Session, quality: Quality) -> Decision:
         if self._shown != session.path:
             self._shown = session.path
-            style = "green" if quality.passed else "yellow" if quality.passed is None else "red"
+            style = {True: "green", None: "yellow", False: "red"}[quality.passed]
+            if quality.hold_not_kept and quality.passed:
+                style = "yellow"
             facts = ", ".join([take.subject, *_settings(take.factors)])
             self._console.print(f"Quality of take {take.number} ({facts}):", style="bold")
             for line in quality.summary.split("; "):
@@ -87,6 +89,8 @@ class Terminal(Operator):
                 self._console.print(
                     "The reference is bad or data are missing: a retake is advised.", style="bold"
                 )
+            if quality.hold_not_kept:
+                self._console.print("The breath-hold was not kept: a retake is advised.", style="bold")
         if self._yes:
             return Decision("accept")
         return self._choose(

@@ -168,6 +168,8 @@ def test_a_hold_that_cannot_be_seen_is_not_judged():
     holed[290:320] = np.nan
     for chest in (noise, np.zeros(600), np.full(600, np.nan), holed):
         assert judge_hold(chest, 10, (20, 40), everywhere).kept is None
+    noises = np.random.default_rng(1).normal(size=(20, 320))
+    assert all(judge_hold(one, 10, (8, 24), everywhere[:320]).kept is None for one in noises)
     alone = held_mm(0, 60)[:100]
     assert judge_hold(alone, 10, (0, 10), ~everywhere[:100]).kept is None
     assert judge_hold(alone, 10, (0, 10), ~everywhere[:100], has_heartbeat=True).kept is True

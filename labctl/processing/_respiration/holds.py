@@ -17,6 +17,7 @@ LEAST_SEEN = 0.8
 LONGEST_BRIDGE_S = 1.0
 # A subject takes a moment to stop, and the last stroke blurs each edge.
 SLACK_S, SLACK_SHARE, MOST_SLACK_SHARE = 3.0, 0.1, 0.4
+LEAST_DEPTH = 2.0  # times the ripple. Noise has lulls too, but is no deeper than its ripple.
 # Even a shallow breath moves the chest this many times as far as a heartbeat does.
 HEARTBEATS_DEEP = 7.0
 
@@ -54,7 +55,7 @@ def judge_hold(
     if compared:
         depth = max(depth, np.quantile(moved[beside], 0.7))
     still_s = _stillness(motion, depth, rate_hz, cued)
-    if compared and still_s:
+    if compared and still_s and depth > LEAST_DEPTH * np.median(motion.ripples[cued & sound]):
         if _covers(still_s, cue_s):
             return Hold(True, still_s)
         return Hold(False, still_s) if sound[cued].all() else Hold(None)  # it may go on in a gap

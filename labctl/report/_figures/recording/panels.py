@@ -13,6 +13,7 @@ from labctl.analysis._displacement import raw_phase
 from labctl.analysis._phase_signals import PhaseSignals
 from labctl.analysis._result import Result
 from labctl.measurement.tracks import Track
+from labctl.processing._respiration import PAUSES
 from labctl.processing._trend import Trend
 from labctl.processing._vitals import Span, Vitals
 from labctl.report._figures.style import GREY, PALE, REFERENCE, TRUTH, Look, method_look, say
@@ -21,10 +22,12 @@ from labctl.validation._pair import reference_trend
 
 Results = Sequence[Result]
 
+PAUSE, PAUSE_INK = "#F7EDB5", "#B59B00"
 _POINTS = 2000
 _CLOSE_UP_S = 20.0
 _WHOLE_UP_TO_S = 40.0
 _LEAST_RANGE_BPM = 6.0
+_PLANE_S = 120.0
 _SPECTRUM_BPM = 240.0
 _MOST_MARKERS = 200
 _LANE = 1.75  # a trace from 0 to 1, and its beats above
@@ -51,7 +54,7 @@ def envelope(track: Track) -> tuple[Floats, Floats]:
     return times.repeat(2), np.column_stack([np.fmin.reduce(bins, 1), np.fmax.reduce(bins, 1)]).ravel()
 
 
-def _scaled(track: Track) -> Track:
+def scaled(track: Track) -> Track:
     """About 1 from trough to peak, whatever one artefact does."""
     known = track.samples[np.isfinite(track.samples)]
     low, high = np.percentile(known, [0.5, 99.5]) if len(known) else (0, 0)
@@ -64,13 +67,13 @@ def _time_axis(axes: Axes, phase: PhaseSignals, label: str) -> None:
     )
 
 
-def _remark(axes: Axes, words: str, edge: str) -> None:
+def remark(axes: Axes, words: str, edge: str) -> None:
     axes.text(1, 1, words, transform=axes.transAxes, ha="right", va=edge, fontsize=7, color=GREY)
 
 
 def mark_spans(axes: Axes, spans: Sequence[Span], start_s: float) -> None:
     """The stretches that could not be used, and their kinds."""
-    if spans := [span for span in spans if span.kind not in ("apnoea", "pause")]:
+    if spans := [span for span in spans if span.kind not in PAUSES]:
         axes.broken_barh(
             [(start_s + span.start_s, span.end_s - span.start_s) for span in spans],
             (0, 1),
@@ -79,7 +82,7 @@ def mark_spans(axes: Axes, spans: Sequence[Span], start_s: float) -> None:
             zorder=0,
         )
         words = "shaded: " + ", ".join(dict.fromkeys(span.kind for span in spans))
-        _remark(axes, words, "top")
+        remark(axes, words, "top")
 
 
 def _mark_excluded(axes: Axes, phase: PhaseSignals) -> None:
@@ -138,12 +141,14 @@ def waveform(axes: Axes, results: Results) -> None:
         _lane(axes, track, result.radar.beat_times_s + phase.start_s, window, level, method_look(n)["color"])
         if cleaned and result.method == "auto":
             # Its sharp peaks must not pass for the shape of the chest's movement.
-            _remark(axes, "auto's trace is its matched filter", "bottom")
+            remark(axes, "auto's trace is its matched filter", "bottom")
         level += lanes[n]
     if not level:
         say(axes, "No cleaned signal")
     close_up = "" if shown_s == phase.duration_s else f", the middle {shown_s:g} s"
     axes.set(xlabel=f"Time (s){close_up}", xlim=window, ylabel="Signal and beats", yticks=[])
+    if window[1] >= 1000:  # a label that long would run off the page
+        axes.locator_params("x", prune="upper")
 
 
 def _lane(
@@ -151,7 +156,7 @@ def _lane(
 ) -> Floats:
     """Gives the beats that are shown. They stand above the trace, since one need not lie on a peak."""
     if track and len((part := track.cut(*window)).samples):
-        times, values = envelope(_scaled(part))
+        times, values = envelope(scaled(part))
         axes.plot(times, values + level, color=colour, linewidth=0.7)
     beats_s = beats_s[(beats_s >= window[0]) & (beats_s <= window[1])]
     axes.plot(
@@ -229,20 +234,22 @@ def history(axes: Axes, results: Results) -> None:
     _time_axis(axes, phase, "Heart rate (bpm)")
 
 
-OVER_TIME = (raw, waveform, intervals, history)
-
-
 def plane(axes: Axes, results: Results) -> None:
     track = results[0]._signals.channel
     if track is None or not np.iscomplexobj(track.samples):
         axes.set_axis_off()
         return say(axes, "No I/Q plane:\n" + ("one channel" if track else "no samples"))
+    if track.duration_s > _PLANE_S:  # posture changes, and with it the circle
+        middle_s = (track.start_s + track.end_s) / 2
+        track = track.cut(middle_s - _PLANE_S / 2, middle_s + _PLANE_S / 2)
+        remark(axes, f"the middle {_PLANE_S:g} s", "bottom")
     points = track.samples[:: max(1, len(track.samples) // _POINTS)]
     axes.plot(points.real, points.imag, color=GREY, linewidth=0.3)
     unit = plain(track.unit) or "a.u."
     axes.set(xlabel=f"I ({unit})", ylabel=f"Q ({unit})")
     axes.set_aspect("equal", adjustable="datalim")
     axes.locator_params(nbins=2)
+    axes.locator_params("x", min_n_ticks=1)
 
 
 def spectrum(axes: Axes, results: Results) -> None:
