@@ -1,6 +1,6 @@
 """A quick look at whether a file holds a radar, a reference or both, for pairing the files of a folder."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +30,8 @@ class Contents:
     """Whether the file's own names say so. Otherwise it is a guess from the values."""
     problem: str | None = None
     """Why it is no recording that labctl can read as it stands."""
+    columns: tuple[str, ...] = field(default=(), compare=False)
+    """The names of its channels."""
 
 
 def guess_contents(path: Path) -> Contents:
@@ -45,6 +47,10 @@ def guess_contents(path: Path) -> Contents:
         return Contents()
     if recording.frequencies_hz is not None:
         return Contents(problem=f"{path} is a frequency sweep, not a time record.")
+    return replace(_roles(path, recording), columns=tuple(channel.name for channel in recording.channels))
+
+
+def _roles(path: Path, recording: Recording) -> Contents:
     file = File(path, recording)
     radar = bool(file.with_role("radar"))
     # Beside a radar, a list of rates or beats may be the radar's own estimate.

@@ -17,7 +17,7 @@ from labctl.study.entry import EXCLUSIONS, UNNAMED, Entry, entry_at, excluded, o
 
 MANIFEST = "manifest.csv"
 LABELS = ("file", "subject", "condition", "note", "exclude")
-_OTHER_TITLES = {
+OTHER_TITLES = {
     "subject": ("subject_id", "participant", "participant_id", "patient", "patient_id", "volunteer"),
     "note": ("notes", "comment", "comments", "remark", "remarks"),
 }
@@ -74,7 +74,7 @@ def _with_usual_titles(records: list[TextRow]) -> list[TextRow]:
     keys = records[0].cells if records else {}
     usual = {
         next((other for other in others if other in keys), title): title
-        for title, others in _OTHER_TITLES.items()
+        for title, others in OTHER_TITLES.items()
         if title not in keys
     }
     return [

@@ -24,8 +24,8 @@ _LONELY = {
     None: "neither its name nor its columns say whether it is a radar or a reference",
 }
 _NO_RECORDINGS = {
-    *(".cfg", ".db", ".doc", ".docx", ".fig", ".gif", ".html", ".ini", ".ipynb", ".jpeg", ".jpg", ".json"),
-    *(".jsonl", ".m", ".md", ".mp4", ".pdf", ".png", ".pptx", ".py", ".pyc", ".r", ".svg", ".tdms_index"),
+    *(".cfg", ".db", ".doc", ".docx", ".fig", ".gif", ".html", ".ini", ".ipynb", ".jpeg", ".jpg"),
+    *(".m", ".md", ".mp4", ".pdf", ".png", ".pptx", ".py", ".pyc", ".r", ".svg", ".tdms_index"),
     *(".tex", ".toml", ".xml", ".yaml", ".yml"),
 }
 
@@ -40,6 +40,7 @@ class File:
     """Holds its own reference."""
     problem: str | None = None
     """Why it cannot be read. With a partner it is still a recording, which the report must account for."""
+    columns: tuple[str, ...] = ()
 
 
 @dataclass
@@ -108,6 +109,9 @@ def _examined(folder: Path, path: Path, found: Pairing) -> File | None:
     if path.is_dir():
         return File(relative, name, "radar", complete=True)
     contents = guess_contents(path)
+    telling = contents.radar or contents.reference or (name.role and not contents.problem)
+    if path.suffix.lower() in (".json", ".jsonl") and not telling:
+        return None  # settings or notes
     problem = contents.problem and contents.problem.removeprefix(f"Cannot read {path}: ").rstrip(".")
     if problem and not name.role:
         found.unpaired[relative] = problem
@@ -117,7 +121,8 @@ def _examined(folder: Path, path: Path, found: Pairing) -> File | None:
         found.unpaired[relative] = "it may be the radar's own estimate, which belongs in a computed column"
         return None
     role = name.role or held
-    return File(relative, name, role, role == "radar" and contents.radar and contents.reference, problem)
+    complete = role == "radar" and contents.radar and contents.reference
+    return File(relative, name, role, complete, problem, contents.columns)
 
 
 def _whole_name(file: File) -> Hashable:

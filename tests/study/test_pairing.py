@@ -157,3 +157,48 @@ def test_nothing_is_overwritten_and_nothing_is_written_for_nothing(tmp_path):
     put(tmp_path, {"a_radar.csv": RADAR, "manifest.csv": "mine"})
     assert write_manifest(tmp_path, Options()).path.name == "manifest-2.csv"
     assert (tmp_path / "manifest.csv").read_text(encoding="utf-8") == "mine"
+
+
+def manifest(folder, *flags, typed=None):
+    return CliRunner().invoke(app, ["manifest", str(folder), *flags], typed, catch_exceptions=False).stdout
+
+
+def unnamed_radars(folder):
+    times_s = np.arange(1000) / 50
+    columns = np.column_stack([times_s, np.sin(times_s), np.cos(3 * times_s) * 40, np.sin(7 * times_s) * 900])
+    for subject in ("S1", "S2", "S3"):
+        np.savetxt(
+            folder / f"{subject}_radar.csv", columns, delimiter=",", header="time,foo,bar,baz", comments=""
+        )
+        put(folder, {f"{subject}_ecg.csv": ECG})
+
+
+def test_the_radars_column_is_asked_for_once(tmp_path, monkeypatch):
+    unnamed_radars(tmp_path)
+    monkeypatch.setattr("labctl.cli._manifest._can_ask", lambda: True)
+    assert manifest(tmp_path, typed="nine\n2\n").count("Which column is the radar") == 1
+    assert [entry.options.radar for entry in find_entries(tmp_path)[0]] == ["bar"] * 3
+
+
+def test_a_script_is_told_the_choices_and_can_answer_with_a_flag(tmp_path):
+    unnamed_radars(tmp_path)
+    printed = manifest(tmp_path)
+    assert printed.count("Which column is the radar") == 1 and "3. baz" in printed and "--radar" in printed
+    assert "Which column" not in manifest(tmp_path, "--radar", "baz")
+    assert [entry.options.radar for entry in find_entries(tmp_path / "manifest-2.csv")[0]] == ["baz"] * 3
+
+
+def test_a_second_run_offers_new_rows_and_keeps_the_users_work(tmp_path):
+    mine = "File;Reference;Participant;Weight (kg);rate_hz;ref_offset\n"
+    mine += "S1_radar.csv;S1_ecg.csv;Zoë;61,5;250;1,8\n"
+    put(tmp_path, {"S1_radar.csv": RADAR, "S1_ecg.csv": ECG})
+    (tmp_path / "manifest.csv").write_text(mine, encoding="utf-8")
+    assert "New recordings: none" in manifest(tmp_path) and not (tmp_path / "manifest-2.csv").exists()
+    put(tmp_path, {"S2_radar.csv": RADAR, "S2_ecg.csv": ECG})
+    assert "New recordings: 1 paired" in manifest(tmp_path)
+    assert (tmp_path / "manifest.csv").read_text(encoding="utf-8") == mine
+    lines = (tmp_path / "manifest-2.csv").read_text(encoding="utf-8-sig").splitlines()
+    assert [line.split(";")[:6] for line in lines] == [
+        *(line.split(";") for line in mine.splitlines()),
+        ["S2_radar.csv", "S2_ecg.csv", "S2", "", "250", ""],
+    ]
