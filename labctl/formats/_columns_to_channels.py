@@ -75,9 +75,12 @@ def assemble(format: str, tables: Sequence[FileTable]) -> Recording:
 def _by_column(channel: Channel, names: list[str] | None) -> list[Channel]:
     if names is None:
         return [channel]
+    columns = channel.samples
+    if len(names) > columns.shape[1]:  # I and Q in turn
+        columns = np.stack([columns.real, columns.imag], axis=-1).reshape(len(columns), -1)
     return [
         replace(channel, name=name, samples=as_samples(samples), ranges_m=None, frequencies_hz=None)
-        for name, samples in zip(names, channel.samples.T, strict=True)
+        for name, samples in zip(names, columns.T, strict=True)
     ]
 
 

@@ -50,3 +50,13 @@ def layout_number(layout: Layout, name: str, *, positive: bool = True) -> float 
         wanted = "a positive number" if positive else "a number"
         raise LabctlError(f"--layout {name} must be {wanted}; got {given!r}.")
     return value
+
+
+def layout_choice(layout: Layout, name: str, allowed: Collection[str]) -> str | None:
+    """None if it is not given."""
+    if (given := layout.get(name)) is None:
+        return None
+    if (word := str(given).lower()) not in allowed:
+        *others, last = allowed
+        raise LabctlError(f"--layout {name} must be {', '.join(others)} or {last}; got {given!r}.")
+    return word

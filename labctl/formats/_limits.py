@@ -1,5 +1,6 @@
 """Why a file is refused, and the sizes beyond which it is. docs/guides/files.md states them."""
 
+import math
 from importlib import import_module
 from typing import Any
 
@@ -20,6 +21,19 @@ def check_size(size_bytes: float) -> None:
             f"it holds {size_bytes / 1e9:.1f} GB, over the limit of {MAX_BYTES / 1e9:g} GB. "
             "Split it, or export fewer channels."
         )
+
+
+def unpacked_bytes(hdf5_file: Any, least_value_bytes: int = 4) -> float:
+    """What all its datasets fill once they are read. Each part of a complex number counts as a value."""
+    sizes = []
+
+    def add(name: str, node: Any) -> None:
+        if hasattr(node, "shape"):
+            parts = 2 if node.dtype.kind == "c" else len(node.dtype.names or "1")
+            sizes.append(math.prod(node.shape or ()) * max(node.dtype.itemsize, parts * least_value_bytes))
+
+    hdf5_file.visititems(add)
+    return float(sum(sizes))
 
 
 def cut_short(detail: str) -> LabctlError:

@@ -13,8 +13,9 @@ from labctl.formats._files_read import also_read, files_read
 from labctl.formats._layout_flag import Layout, as_layout
 from labctl.formats._library_warnings import library_warnings
 from labctl.formats._limits import check_size, no_samples
+from labctl.formats._possible import with_possible_values
 from labctl.formats._recording import Progress, Recording
-from labctl.formats.readers import citi, fit, scope_bin, tektronix
+from labctl.formats.readers import citi, fit, scope_bin, sigmf, tektronix
 from labctl.formats.readers.biopac import read_acq
 from labctl.formats.readers.edf import read_edf
 from labctl.formats.readers.hdf5 import read_hdf5
@@ -24,7 +25,7 @@ from labctl.formats.readers.npy import read_npy, read_npz
 from labctl.formats.readers.radars import read_radar
 from labctl.formats.readers.sports_watch import HRM_START, TRACK_START, read_hrm, read_track
 from labctl.formats.readers.tdms import read_tdms
-from labctl.formats.readers.text.reader import read_text
+from labctl.formats.readers.text.range_bins import read_text_or_bins
 from labctl.formats.readers.touchstone import read_touchstone
 from labctl.formats.readers.wav import read_wav
 from labctl.formats.readers.wfdb import header_of, read_wfdb, read_wfdb_beats
@@ -49,7 +50,13 @@ FORMATS = (
     Format("HDF5", read_hdf5, "h5|hdf5", rb"\x89HDF\r\n", has_layout=True),
     Format("NumPy", read_npy, "npy", rb"\x93NUMPY", has_layout=True),
     Format("NumPy", read_npz, "npz", rb"PK\x03\x04.{26}[^\0]{1,100}\.npy", has_layout=True),
-    Format("Excel", read_xlsx, "xlsx|xlsm", rb"PK\x03\x04.{26}(\[Content_Types|_rels/|docProps/|xl/)"),
+    Format(
+        "Excel",
+        read_xlsx,
+        "xlsx|xlsm",
+        rb"PK\x03\x04.{26}(\[Content_Types|_rels/|docProps/|xl/)",
+        has_layout=True,
+    ),
     Format("TDMS", read_tdms, "tdms", rb"TDSm"),
     Format("EDF", read_edf, "edf|bdf", rb"(0 {7}|\xffBIOSEMI).{160}\d\d.\d\d.\d{4}.\d\d.\d\d"),
     Format("WAV", read_wav, "wav", rb"(RIFF|RIFX|RF64).{4}WAVE"),
@@ -61,16 +68,18 @@ FORMATS = (
     Format("TCX or GPX", read_track, "tcx|gpx", TRACK_START),
     Format("FIT", fit.read_fit, "fit", fit.START),
     Format("JSON", read_json, "json", has_layout=True),
+    Format("SigMF", sigmf.read_sigmf, sigmf.SUFFIXES),
     Format("BIOPAC", read_acq, "acq"),
     Format("Touchstone", read_touchstone, r"s\d+p|ts"),
     Format("WFDB", read_wfdb, "hea"),
     Format("WFDB annotation", read_wfdb_beats, "atr|qrs"),
 )
-TEXT = Format("text", read_text, "")
+TEXT = Format("text", read_text_or_bins, "", has_layout=True)
 
 _REFUSED = {
     rb"\xd0\xcf\x11\xe0": "it is an old or password-protected Office file. Save it as .xlsx or CSV.",
     rb"\x1f\x8b|PK\x03\x04|7z\xbc\xaf|Rar!|BZh\d1AY|\xfd7zXZ": "it is an archive. Unpack it, or export CSV.",
+    rb"(?s)(.*\n)?(channelCfg|dfeDataOutputMode) \d": "it is a TI radar's settings. Name it with --config.",
     rb"TDSh": "it is only the index of a TDMS file. Open the .tdms file beside it.",
     rb"version https://git-lfs": "it is a Git LFS pointer, not the data. Fetch that with: git lfs pull",
     rb"\x80[\x02-\x05]": "it is a Python pickle, which could run code. Save the arrays with numpy.savez.",
@@ -116,6 +125,7 @@ def _read(path: Path, config: Path | None, given: Layout, progress: Progress | N
                 recording = format.reader(path, progress, given)
             else:
                 recording = format.reader(path, progress)
+    recording = with_possible_values(recording)
     return replace(recording, notices=tuple(dict.fromkeys([*recording.notices, *warned])))
 
 

@@ -90,7 +90,11 @@ def test_lost_frames_a_clock_column_and_sweeps(tmp_path, mat):
         file.update(s21=FRAMES, freq=np.linspace(2e9, 6e9, 120), ecg=np.ones(500))
         file["s21"].attrs["rate_hz"], file["ecg"].attrs["rate_hz"] = 20, 100
     found = load_signals(tmp_path / "a.h5")
-    assert (found.radar.frequencies_hz[-1], found.radar.carrier_hz, found.reference.rate_hz) == (6e9, 4e9, 100)
+    assert (found.radar.frequencies_hz[-1], found.radar.carrier_hz, found.reference.rate_hz) == (
+        6e9,
+        4e9,
+        100,
+    )
 
 
 def test_antennas_and_bins_become_one_row(mat):

@@ -7,7 +7,7 @@ import numpy as np
 
 from labctl.formats._columns_to_channels import assemble
 from labctl.formats._layout_flag import Layout
-from labctl.formats._limits import check_size
+from labctl.formats._limits import check_size, unpacked_bytes
 from labctl.formats._recording import Progress, Recording, noted
 from labctl.formats.readers.variables.as_table import DEEPEST, OBJECT, Variables, cell_columns, cells
 from labctl.formats.readers.variables.vendors import tables_in
@@ -27,7 +27,7 @@ def hdf5_variables(path: Path) -> Variables:
         # `visititems` follows no link, so nothing outside this file is opened.
         nodes: dict[str, Any] = {"": file}
         file.visititems(lambda name, node: nodes.update({name.replace("/", "."): node}))
-        check_size(sum(8.0 * (node.size or 0) for node in nodes.values() if isinstance(node, h5py.Dataset)))
+        check_size(unpacked_bytes(file, least_value_bytes=8))
         matlab = {name for name, node in nodes.items() if "." not in name and "MATLAB_class" in node.attrs}
         nodes = {
             n: node

@@ -6,12 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from labctl.formats._columns_to_channels import assemble
+from labctl.formats._layout_flag import Layout
 from labctl.formats._limits import check_size
 from labctl.formats._recording import Progress, Recording, noted
+from labctl.formats.readers.text.range_bins import has_lists, tables_with_lists, with_matrix
 from labctl.formats.readers.text.reader import no_table, read_tables, source_of
 
 
-def read_xlsx(path: Path, progress: Progress | None) -> Recording:
+def read_xlsx(path: Path, progress: Progress | None, layout: Layout) -> Recording:
     import openpyxl
 
     tables, size_bytes = [], path.stat().st_size
@@ -25,7 +27,8 @@ def read_xlsx(path: Path, progress: Progress | None) -> Recording:
                 lines.append("\t".join(map(_text, row)) + "\n")
                 if progress and len(lines) % 5000 == 0:
                     progress(file.tell(), size_bytes)
-            found = read_tables(source_of("".join(lines)))[1]
+            cells = "".join(lines)
+            found = tables_with_lists(cells, layout) if has_lists(cells) else read_tables(source_of(cells))[1]
             if not found and any(map(str.strip, lines)):
                 text = f"The sheet {sheet.title!r} has no table of numbers, and was left out."
                 skipped.append(noted("sheet_left_out", text))
@@ -35,7 +38,7 @@ def read_xlsx(path: Path, progress: Progress | None) -> Recording:
     if not tables:
         raise no_table()
     tables[0].notices += skipped
-    return assemble("Excel workbook", tables)
+    return with_matrix(assemble("Excel workbook", tables), layout)
 
 
 def _text(value: Any) -> str:

@@ -52,10 +52,14 @@ def whole_channels(recording: Recording) -> list[Channel]:
 def listed(recording: Recording) -> list[tuple[str, Channel]]:
     """As `numbered`, for people to read: a matrix stands once, with the numbers of its columns."""
     numbers = {channel: number for number, channel in numbered(recording)}
-    result, last = [], 0
+    result = []
     for channel in (*whole_channels(recording), *recording.extra_channels):
-        first, last = last + 1, numbers.get(channel) or last + channel.samples.shape[1]
-        result.append((str(last) if channel in numbers else f"{first}-{last}", channel))
+        if channel in numbers:
+            result.append((str(numbers[channel]), channel))
+        else:
+            owners = (fold(channel.name), "" if channel.name == "frames" else fold(channel.name))
+            own = [number for column, number in numbers.items() if _matrix_of(column) in owners]
+            result.append((f"{own[0]}-{own[-1]}", channel))
     return result
 
 

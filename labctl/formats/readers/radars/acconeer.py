@@ -9,7 +9,7 @@ import numpy as np
 from labctl._arrays import Floats, Samples
 from labctl._errors import LabctlError
 from labctl._frames import even_frames
-from labctl.formats._limits import check_size
+from labctl.formats._limits import check_size, unpacked_bytes
 from labctl.formats._recording import Channel, Recording
 from labctl.formats.readers.radars.request import Request, first_bytes
 
@@ -33,6 +33,7 @@ def read_acconeer(request: Request) -> Recording:
 
     request.takes()
     with h5py.File(request.path, "r") as file:
+        check_size(unpacked_bytes(file))
         a121 = "generation" in file and "server_info" in file
         channels = _a121(file, request) if a121 else [_a111(file, request)]
     if not channels:
@@ -121,7 +122,6 @@ def _a111(file: Any, request: Request) -> Channel:
 
 
 def _mean_of_sweeps(dataset: Any, axis: int | tuple[()], request: Request) -> Samples:
-    check_size(4.0 * dataset.size)
     step, means = max(1, _BLOCK_VALUES * len(dataset) // dataset.size), []
     for first in range(0, len(dataset), step):
         block = dataset[first : first + step]
@@ -145,6 +145,7 @@ def _timed(frames: Samples, times_s: Floats, request: Request) -> tuple[Samples,
     steps_s = np.diff(times_s)
     if (
         len(times_s) != len(frames)
+        or not np.isfinite(times_s).all()
         or (steps_s < 0).any()
         or np.ptp(times_s) > 100 * len(frames) * np.median(steps_s)
     ):

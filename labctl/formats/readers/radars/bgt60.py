@@ -47,6 +47,8 @@ def read_bgt60(request: Request) -> Recording:
         ends = ("start", "end") if "start_frequency_Hz" in shape else ("lower", "upper")  # in older files
         start_hz, end_hz = (float(shape[f"{end}_frequency_Hz"]) for end in ends)
         rate_hz, step_m = 1 / shape["frame_repetition_time_s"], LIGHT_M_PER_S / (2 * abs(end_hz - start_hz))
+        if not 0 < rate_hz < np.inf:
+            raise ValueError
     except (FileNotFoundError, LookupError, TypeError, ValueError, ArithmeticError):
         raise LabctlError(
             f"{config.name} is missing, or does not give a BGT60's band and frame time under "

@@ -8,7 +8,7 @@ import numpy as np
 from labctl._arrays import Floats, Samples
 from labctl._errors import LabctlError
 from labctl._notice import Notice
-from labctl.formats._layout_flag import Layout, check_layout, layout_number
+from labctl.formats._layout_flag import Layout, check_layout, layout_choice, layout_number
 from labctl.formats._limits import MAX_GAP_SAMPLES
 from labctl.formats._recording import Channel, Progress, Recording
 
@@ -38,6 +38,9 @@ class Request:
         if value is not None and not value.is_integer():
             raise LabctlError(f"--layout {name} must be a whole number; got {self.layout[name]!r}.")
         return None if value is None else int(value)
+
+    def choice(self, name: str, allowed: tuple[str, ...]) -> str | None:
+        return layout_choice(self.layout, name, allowed)
 
     def say(self, code: str, words: str) -> None:
         self.notices.append(Notice(code, "file", words))

@@ -192,7 +192,9 @@ def _columns(name: str, array: Samples, table: FileTable) -> list[FileColumn]:
         return [FileColumn(name, as_samples(array), stand_in="column 1")]
     if array.ndim > 2 or min(array.shape) > MAX_COLUMNS:
         shape = " x ".join(map(str, array.shape))
-        table.notices.append(_left_out(name, f"is {shape}, neither a few channels nor frames"))
+        notice = _left_out(name, f"is {shape}, neither a few channels nor frames")
+        remedy = "If it is a radar's frames, pass --layout holds=chirps or holds=bins."
+        table.notices.append(notice.reworded(f"{notice} {remedy}"))
         return []
     lines = array.T if array.shape[0] >= array.shape[1] else array
     return [

@@ -10,14 +10,16 @@ from labctl._arrays import Floats, Samples
 from labctl._errors import LabctlError
 from labctl.formats._column_titles import hertz_in, seconds_in, split_unit, words
 from labctl.formats._columns import FileColumn, FileTable, as_samples
-from labctl.formats._layout_flag import Layout, check_layout, layout_number
+from labctl.formats._layout_flag import Layout, check_layout, layout_choice, layout_number
 from labctl.formats._limits import MAX_COLUMNS
 from labctl.formats._recording import noted
 from labctl.formats.readers.radars import from_rf_frames
-from labctl.formats.roles.by_name import is_other, role_of
+from labctl.formats.readers.variables.matrix_forms import IQ_FORMS, as_complex, from_chirps, looks_like_pairs
+from labctl.formats.roles.by_name import is_other, part_of, role_of
 from labctl.formats.timing.find_time_column import rises
 
-LAYOUT = ("frames", "frame_rate_hz", "carrier_hz", "range_start_m", "range_step_m")
+LAYOUT = ("frames", "frame_rate_hz", "carrier_hz", "range_start_m", "range_step_m", "iq", "holds")
+_OF_CHIRPS = ("slope_mhz_per_us", "adc_rate_hz", "max_range_m")
 _FEW_CHANNELS, _LOGGED_CHANNELS = 16, 40
 _MOST_CHANNELS = 16384
 _RF_STEP_M = 0.00643
@@ -49,9 +51,10 @@ class Matrices:
     axes: set[str] = field(default_factory=set)
 
     def __post_init__(self) -> None:
-        check_layout(self.layout, LAYOUT)
-        if self.layout.get("frames", "rows") not in ("rows", "columns"):
-            raise LabctlError(f"--layout frames must be rows or columns; got {self.layout['frames']!r}.")
+        self._are_chirps = layout_choice(self.layout, "holds", ("bins", "chirps")) == "chirps"
+        check_layout(self.layout, LAYOUT + _OF_CHIRPS if self._are_chirps else LAYOUT)
+        self._frames_are = layout_choice(self.layout, "frames", ("rows", "columns"))
+        self._iq = layout_choice(self.layout, "iq", IQ_FORMS)
 
     def columns(self, name: str) -> list[FileColumn]:
         """The frames, after their times if the file has any. Empty for a vector or a few channels."""
@@ -64,7 +67,12 @@ class Matrices:
             return []
         if halves:
             self._say("form_assumed", f"The two layers of {label!r} were taken as I and Q.")
+        if self._are_chirps:
+            column = self.from_rows(label, array.T if self._frames_are == "columns" else array)
+            return [*self._times(len(column.values)), column]
         frames = np.moveaxis(array, self._time_side(name, array), 0)
+        if self._iq in ("pairs", "halves"):
+            frames = as_complex(frames, self._iq)
         if frames[0].size > _MOST_CHANNELS:
             return []
         ranges_m = self._ranges_m(frames)
@@ -83,6 +91,40 @@ class Matrices:
             frames, ranges_m = self._mixed_down(frames, ranges_m)
         if self.arrays[name].ndim == 2 and not self.layout and frames.shape[1] == len(numbers) <= MAX_COLUMNS:
             self.table.column_names[label] = [f"{name}[{n}]" if name else f"column {n}" for n in numbers]
+        if array.ndim == 2 and self._seem_pairs(label, frames):
+            frames = as_complex(frames, "pairs")
+            ranges_m = self._ranges_m(frames)
+        return [*times, self._column(label, frames, ranges_m)]
+
+    def from_rows(self, label: str, frames: Samples) -> FileColumn:
+        """For values that are known to have one frame in each row."""
+        if self._iq in ("pairs", "halves"):
+            frames = as_complex(frames, self._iq)
+        if self._are_chirps:
+            frames, ranges_m, notices = from_chirps(frames, self.layout)
+            self.table.notices += notices
+            return self._column(label, frames, ranges_m)
+        frames, ranges_m = self._mixed_down(frames, self._ranges_m(frames))
+        if self._seem_pairs(label, frames):
+            frames = as_complex(frames, "pairs")
+            ranges_m = self._ranges_m(frames)
+        return self._column(label, frames, ranges_m)
+
+    def _seem_pairs(self, label: str, frames: Samples) -> bool:
+        """Not where the name or an axis shows that each value is a bin."""
+        axes = [axis for names in (_RANGES, _FREQUENCIES) for _, axis in self._vectors(names)]
+        if self._iq or part_of(label, "") or any(len(axis) == frames.shape[1] for axis in axes):
+            return False
+        if not looks_like_pairs(frames):
+            return False
+        self._say(
+            "form_assumed",
+            f"The {frames.shape[1]} values in each row of {label!r} were taken as I and Q in turn. "
+            "If not so, pass --layout iq=no.",
+        )
+        return True
+
+    def _column(self, label: str, frames: Samples, ranges_m: Floats | None) -> FileColumn:
         frequencies_hz = None if ranges_m is not None else self._frequencies_hz(frames.shape[1])
         if ranges_m is None and frequencies_hz is None:
             self._say(
@@ -90,10 +132,7 @@ class Matrices:
                 f"{label!r} has no range axis, so people get no distance. For range bins, pass "
                 "--layout range_step_m=METRES.",
             )
-        return [
-            *times,
-            FileColumn(label, frames, kind="signal", ranges_m=ranges_m, frequencies_hz=frequencies_hz),
-        ]
+        return FileColumn(label, frames, kind="signal", ranges_m=ranges_m, frequencies_hz=frequencies_hz)
 
     def add_rates(self) -> None:
         """After the general rules have given each column a rate."""
@@ -146,8 +185,8 @@ class Matrices:
         return ranged or (bool(self.layout) and not wide)
 
     def _time_side(self, name: str, array: Samples) -> int:
-        if "frames" in self.layout:
-            return 0 if self.layout["frames"] == "rows" else array.ndim - 1
+        if self._frames_are:
+            return 0 if self._frames_are == "rows" else array.ndim - 1
         counts = {*self._numbers(_FRAME_COUNT), *(len(axis) for _, axis in self._slow_times())}
         across = {len(axis) for names in (_RANGES, _FREQUENCIES) for _, axis in self._vectors(names)}
         for sides in (

@@ -1,0 +1,1 @@
+"""TI's mmWave radars: their settings, DCA1000 captures, and the packets of their demo programs."""
