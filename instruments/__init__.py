@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from instruments._scope.settings import ScopeChannel, ScopeRecord, ScopeSettings
     from instruments._serial_sensor import SerialSensor
     from instruments._sr560 import Sr560, Sr560Settings
+    from instruments._ti_mmwave import TiMmwave
     from instruments._vna.band import BandPlan, BandSettings, Frame
     from instruments._vna.driver import Vna
     from instruments._vna.settings import Sweep, SweepPlan, SweepSettings
@@ -60,6 +61,7 @@ __all__ = [
     "Sweep",
     "SweepPlan",
     "SweepSettings",
+    "TiMmwave",
     "TriggerError",
     "Vna",
     "held_interrupt",
@@ -76,6 +78,7 @@ _HOMES = {
     "_scope.settings": ("ScopeChannel", "ScopeRecord", "ScopeSettings"),
     "_serial_sensor": ("SerialSensor",),
     "_sr560": ("Sr560", "Sr560Settings"),
+    "_ti_mmwave": ("TiMmwave",),
     "_vna.band": ("BandPlan", "BandSettings", "Frame"),
     "_vna.driver": ("Vna",),
     "_vna.settings": ("Sweep", "SweepPlan", "SweepSettings"),

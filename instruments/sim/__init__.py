@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from instruments.sim._signal import Signal
     from instruments.sim._sr560 import Sr560StandIn
     from instruments.sim._subject import Subject
+    from instruments.sim._ti_mmwave import TiMmwaveStandIn
     from instruments.sim._vna import VnaStandIn as VnaStandIn  # for annotations only
     from instruments.sim._wire import Wire
 
@@ -25,6 +26,7 @@ __all__ = [
     "Signal",
     "Sr560StandIn",
     "Subject",
+    "TiMmwaveStandIn",
     "Wire",
     "wired_stand_ins",
 ]
@@ -38,6 +40,7 @@ _HOMES = {
     "Signal": "_signal",
     "Sr560StandIn": "_sr560",
     "Subject": "_subject",
+    "TiMmwaveStandIn": "_ti_mmwave",
     "Wire": "_wire",
     "wired_stand_ins": "_served",
 }

@@ -11,6 +11,7 @@ from instruments.sim._radar import Radar
 from instruments.sim._serial_sensor import SerialSensorStandIn
 from instruments.sim._sr560 import Sr560StandIn
 from instruments.sim._subject import Subject
+from instruments.sim._ti_mmwave import TiMmwaveStandIn
 
 
 def wired_stand_ins() -> dict[str, tuple[Callable[..., Any], str]]:
@@ -32,6 +33,7 @@ def wired_stand_ins() -> dict[str, tuple[Callable[..., Any], str]]:
         },
         "unit 0 listens and never replies": {"sr560": partial(Sr560StandIn, {0: radar.single})},
         "it prints I and Q at 50 Hz": {"serial": partial(SerialSensorStandIn, [radar.i, radar.q])},
+        "the addresses are its command port and its data port": {"ti": partial(TiMmwaveStandIn, radar)},
     }
     return {
         name: (partial(make, clock=clock), wiring)

@@ -22,7 +22,7 @@ def shipped(pattern: str) -> dict[str, Path]:
 def copy_examples(folder: Path) -> dict[Path, bool]:
     """Copy them all into a folder. Gives each target, and False where a file was there and was kept."""
     copied = {}
-    for pattern in ("*.py", "methods/*.py", "*/*.toml"):
+    for pattern in ("*.py", "methods/*.py", "*/*.toml", "benches/*.cfg"):
         for source in sorted(shipped_folder().glob(pattern)):
             if source.name.startswith("_"):
                 continue

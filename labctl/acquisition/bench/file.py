@@ -230,6 +230,8 @@ def parse_bench(tables: Mapping[str, Any], path: Path) -> Bench:
     """One LabctlError names all the problems."""
     bench = _toml.validate(tables, _model(*_kinds().items()), str(path))
     bench._name = path.stem
+    for each in bench.instruments.values():
+        each.read_files(path.parent)
     return bench
 
 

@@ -5,6 +5,7 @@ from labctl.acquisition.kinds.daq import DaqKind
 from labctl.acquisition.kinds.preamp import PreampKind
 from labctl.acquisition.kinds.scope import ScopeKind
 from labctl.acquisition.kinds.serial import SerialKind
+from labctl.acquisition.kinds.ti import TiKind
 from labctl.acquisition.kinds.vna import VnaKind
 
 __all__ = ["KINDS", "Kind"]
@@ -14,6 +15,7 @@ KINDS: dict[str, type[Kind]] = {
     "preamp": PreampKind,
     "daq": DaqKind,
     "serial": SerialKind,
+    "ti": TiKind,
     "vna": VnaKind,
     "scope": ScopeKind,
 }

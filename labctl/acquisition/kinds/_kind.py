@@ -7,6 +7,7 @@ from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol, TypeVar
 
 from pydantic import PrivateAttr
@@ -127,6 +128,9 @@ class Kind(BenchTable):
         return self._name
 
     # What the table says.
+
+    def read_files(self, folder: Path) -> None:
+        """Read any file that the table names. ``folder`` is the bench file's."""
 
     @property
     def inputs(self) -> Mapping[str, object]:

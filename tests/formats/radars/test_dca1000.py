@@ -23,6 +23,15 @@ PROFILE = {
     "numAdcSamples": 64,
     "digOutSampleRate": 4000,
 }
+PROFILE_IN_XML = {
+    "startFreqConst": 77,
+    "idleTimeConst": 7,
+    "adcStartTimeConst": 0,
+    "rampEndTime": 57,
+    "freqSlopeConst": "60.000",
+    "numAdcSamples": 64,
+    "digOutSampleRate": 4000,
+}
 FRAME = {"chirpStartIdx": 0, "chirpEndIdx": 1, "numLoops": 3, "numFrames": 40, "framePeriodicity_msec": 50}
 RF = {
     "rlChanCfg_t": {"rxChannelEn": "0xF"},
@@ -35,7 +44,21 @@ LOG = """1-Jan-2026 10:00:00: API:select_chip_version,AR1642,0,
 1-Jan-2026 10:00:02: API:ProfileConfig,0,1435388860,700,0,5700,0,0,621,0,256,4000,0,0,30,0,
 1-Jan-2026 10:00:03: API:ProfileConfig,0,1435388860,700,0,5700,0,0,1243,0,64,4000,0,0,30,0,
 1-Jan-2026 10:00:04: API:FrameConfig,0,1,40,3,10000000,0,128,0,
+1-Jan-2026 10:00:04: API:AdvancedFrameConfig,1,0,0,0,2,3,10000000,0,1,1,10000000,0,0,0,
 """
+XML = """<?xml version="1.0"?><config>
+<apiname_channel_cfg>{}</apiname_channel_cfg>
+<apiname_profile_cfg>{}</apiname_profile_cfg>
+<apiname_frame_cfg>{}</apiname_frame_cfg></config>""".format(
+    *(
+        "".join(f'<param name="{name}" value="{value}" />' for name, value in group.items())
+        for group in (
+            {f"rx{n}En": 1 for n in range(4)},
+            PROFILE_IN_XML,
+            {"fchirpStartIdx": 0, "fchirpEndIdx": 1, "loopCount": 3, "frameCount": 40, "periodicity": "50,00"},
+        )
+    )
+)
 
 
 def capture(folder, data=None, cfg=CFG, name="adc_data.bin"):
@@ -56,6 +79,7 @@ def codes(recording):
         ("a.cfg", CFG),
         ("a.mmwave.json", json.dumps({"mmWaveDevices": [{"rfConfig": RF}]})),
         ("a_LogFile.txt", LOG),
+        ("a.xml", XML),
     ],
 )
 def test_each_kind_of_config_and_each_lane_order(tmp_path, pack, name, text):
@@ -146,3 +170,104 @@ def test_a_capture_too_large_for_memory_keeps_the_ranges_that_move(tmp_path, mon
     assert_sees_the_chest(recording, antennas=1)
     assert recording.channels[0].ranges_m == pytest.approx([CHEST_M] * 5, abs=0.5)
     assert ("channels_left_out" in codes(recording), len(seen) > 10, seen[-1]) == (True, True, 1)
+
+
+def test_true_sub_frames_are_refused(tmp_path):
+    (tmp_path / "a_LogFile.txt").write_text(LOG.replace("FrameConfig,1,0", "FrameConfig,2,0"), encoding="utf-8")
+    with pytest.raises(LabctlError, match="sub-frames"):
+        read(capture(tmp_path, cfg=None))
+
+
+@pytest.mark.parametrize("line", ["adcbufCfg -1 0 0 1 1", "adcbufCfg -1 0 1 1 1", "adcbufCfg 0 0 1 1", "adcbufCfg 0 1 0 1"])
+def test_a_far_wall_does_not_overrule_the_stated_order_of_i_and_q(tmp_path, line):
+    values = chirps() + 9000 * np.exp(2j * np.pi * 0.83 * np.arange(64))
+    q_first = line.split()[-3] == "1"
+    recording = read(capture(tmp_path, two_lanes(1j * values.conj() if q_first else values), CFG + line))
+    assert_sees_the_chest(recording, antennas=8)
+    assert not {"iq_swapped", "iq_doubtful"} & codes(recording)
+
+
+def test_a_stated_order_that_the_echoes_contradict_is_doubted_and_can_be_overruled(tmp_path):
+    path = capture(tmp_path, cfg=CFG + "adcbufCfg -1 0 1 1 1")
+    assert "iq_doubtful" in codes(read(path))
+    assert_sees_the_chest(read(path, layout={"first": "I"}), antennas=8)
+
+
+def words(values, run, interleaved=False):
+    groups = (np.moveaxis(values, -2, -1) if interleaved else values).reshape(-1, run)
+    return np.hstack([groups.real, groups.imag]).round().astype("<i2")
+
+
+@pytest.mark.parametrize(
+    ("pack", "code"),
+    [
+        (lambda values: words(values, 1), "order_guessed"),
+        (lambda values: words(values, 64), "order_guessed"),
+        (lambda values: words(values, 1, interleaved=True), "order_guessed"),
+        (lambda values: words(values, 2, interleaved=True), "order_guessed"),
+        (lambda values: (words(values, 2).astype(int) + 32768).astype("<u2"), "coding_guessed"),
+        (lambda values: words(values, 2).astype(">i2"), "coding_guessed"),
+        (lambda values: words(values, 2) & 0x3FFF, "coding_guessed"),
+    ],
+)
+def test_other_orders_and_codings_give_the_same_bins_and_a_notice(tmp_path, pack, code):
+    truth = read(capture(tmp_path)).channels[0].samples
+    recording = read(capture(tmp_path, pack(chirps()).tobytes()))
+    np.testing.assert_allclose(recording.channels[0].samples, truth, atol=0.01)
+    assert code in codes(recording)
+
+
+def test_an_unknown_order_is_doubted(tmp_path):
+    assert "order_doubtful" in codes(read(capture(tmp_path, words(chirps(), 2)[:, [0, 1, 3, 2]].tobytes())))
+
+
+@pytest.mark.parametrize(
+    ("wrong", "words"),
+    [
+        ({"samples": 128}, "2 times too high"),
+        ({"chirps": 12}, "2 times too high"),
+        ({"chirps": 3}, "2 times too low"),
+        ({"chirps": 2}, "3 times too low"),
+        ({"receivers": 2}, "2 times too low"),
+    ],
+)
+def test_a_shape_that_would_scale_every_rate_is_refused(tmp_path, wrong, words):
+    path = capture(tmp_path, two_lanes(chirps(frames=60)), cfg=None)
+    with pytest.raises(LabctlError, match=words):
+        read(path, layout=FLAGS | wrong)
+    assert "shape_doubtful" in codes(read(path, layout=FLAGS | wrong | {"frames": 30}))
+
+
+@pytest.mark.parametrize(("receivers", "per_frame"), [(4, 6), (1, 1), (3, 3)])
+def test_an_odd_number_of_samples(tmp_path, receivers, per_frame):
+    path = capture(tmp_path, two_lanes(chirps(40, receivers, per_frame)[..., :63]), cfg=None)
+    shape = {"samples": 63, "receivers": receivers, "chirps": per_frame}
+    assert_sees_the_chest(read(path, layout=FLAGS | shape), antennas=receivers)
+
+
+def test_an_xwrl_chips_settings(tmp_path):
+    cfg = "channelCfg 7 1 0\nchirpComnCfg 25 0 0 64 4 30 0\nchirpTimingCfg 8 0 0 60 77\nframeCfg 2 0 300 1 50 0\n"
+    data = chirps(receivers=3, per_frame=2).real.round().astype("<i2").tobytes()
+    assert_sees_the_chest(read(capture(tmp_path, data, cfg)), antennas=3)
+    with pytest.raises(LabctlError, match="Name it with --config"):
+        read(tmp_path / "profile.cfg")
+
+
+@pytest.mark.parametrize("period", ["-50", "nan", "0"])
+def test_an_impossible_frame_period_is_named(tmp_path, period):
+    with pytest.raises(LabctlError, match=f"{period} as the frame period"):
+        read(capture(tmp_path, cfg=CFG.replace("0 50 1", f"0 {period} 1")))
+
+
+def test_only_what_may_be_a_capture_is_called_one(tmp_path):
+    with pytest.raises(LabctlError, match="DCA1000"):
+        read(capture(tmp_path, cfg=None, name="s01.bin"))
+    records = np.random.default_rng(0).integers(-200, 200, (700, 7), dtype="<i2")
+    records[:, 0] = 0x5A5A
+    with pytest.raises(LabctlError, match="Export CSV") as refusal:
+        read(capture(tmp_path, records.tobytes(), name="wrist.bin"))
+    assert "DCA1000" not in str(refusal.value)
+
+
+def test_a_first_word_that_looks_like_a_byte_order_mark(tmp_path):
+    assert len(read(capture(tmp_path, b"\xff\xfe" + two_lanes(chirps())[2:])).channels[0].samples) == 40

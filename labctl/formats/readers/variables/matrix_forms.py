@@ -25,7 +25,9 @@ def looks_like_pairs(frames: Samples) -> bool:
     if len(probed) < _FEWEST_FRAMES or probed.min() >= 0:
         return False
     steps = np.abs(np.diff(probed.std(axis=0)))
-    return bool(steps[::2].sum() < 0.5 * steps[1::2].sum())
+    within, between = steps[::2], steps[1::2]
+    # One step may only be the border between two kinds of signal.
+    return bool(within.sum() - within.max() < 0.5 * (between.sum() - between.max()))
 
 
 def as_complex(frames: Samples, form: str) -> Samples:

@@ -97,7 +97,7 @@ class Capture:
 
     def read(self, first: int, count: int) -> Samples:
         """Frames x antennas x samples. A chirp that lost a packet is left out of its frame's mean."""
-        words, run = self._whole_chirps(first * self.frame_words, count * self.frame_words)
+        words, run = self.whole_chirps(first * self.frame_words, count * self.frame_words)
         words = words.reshape(count, self.loops, self.transmitters, self.chirp_words)
         length = min(_LOST_WORDS, self.chirp_words)
         runs = words[..., : self.chirp_words // length * length].reshape(*words.shape[:3], -1, length)
@@ -108,7 +108,7 @@ class Capture:
         samples[~repeats.all(axis=(1, 2))] = MISSING
         return samples
 
-    def _whole_chirps(self, first: int, count: int) -> tuple[Words, int]:
+    def whole_chirps(self, first: int, count: int) -> tuple[Words, int]:
         """The words, and how many I come before their Q in them."""
         run = ORDERS[self.order].run or self.samples
         if self.real or self.chirp_words % (2 * run) == 0:

@@ -28,8 +28,12 @@ _SHORTEST_CHIRP_WORDS = 64
 
 def is_binary(path: Path) -> bool:
     head = first_bytes(path, 4096) if path.suffix.lower() == ".bin" else b""
-    is_utf16 = head[:2] in (b"\xff\xfe", b"\xfe\xff")
-    return re.search(rb"[\x00-\x08\x0e-\x1a]", head) is not None and not is_utf16
+    # A capture's first word may by chance be the mark of UTF-16 text.
+    if head[:2] in (b"\xff\xfe", b"\xfe\xff") and re.search(
+        r"[ -~\t\r\n]{64}", head.decode("utf-16", "replace")
+    ):
+        return False
+    return re.search(rb"[\x00-\x08\x0e-\x1a]", head) is not None
 
 
 def is_dca1000(path: Path) -> bool:

@@ -68,7 +68,7 @@ def _looks(capture: Capture, parts: int) -> Samples | None:
         return None
     length = capture.frame_words // parts
     starts = range(0, frames * capture.frame_words, length)
-    words = np.array([capture.words(start, min(length, _LOOKED_AT_WORDS)) for start in starts])
+    words = np.array([capture.whole_chirps(start, min(length, _LOOKED_AT_WORDS))[0] for start in starts])
     return np.fft.rfft(capture.coding.counts(words))
 
 

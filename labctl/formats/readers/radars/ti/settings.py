@@ -49,13 +49,17 @@ class TiSettings:
         return self.swept_hz and LIGHT_M_PER_S / (2 * abs(self.swept_hz))
 
     @property
-    def demo_bins(self) -> int:
+    def _padded_samples(self) -> int:
         """TI's demos pad each chirp to a power of two."""
         return 1 << ((self.samples or 1) - 1).bit_length()
 
     @property
+    def demo_bins(self) -> int:
+        return self._padded_samples // (2 if self.real else 1)
+
+    @property
     def demo_step_m(self) -> float | None:
-        return self.step_m and self.step_m * (self.samples or 1) / self.demo_bins
+        return self.step_m and self.step_m * (self.samples or 1) / self._padded_samples
 
 
 def from_ti_units(
