@@ -15,7 +15,9 @@ from labctl.acquisition.kinds._ti_setup import ti_setup
 from labctl.acquisition.protocol.schedule import plan_run
 from tests.acquisition.rehearsal import RADAR, bench, rehearse
 
-VITAL, BOX = (shipped("benches/*.cfg")[name].read_text("utf-8") for name in ("ti_vital_signs", "ti_out_of_box"))
+VITAL, BOX = (
+    shipped("benches/*.cfg")[name].read_text("utf-8") for name in ("ti_vital_signs", "ti_out_of_box")
+)
 COMMANDS = ti_setup("a.cfg", VITAL).commands
 
 
@@ -89,7 +91,9 @@ def test_each_line_is_sent_once_and_leaving_stops_it(board):
     assert (board.rf_on, radar.rf_confirmed_off, radar.identity["Platform"]) == (False, True, "xWR68xx")
 
 
-@pytest.mark.parametrize(("line", "answer"), [("noSuchCfg 1", "not recognized"), ("chirpCfg 0", "Invalid usage")])
+@pytest.mark.parametrize(
+    ("line", "answer"), [("noSuchCfg 1", "not recognized"), ("chirpCfg 0", "Invalid usage")]
+)
 def test_a_refused_line_is_named_and_nothing_is_started(board, line, answer):
     with driver(board, [line, *COMMANDS]) as radar, pytest.raises(SettingError, match=f"'{line}'.*{answer}"):
         radar.start()
@@ -143,7 +147,11 @@ def test_drift_jitter_loss_and_a_restart_cost_gaps_and_shift_no_time(tmp_path):
         "during part2": lambda room: room.stand_ins["ti"].restart(),
     }
     outcome = rehearse(breathing(6, 10, 10), ti_bench(tmp_path), tmp_path, at=at)
-    assert (outcome.session.status, len(outcome.session.gaps), len(outcome.segments("ti"))) == ("complete", 2, 2)
+    assert (outcome.session.status, len(outcome.session.gaps), len(outcome.segments("ti"))) == (
+        "complete",
+        2,
+        2,
+    )
     assert np.ptp(errors_s(outcome)) < 0.05
     assert "samples_lost" in outcome.codes
     assert not outcome.stand_in("ti").rf_on

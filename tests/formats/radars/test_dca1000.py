@@ -55,7 +55,13 @@ XML = """<?xml version="1.0"?><config>
         for group in (
             {f"rx{n}En": 1 for n in range(4)},
             PROFILE_IN_XML,
-            {"fchirpStartIdx": 0, "fchirpEndIdx": 1, "loopCount": 3, "frameCount": 40, "periodicity": "50,00"},
+            {
+                "fchirpStartIdx": 0,
+                "fchirpEndIdx": 1,
+                "loopCount": 3,
+                "frameCount": 40,
+                "periodicity": "50,00",
+            },
         )
     )
 )
@@ -173,12 +179,16 @@ def test_a_capture_too_large_for_memory_keeps_the_ranges_that_move(tmp_path, mon
 
 
 def test_true_sub_frames_are_refused(tmp_path):
-    (tmp_path / "a_LogFile.txt").write_text(LOG.replace("FrameConfig,1,0", "FrameConfig,2,0"), encoding="utf-8")
+    (tmp_path / "a_LogFile.txt").write_text(
+        LOG.replace("FrameConfig,1,0", "FrameConfig,2,0"), encoding="utf-8"
+    )
     with pytest.raises(LabctlError, match="sub-frames"):
         read(capture(tmp_path, cfg=None))
 
 
-@pytest.mark.parametrize("line", ["adcbufCfg -1 0 0 1 1", "adcbufCfg -1 0 1 1 1", "adcbufCfg 0 0 1 1", "adcbufCfg 0 1 0 1"])
+@pytest.mark.parametrize(
+    "line", ["adcbufCfg -1 0 0 1 1", "adcbufCfg -1 0 1 1 1", "adcbufCfg 0 0 1 1", "adcbufCfg 0 1 0 1"]
+)
 def test_a_far_wall_does_not_overrule_the_stated_order_of_i_and_q(tmp_path, line):
     values = chirps() + 9000 * np.exp(2j * np.pi * 0.83 * np.arange(64))
     q_first = line.split()[-3] == "1"
@@ -218,7 +228,7 @@ def test_other_orders_and_codings_give_the_same_bins_and_a_notice(tmp_path, pack
 
 
 def test_an_unknown_order_is_doubted(tmp_path):
-    assert "order_doubtful" in codes(read(capture(tmp_path, words(chirps(), 2)[:, [0, 1, 3, 2]].tobytes())))
+    assert "order_doubtful" in codes(read(capture(tmp_path, words(chirps(), 2)[:, [0, 2, 3, 1]].tobytes())))
 
 
 @pytest.mark.parametrize(
@@ -246,7 +256,8 @@ def test_an_odd_number_of_samples(tmp_path, receivers, per_frame):
 
 
 def test_an_xwrl_chips_settings(tmp_path):
-    cfg = "channelCfg 7 1 0\nchirpComnCfg 25 0 0 64 4 30 0\nchirpTimingCfg 8 0 0 60 77\nframeCfg 2 0 300 1 50 0\n"
+    cfg = "channelCfg 7 1 0\nchirpComnCfg 25 0 0 64 4 30 0\n"
+    cfg += "chirpTimingCfg 8 0 0 60 77\nframeCfg 2 0 300 1 50 0\n"
     data = chirps(receivers=3, per_frame=2).real.round().astype("<i2").tobytes()
     assert_sees_the_chest(read(capture(tmp_path, data, cfg)), antennas=3)
     with pytest.raises(LabctlError, match="Name it with --config"):

@@ -73,7 +73,9 @@ def test_a_column_for_each_i_and_q_is_one_matrix_and_still_its_columns(tmp_path,
 def test_titles_say_which_columns_are_i_and_q_and_magnitudes_stay_real(tmp_path):
     titles = ",".join(f"{half}{n}" for half in "IQ" for n in range(12))
     rows = (",".join(map(str, [n / 20, *row.real, *row.imag])) for n, row in enumerate(BINS))
-    np.testing.assert_array_equal(load_signals(table(tmp_path, [f"time_s,{titles}", *rows])).radar.samples, BINS)
+    np.testing.assert_array_equal(
+        load_signals(table(tmp_path, [f"time_s,{titles}", *rows])).radar.samples, BINS
+    )
     np.savetxt(tmp_path / "a.csv", np.abs(PAIRS), "%d", ",")
     np.testing.assert_array_equal(read(tmp_path / "a.csv").matrices[0].samples, np.abs(PAIRS))
 
@@ -94,7 +96,8 @@ def test_frames_of_chirps(tmp_path, form):
             read(path)
 
 
-def sigmf(folder, values, captures=({"core:sample_start": 0, "core:frequency": 24e9},), **keys):
+def sigmf(folder, values, captures=None, **keys):
+    captures = captures or [{"core:sample_start": 0, "core:frequency": 24e9}]
     about = {"datatype": "cf32_le", "sample_rate": 50} | keys
     meta = {"global": {f"core:{key}": value for key, value in about.items()}, "captures": captures}
     (folder / "a.b.sigmf-meta").write_text(json.dumps(meta), encoding="utf-8")
@@ -118,7 +121,10 @@ def test_either_file_or_the_archive_of_a_sigmf_recording(tmp_path, datatype, wor
 
 
 def test_sigmf_channels_lost_samples_and_a_bare_file_sink(tmp_path):
-    captures = [{"core:sample_start": 0, "core:global_index": 100}, {"core:sample_start": 30, "core:global_index": 135}]
+    captures = [
+        {"core:sample_start": 0, "core:global_index": 100},
+        {"core:sample_start": 30, "core:global_index": 135},
+    ]
     meta, samples = sigmf(tmp_path, BINS[:, :2].astype("<c8"), captures, num_channels=2)
     np.testing.assert_array_equal(read(meta).channels[1].samples, np.insert(BINS[:, 1], [30] * 5, np.nan))
     meta.unlink()

@@ -26,11 +26,7 @@ def pairs(first, second):
 
 def vital_signs(number, bins, kinds=(6, 2)):
     summary = struct.pack("<12xHHf8xf12xf80x", 10, 9 + len(bins), 0.1 * number, 70.0, 14.0)
-    return packet(number, zip_list(kinds, [summary, pairs(bins.real, bins.imag)]))
-
-
-def zip_list(*columns):
-    return list(zip(*columns, strict=True))
+    return packet(number, [(kinds[0], summary), (kinds[1], pairs(bins.real, bins.imag))])
 
 
 def log(folder, packets, cfg=CFG):
@@ -49,7 +45,9 @@ PACKETS = [vital_signs(n + 1, bins[:23]) for n, bins in enumerate(BINS)]
 
 @pytest.mark.parametrize("kinds", [(6, 2), (0, 1)])
 def test_the_vital_signs_demo(tmp_path, kinds):
-    recording = read(log(tmp_path, [b"half a packet", *(vital_signs(n, b[:23], kinds) for n, b in enumerate(BINS))]))
+    recording = read(
+        log(tmp_path, [b"half a packet", *(vital_signs(n, b[:23], kinds) for n, b in enumerate(BINS))])
+    )
     (radar,) = recording.channels
     np.testing.assert_array_equal(radar.samples, BINS[:, :23])
     np.testing.assert_allclose(radar.ranges_m, STEP_M * np.arange(10, 33))
@@ -59,7 +57,9 @@ def test_the_vital_signs_demo(tmp_path, kinds):
 
 @pytest.mark.parametrize(("header_words", "kind"), [(8, 4), (8, 8), (7, 4)])
 def test_the_static_heat_map_has_its_imaginary_part_first(tmp_path, header_words, kind):
-    blocks = ([(1, bytes(16 * (n % 3))), (kind, pairs(b.imag, b.real)), (6, bytes(24))] for n, b in enumerate(BINS))
+    blocks = (
+        [(1, bytes(16 * (n % 3))), (kind, pairs(b.imag, b.real)), (6, bytes(24))] for n, b in enumerate(BINS)
+    )
     (radar,) = read(log(tmp_path, [packet(n, one, header_words) for n, one in enumerate(blocks)])).channels
     np.testing.assert_array_equal(radar.samples, BINS)
     np.testing.assert_allclose(radar.ranges_m, STEP_M * np.repeat(np.arange(64), 2))
@@ -109,7 +109,9 @@ def test_a_cfg_that_the_packets_clock_contradicts_is_used_only_if_named(tmp_path
 def test_a_stream_gives_only_true_frames_however_it_is_split_and_cut(seed):
     rng, data, stream = np.random.default_rng(seed), b"".join(PACKETS), PacketStream()
     at, lost = rng.integers(300, len(data) - 900), rng.integers(1, 280)
-    pieces = np.split(np.frombuffer(data[:at] + data[at + lost :], np.uint8), np.sort(rng.integers(0, len(data), 60)))
+    pieces = np.split(
+        np.frombuffer(data[:at] + data[at + lost :], np.uint8), np.sort(rng.integers(0, len(data), 60))
+    )
     frames = [frame for piece in pieces for frame in stream.feed(piece.tobytes())]
     assert len(frames) in (28, 29)
     for frame in frames:
@@ -125,5 +127,7 @@ def test_a_real_log(data):
     assert radar.ranges_m[0] <= 0.3 < radar.ranges_m[1] < radar.ranges_m[-1] <= 1.0
     stream, content = PacketStream(), path.read_bytes()
     frames = [frame for at in range(0, len(content), 1000) for frame in stream.feed(content[at : at + 1000])]
-    np.testing.assert_array_equal(radar.samples[[one.number - 17 for one in frames]], [one.bins for one in frames])
+    np.testing.assert_array_equal(
+        radar.samples[[one.number - 17 for one in frames]], [one.bins for one in frames]
+    )
     assert len({one.number for one in frames}) == 474

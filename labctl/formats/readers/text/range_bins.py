@@ -43,8 +43,14 @@ def read_text_or_bins(path: Path, progress: Progress | None, layout: Layout) -> 
 
 
 def has_lists(text: str) -> bool:
-    """Whether lines of this text have a long list of numbers in a cell."""
-    return len([one for one in _LIST.finditer(text[:_HEAD_BYTES]) if len(_cells(one)) >= _FEWEST_VALUES]) > 1
+    """Whether long lists of numbers fill this table's cells. A header or JSON Lines may have some too."""
+    head = text[:_HEAD_BYTES]
+    if "[" not in head and '"(' not in head:
+        return False
+    lengths = [len(one[0]) for one in _LIST.finditer(head) if len(_cells(one)) >= _FEWEST_VALUES]
+    return (
+        len(lengths) > 1 and sum(lengths) > 0.15 * len(head) and not re.search(r"^\W*\{", head, re.MULTILINE)
+    )
 
 
 def tables_with_lists(text: str, layout: Layout) -> list[FileTable]:

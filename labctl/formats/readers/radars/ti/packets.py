@@ -58,7 +58,7 @@ class PacketStream:
         chunks = [MAGIC + chunk for chunk in chunks]
         if not chunks:
             self._waiting = before[-len(MAGIC) :]
-        elif len(chunks[-1]) == stated_bytes(chunks[-1]) or len(chunks[-1]) > _LONGEST_BYTES:
+        elif is_whole(chunks[-1]) or len(chunks[-1]) > _LONGEST_BYTES:
             self._waiting = b""
         else:
             self._waiting = chunks.pop()
@@ -67,15 +67,15 @@ class PacketStream:
         return frames
 
 
-def stated_bytes(chunk: bytes) -> int | None:
-    """A chunk is all from one magic word up to the next."""
-    return _HEADER.unpack_from(chunk)[0] if len(chunk) >= _HEADER.size else None
-
-
 def is_whole(chunk: bytes) -> bool:
-    """Anything but zeros after a packet is the end of another, so the bytes between them were lost."""
-    size = stated_bytes(chunk)
-    return size is not None and size <= len(chunk) and not chunk[size:].strip(b"\0")
+    """A chunk is all from one magic word up to the next.
+
+    Anything but zeros after its packet is the end of another, so the bytes between them were lost.
+    """
+    if len(chunk) < _HEADER.size:
+        return False
+    size: int = _HEADER.unpack_from(chunk)[0]
+    return size <= len(chunk) and not chunk[size:].strip(b"\0")
 
 
 def decode(chunk: bytes) -> DemoFrame | None:
