@@ -34,7 +34,7 @@ def assess(session: Path) -> Quality:
         reasons = tuple(
             why.reworded(f"{one.phase}: {why}") for one in doubtful for why in one.agreement.reasons
         )
-        reasons += tuple(notice for notice in analysis.notices if as_notice(notice).code == "hold_not_kept")
+        reasons += tuple(one for one in map(as_notice, analysis.notices) if one.code == "hold_not_kept")
         return Quality(
             passed=analysis.passed, usable=analysis.usable, summary=analysis.summary, reasons=reasons
         )

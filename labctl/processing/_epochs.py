@@ -22,9 +22,9 @@ LEAST_REMAINDER = 0.05
 
 
 def checked_epoch(epoch_s: object) -> float:
-    if not is_number(epoch_s) or float(epoch_s) < SHORTEST_S:  # type: ignore[arg-type]
+    if not is_number(epoch_s) or float(epoch_s) < SHORTEST_S:
         raise LabctlError(f"An epoch must last at least {SHORTEST_S:g} s; got {epoch_s!r}. Try --epoch 30.")
-    return float(epoch_s)  # type: ignore[arg-type]
+    return float(epoch_s)
 
 
 def epochs(duration_s: float, epoch_s: float) -> list[tuple[float, float]]:
