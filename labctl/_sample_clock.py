@@ -14,6 +14,7 @@ from labctl._arrays import Floats, Ints, Mask, Samples
 
 _WINDOW_S, _WINDOW_ARRIVALS = 5.0, 10  # the least delay is looked for over at least this much
 _PC_TICK_S = 0.0165  # Windows' clock and USB adapters move the least delay by this much, with nothing lost
+_MOMENT_S = 1.5e-3
 _LEAST_STALL_S = 0.1  # where a counter says that nothing is lost, a smaller step is the link's
 _MOST_EARLY_S = 0.05  # a counter that puts samples earlier than this has restarted
 
@@ -105,7 +106,10 @@ def fit_sample_clock(
 def _packets(times_s: Floats) -> tuple[Ints, Ints]:
     """For each packet, the row that its time belongs to, and its first row."""
     stamped = np.flatnonzero(np.isfinite(times_s))
-    ends = np.flatnonzero(np.diff(times_s[stamped], append=np.inf))
+    waits_s = np.abs(np.diff(times_s[stamped], append=np.inf))
+    # The lines of one packet may be stamped one by one, a moment apart.
+    usual_s = np.minimum(waits_s[:-1], 1.0).mean() if len(stamped) > 1 else 0.0
+    ends = np.flatnonzero(waits_s > min(0.3 * usual_s, _MOMENT_S))
     rows = stamped[ends]
     if len(stamped) and stamped[0] == 0:
         return rows, stamped[np.append(0, ends[:-1] + 1)]
@@ -278,6 +282,8 @@ def _cuts(arrivals: _Arrivals, step_s: float) -> list[int]:
     least_s = max(0.6 * step_s, noise_s, arrivals.least_loss_s)
     rises_s = np.append(0, np.diff(ahead_s))
     likely = np.flatnonzero(rises_s > least_s / 4)
+    sizes = np.diff(arrivals.slots)
+    usual_size = float(np.median(sizes))
     bounds = [0, *arrivals.restarts, len(delays_s)]
 
     def sure_rise_s(cut: int, since: int, until: int) -> float:
@@ -287,6 +293,8 @@ def _cuts(arrivals: _Arrivals, step_s: float) -> list[int]:
         chance_s = (
             3 * jitter_s / len(after_s) + 2 * rare_s / len(after_s) ** 2
         )  # a few arrivals may all be late
+        if len(after_s) == 1:  # the file's end may have cut its packet short
+            chance_s += max(0.0, usual_size - sizes[cut - 1]) * step_s
         return float(_floor(after_s) - _floor(before_s) - chance_s)
 
     for cut in likely[np.argsort(-rises_s[likely])].tolist():

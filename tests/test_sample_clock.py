@@ -114,3 +114,10 @@ def test_too_few_arrivals_keep_the_nominal_rate():
 def test_the_ticks_of_a_windows_clock_are_no_losses():
     clock = fit_sample_clock(np.floor(np.arange(6000) / 60 * 64) / 64)
     assert (clock.rate_hz, clock.slots[-1]) == pytest.approx((60, 5999), abs=0.01)
+
+
+@pytest.mark.parametrize("apart_s", [0, 2e-5])
+def test_a_last_packet_that_is_cut_short_follows_no_loss(apart_s):
+    numbers, _, arrivals_s = device(0, 250, 120, seconds=30, losses=0)
+    clock = fit_sample_clock((arrivals_s + numbers % 120 * apart_s)[:-70], 250)
+    np.testing.assert_array_equal(clock.slots, numbers[:-70])

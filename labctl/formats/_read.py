@@ -67,7 +67,7 @@ FORMATS = (
     Format("Polar", read_hrm, "hrm", HRM_START),
     Format("TCX or GPX", read_track, "tcx|gpx", TRACK_START),
     Format("FIT", fit.read_fit, "fit", fit.START),
-    Format("JSON", read_json, "json", has_layout=True),
+    Format("JSON", read_json, "json|jsonl|ndjson", has_layout=True),
     Format("SigMF", sigmf.read_sigmf, sigmf.SUFFIXES),
     Format("BIOPAC", read_acq, "acq"),
     Format("Touchstone", read_touchstone, r"s\d+p|ts"),

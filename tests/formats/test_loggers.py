@@ -145,3 +145,33 @@ def test_a_real_radar_log_with_a_pcs_stamps(data, subject, lost):
     """The losses are model-labelled, from a plot: lasting steps of one frame in the stamps' delay."""
     phase = labctl.read(data / f"study/subject{subject}/radar.csv").channels[9]
     assert (phase.name, phase.rate_hz, np.isnan(phase.samples).sum()) == ("unwrapPhasePeak_mm", 50, lost)
+
+
+def test_a_table_with_a_setting_in_each_row_stays_a_table(read):
+    recording = read("I,Q,note\n" + "".join(f"{i},{q},gain=2\n" for i, q in zip(I, Q, strict=True)))
+    assert facts(recording) == [("I", 60, None), ("Q", 60, None)]
+
+
+@pytest.mark.parametrize(
+    "stamp", ["17000000{:06.3f} ", "[31/01/2024 10:00:{:06.3f}] ", "2024-01-31T10:00:{:06.3f},"]
+)
+def test_a_loggers_time_before_the_labels(read, stamp):
+    recording = read("".join(f"{stamp.format(n / 20)}I:{I[n]},Q:{Q[n]}\n" for n in range(60)))
+    assert facts(recording) == [("I", 60, 20), ("Q", 60, 20)]
+
+
+def test_an_array_of_entries_under_the_name_of_json_lines(read):
+    entries = [{"t_ms": 50 * n, "phase": n % 5} for n in range(60)]
+    assert facts(read(json.dumps(entries, indent=1), "a.jsonl")) == [("phase", 60, 20)]
+
+
+def test_range_bins_in_json_lines_stay_frames(read):
+    lines = (json.dumps({"t_ms": 50 * n, "range_bins": list(range(n, n + 20))}) for n in range(60))
+    (channel,) = read("\n".join(lines), "a.jsonl").channels
+    assert (channel.samples.shape, channel.rate_hz) == ((60, 20), 20)
+
+
+def test_a_modules_sentences_between_rules(read):
+    sentence = "Sensor monitored the current {} rate value is: {}\n----------\n"
+    recording = read("".join(sentence.format("heart", 70 + q) + sentence.format("breath", 14) for q in Q))
+    np.testing.assert_array_equal([channel.samples for channel in recording.channels], [70 + Q, [14] * 60])

@@ -99,3 +99,7 @@ def test_a_rate_log_that_freezes(listed):
 def test_a_rate_that_never_changes_may_be_a_pacemakers(listed):
     log, codes = listed("time_s,heart_rate", np.arange(300), np.full(300, 60))
     assert (codes, set(log.rates_bpm)) == ({"rate_stuck"}, {60})
+
+
+def test_a_fill_value_without_times_is_pointed_out(listed):
+    assert listed("rr_ms", np.where(np.arange(200) % 23 == 9, 500, TRUE_MS))[1] == {"intervals_filled"}

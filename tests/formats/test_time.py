@@ -218,3 +218,15 @@ def test_day_numbers(read, title, rate_hz, noon_2024_01_01):
     rows = (f"{noon_2024_01_01 + n / rate_hz / 86400:.10f},{70 + n % 5}\n" for n in range(300))
     (channel,) = read(f"time,{title}\n" + "".join(rows)).channels
     assert (channel.rate_hz, channel.start_s) == (rate_hz, pytest.approx(1704110400, abs=1e-3))
+
+
+def test_uneven_stamps_that_end_near_a_round_number_are_not_taken_as_rounded(timed):
+    times_s = np.cumsum(np.random.default_rng(0).uniform(0.001, 0.003, 3000))
+    channel, _ = timed(times_s - times_s[0], np.round(times_s - times_s[-1] + 400, 6))
+    assert_follows_the_wave(channel, 0.001)
+
+
+def test_a_second_clock_beside_the_signal_is_no_evidence_of_uneven_sampling(read):
+    arrivals_s = np.arange(2000) / 50 + np.random.default_rng(0).uniform(0, 0.015, 2000)
+    rows = (f"{t:.4f},{wave(n / 50):.6f},{t * 1e3:.1f}\n" for n, t in enumerate(arrivals_s))
+    assert_follows_the_wave(read("time_s,radar,other\n" + "".join(rows)).channels[0], 1e-6)

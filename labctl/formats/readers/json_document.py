@@ -14,10 +14,13 @@ from labctl.formats._columns_to_channels import assemble
 from labctl.formats._layout_flag import Layout
 from labctl.formats._recording import Progress, Recording
 from labctl.formats.readers.named_values import flattened, tables_from
+from labctl.formats.readers.text.cells import lines_of
 from labctl.formats.readers.text.clock import clock_seconds, is_clock, past_midnight
-from labctl.formats.readers.text.reader import read_text
+from labctl.formats.readers.text.log_lines import read_log_lines
+from labctl.formats.readers.text.reader import source_of
 from labctl.formats.readers.variables.as_table import DEEPEST, Variables, tables_of
 
+_HEAD_BYTES = 1 << 18
 _FEWEST_VALUES = 10  # a shorter list is a setting
 
 
@@ -25,9 +28,10 @@ def read_json(path: Path, progress: Progress | None, layout: Layout) -> Recordin
     text = decode(path.read_bytes()).strip("\0\x1a")
     try:
         document = json.loads(text)
-    except json.JSONDecodeError as error:
-        if error.msg == "Extra data":  # one entry a line
-            return read_text(path, progress)
+    except json.JSONDecodeError:
+        source = source_of(text)
+        if logged := read_log_lines(source, lines_of(source.peek(_HEAD_BYTES))):
+            return assemble(*logged)
         raise
     variables, tables = Variables(), list[FileTable]()
     for name, value in _leaves(document, "", 0):

@@ -41,9 +41,9 @@ _DERIVED = re.compile(
 )
 _ONE_BAND = re.compile(r"\b(breath\w*|resp\w*|heart\w*)\b")
 _ROLES: dict[Role, re.Pattern[str]] = {
-    "intervals": re.compile(r"\b(rri?|r r|ibis?|nni?|ppi|intervals?)\b"),
+    "intervals": re.compile(r"\b(rri?|r r|ibis?|nni?|ppi|(rr)?intervals?)\b"),
     "beats": re.compile(r"\b(beats?|beattimes?|heartbeats|r ?peaks?|peaks|peak times?|r times?)\b"),
-    "radar": re.compile(r"radar|doppler|baseband|\b(iq|i q|s [1-4][1-4]|displacement)\b"),
+    "radar": re.compile(r"radar|doppler|baseband|unwrapphase|\b(iq|i q|s [1-4][1-4]|displacement)\b"),
     "ecg": re.compile(
         r"ecg|ekg|ele[ck]tro[ck]ardio|[эе]кг|心电|心電|심전도|\blead\b"
         r"|^(ml ?(i{1,3}|[123])|d?iii?|a ?v[rlf]|mcl \d)$"

@@ -103,6 +103,21 @@ def without_fill_values(intervals_s: Floats, times_s: Floats, name: str, notices
     return mended_s
 
 
+def recurring_fill(intervals_s: Floats, name: str) -> list[str]:
+    """Without exact times, a fill value shows only as one round number among the odd intervals."""
+    if len(intervals_s) <= 2 * _NEIGHBOURS:
+        return []
+    odd_ms = np.round(1e3 * intervals_s[np.abs(intervals_s / _usual(intervals_s) - 1) > 0.25])
+    values_ms, counts = np.unique(odd_ms, return_counts=True)
+    if not len(odd_ms) or counts.max() < max(3, len(odd_ms) / 2) or values_ms[counts.argmax()] % 50:
+        return []
+    text = (
+        f"Warning: {counts.max()} odd intervals in {name!r} are exactly {values_ms[counts.argmax()]:.0f} ms, "
+        "and may be filled in. They shift the later beats; --normal-to-normal leaves them out of HRV."
+    )
+    return [Notice("intervals_filled", "reference", text)]
+
+
 def repeated(intervals_s: Floats) -> Mask:
     """The intervals that copy the one before, more often in a row than this list's own ties explain."""
     starts, lengths = _runs(np.round(intervals_s, 5))

@@ -75,7 +75,8 @@ def _share_of_jitter(times_s: Floats, slots: Ints, signals: Sequence[Samples]) -
         before, own, after = values[usable], values[usable + 1], values[usable + 2]
         expected, seen = late * (after - before), own - (before + after) / 2
         telling = np.isfinite(seen) & (expected != 0)
-        if telling.sum() < _FEWEST_STAMPS:
+        # What only rises is another clock or a counter.
+        if telling.sum() < _FEWEST_STAMPS or np.mean(after[telling] < before[telling]) < 0.02:
             continue
         steps = np.maximum(np.abs(own - before), np.abs(after - own))
         telling &= steps <= 6 * np.percentile(steps[telling], 60)  # not where a phase wraps

@@ -189,7 +189,9 @@ def _quantum(times: Floats) -> float:
     printed = 2e-9 if size < 1e6 else 0.0  # the error of nine digits
     if size < 1e30 and np.allclose(largest.astype(np.float32), largest, rtol=printed, atol=0):
         floor = float(np.spacing(np.float32(size)))
-    top = int(np.floor(np.log10(np.ptp(times))))
+    # No digit is larger than a step, though many close stamps may all lie near one round number.
+    steps = np.diff(largest)
+    top = int(np.floor(np.log10(1.01 * steps[steps > 0].min(initial=np.ptp(times)))))
     for quantum in 10.0 ** np.arange(top, top - 12, -1):
         if quantum > 10 * floor and np.abs(largest / quantum - np.round(largest / quantum)).max() < 0.01:
             return float(quantum)

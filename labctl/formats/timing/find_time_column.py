@@ -31,7 +31,7 @@ def classify(table: FileTable) -> None:
         unit_s = None if column.kind else (scaled_seconds(column.unit) or scaled_seconds(column.name))
         if unit_s and column.values.dtype.kind == "f" and rises(column.values[np.isfinite(column.values)]):
             column.kind, column.unit, column.values = "time", "s", column.values * unit_s
-        may_count = column.kind == "index" or (column.kind is None and _may_count(column, leading))
+        may_count = column.kind == "index" or (column.kind is None and _may_count(column, table))
         if may_count and (count := _carried_on(column.values)) is not None:
             column.kind, column.values, column.wrapped = "index", count, True
         if column.kind is None:
@@ -44,9 +44,9 @@ def classify(table: FileTable) -> None:
         leading = leading and column.kind == "index"
 
 
-def _may_count(column: FileColumn, leading: bool) -> bool:
+def _may_count(column: FileColumn, table: FileTable) -> bool:
     axis = named_axis(column.name, column.unit) or possible_axis(column.name, column.unit)
-    return axis == "index" or (leading and not column.name and column.number == 1)
+    return axis == "index" or (not column.name and column.number == 1 and len(table.columns) > 1)
 
 
 def _carried_on(counter: Samples) -> Samples | None:

@@ -52,7 +52,7 @@ def split(line: str, delimiter: str) -> list[str]:
 
 def is_comment(cell: str) -> bool:
     """Of a line's first cell. Keysight's BEGIN and END frame the rows and are no more part of them."""
-    return cell.startswith(("#", "%", "!", "//", "BEGIN", "END")) and cell.lower() not in MISSING
+    return cell.startswith(("#", "%", "!", "//", "```", "BEGIN", "END")) and cell.lower() not in MISSING
 
 
 def plain(cell: str) -> str:

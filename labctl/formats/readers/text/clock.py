@@ -46,7 +46,7 @@ def clock_seconds(cells: Sequence[str], example: str) -> Floats:
         if stamps.isna().any():
             mended = pd.Series(cells, dtype=object).str.strip().str.replace(",", ".")
             stamps = pd.to_datetime(mended, format="ISO8601", utc=True, errors="coerce")
-        return np.asarray((stamps - pd.Timestamp(0, tz="UTC")).dt.total_seconds(), dtype=float)
+        return np.array((stamps - pd.Timestamp(0, tz="UTC")).dt.total_seconds(), dtype=float)
     return np.array([time_of_day_s(cell) if isinstance(cell, str) else np.nan for cell in cells], dtype=float)
 
 

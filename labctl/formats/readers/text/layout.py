@@ -110,8 +110,18 @@ def find_first_row(rows: Sequence[Sequence[str]]) -> int | None:
         ):
             while n and _is_flawed_row(rows[n - 1], usual):
                 n -= 1
+            for above in reversed([m for m in numbers if m < n]):
+                if not _is_row_of_nan(rows[above], usual):
+                    break
+                n = above
             return n
     return None
+
+
+def _is_row_of_nan(cells: Sequence[str], usual: str) -> bool:
+    """It has no number, and yet is no line of titles."""
+    numeric = [cell.lower() for cell, kind in zip(cells, usual, strict=False) if kind == NUMBER]
+    return bool(numeric) and set(numeric) <= {"nan", "na", "#n/a", "null", "none"}
 
 
 def _is_flawed_row(cells: Sequence[str], usual: str) -> bool:
@@ -120,8 +130,6 @@ def _is_flawed_row(cells: Sequence[str], usual: str) -> bool:
     odd = [cell for cell, kind, wanted in zip(cells, signature, usual, strict=False) if kind != wanted]
     if len(signature) != len(usual) or len(odd) != 1 or not odd[0] or is_comment(odd[0]):
         return False
-    if odd[0].lower() in ("nan", "na", "#n/a", "null", "none"):
-        return True
     if TEXT in usual and NUMBER not in signature and CLOCK not in signature:
         return False  # titles, above a column of text and one of numbers
     if len(usual) == 1:

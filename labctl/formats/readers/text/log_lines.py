@@ -7,16 +7,18 @@ from collections.abc import Callable, Iterator, Sequence
 from labctl.formats._column_titles import is_unit
 from labctl.formats._columns import FileTable
 from labctl.formats.readers.named_values import Entry, flattened, tables_from
-from labctl.formats.readers.text.cells import lines_of
-from labctl.formats.readers.text.clock import is_clock
+from labctl.formats.readers.text.cells import lines_of, number_or_none
 from labctl.formats.readers.text.source import TextFile
 
 _BLOCK_BYTES = 1 << 20
 _STAMP_NAME = "time of line"
-_STAMP = re.compile(r"\s*\[?((?:\d{4}-\d\d-\d\d[T ])?\d\d?:\d\d:\d\d(?:[.,:]\d+)?Z?)\]?[\s,;>:-]*")
+_STAMP = re.compile(
+    r"\s*\[?((?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[T ])?\d\d?:\d\d:\d\d(?:[.,:]\d+)?(?:Z| ?[AP]M\b)?"
+    r"|1\d{9}(?:\d{3}|\.\d+)?(?!\d))\]?[\s,;>:-]*"  # a clock time, or Unix time
+)
 _TAGS = re.compile(r"\x1b?\[[\d;]*m|^(\[[^\[\]]{1,40}\])+:?|^[IDWV] \(\d+\) \w+:")  # colours, and log levels
 _PAIR = re.compile(
-    r"(?<![\w.])(?P<label>[^\W\d][\w ./()\[\]%°-]{0,40}?)\s*[:=]\s*"
+    r"(?<![\w.])(?P<label>[^\W\d][\w ./()\[\]%°-]{0,80}?)\s*[:=]\s*"
     r"(?P<value>[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|nan)"
     r"(?: ?(?P<unit>[^\W\d_]{1,7}|%)(?=\s*($|[,;|\t])|\s+[^\W\d][^,;:=]{0,40}[:=]))?"
     r"(?![^\s,;|\"')\]]|[\s,;]*[-+]?\d)",
@@ -26,7 +28,7 @@ _PAIR = re.compile(
 
 def read_log_lines(source: TextFile, head: Sequence[str]) -> tuple[str, list[FileTable]] | None:
     """None unless the first lines are such a log. A header's settings do not repeat their names."""
-    lines = [line[:20_000] for line in head if line.strip(" \t,;")][-100:]
+    lines = [line for line in head if re.search(r"\w", line)][-100:]
     if sum(bool(re.fullmatch(r"[-+\d\s.,;:eE\"]+", line)) for line in lines) > 0.2 * len(lines):
         return None
     for format, parse in (("JSON Lines", _json_entry), ("labelled lines", _labelled_entry)):
@@ -44,7 +46,7 @@ def read_log_lines(source: TextFile, head: Sequence[str]) -> tuple[str, list[Fil
 
 def _split_stamp(line: str) -> tuple[str, str]:
     found = _STAMP.match(line)
-    return (found[1], line[found.end() :]) if found and is_clock(found[1]) else ("", line)
+    return (found[1], line[found.end() :]) if found else ("", line)
 
 
 def _json_entry(line: str) -> Entry:
@@ -61,6 +63,8 @@ def _json_entry(line: str) -> Entry:
 
 def _labelled_entry(line: str) -> Entry:
     entry, line = {}, _TAGS.sub("", line[:20_000].replace("\u00a0", " ").replace("\u2212", "-"))
+    if any(number_or_none(cell.strip()) is not None for cell in re.split(r"[,;|\t]", _PAIR.sub("x", line))):
+        return {}  # a table's row, with a remark in it
     spare = ""  # a word that was no unit begins the next label
     for pair in _PAIR.finditer(line):
         label, unit = f"{spare} {pair['label']}".strip(), pair["unit"] or ""
@@ -76,7 +80,7 @@ def _entries(source: TextFile, parse: Callable[[str], Entry], skipped: list[str]
         stamp, text = _split_stamp(line)
         entry = parse(text)
         if not entry:
-            if text.strip(" \t,;[]"):
+            if re.search(r"\w", text):
                 skipped.append(f"{line.strip()[:40]!r} on line {number}")
             if row and _is_garbled_row(text, row):
                 yield from (row, {})
