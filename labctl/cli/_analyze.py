@@ -32,6 +32,7 @@ def command(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Save the table as CSV, and the plot, in this folder.")
     ] = None,
+    details: flags.Details = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object and no table.")] = False,
 ) -> None:
     """Heart rate, HRV and respiration of a session or file, scored against its reference."""
@@ -53,7 +54,7 @@ def command(
     if attach:
         typer.echo(f"Attached. It is noted in {attach_radar(analysis._measurement)}", err=True)
     if not as_json:
-        return _summary.present(analysis, out)
+        return _summary.present(analysis, out, details=details)
     _summary.print_notices(analysis)
     _summary.print_saved([] if out is None else _summary.save(analysis, out))
     typer.echo(json.dumps(analysis.to_dict(), allow_nan=False))

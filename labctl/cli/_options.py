@@ -26,6 +26,9 @@ Settings = Annotated[
 NormalToNormal = Annotated[
     bool, typer.Option("--normal-to-normal", help="Leave irregular intervals out of the HRV.")
 ]
+Details = Annotated[
+    bool, typer.Option("--details", help="Print every table: coverage, error bars, beat scores and all HRV.")
+]
 
 
 def with_options(*names: str) -> Callable[[Command], Command]:

@@ -58,7 +58,7 @@ def command(
     for notice in report.notices:
         typer.echo(f"Note: {plain(notice)}", err=True)
     for row in report.exclusions.to_dict("records"):
-        where = ", ".join(filter(None, (row["recording"], row["phase"])))
+        where = ", ".join(filter(None, (row["recording"], row["phase"]))).removesuffix(", recording")
         typer.echo(plain(f"Excluded {where}: {row['reason']}"), err=True)
     typer.echo(plain(report.verdict))
     typer.echo(report.page)

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from labctl.cli._options import Details
+
 if TYPE_CHECKING:
     from labctl.acquisition.protocol.schedule import Schedule
     from labctl.screens.cues import CueScreen
@@ -46,6 +48,7 @@ def command(
             metavar="NAME=VALUE", help="A condition for the report, such as posture=supine. Repeatable."
         ),
     ] = None,
+    details: Details = False,
 ) -> None:
     """Record one timed session, and print its validation table."""
     from labctl._errors import LabctlError
@@ -77,7 +80,14 @@ def command(
         second = CueWindow()
     notes = [_text(words) for words in note or [] if words.strip()]
     record_and_present(
-        schedule, CueScreen(yes=yes, also=second), subject, out, fast=fast, also={}, notes=notes
+        schedule,
+        CueScreen(yes=yes, also=second),
+        subject,
+        out,
+        fast=fast,
+        also={},
+        notes=notes,
+        details=details,
     )
 
 
@@ -129,6 +139,7 @@ def record_and_present(
     fast: bool,
     also: dict[str, str],
     notes: Sequence[str] = (),
+    details: bool = False,
 ) -> None:
     """Capture first and analyse afterwards, so that no analysis can cost a recording.
 
@@ -166,7 +177,7 @@ def record_and_present(
         analysis = analyze(session, method=["auto", *also.values()])
         shown = tuple(one for one in analysis.results if one.method in ("auto", also.get(one.phase)))
         with suppress(BrokenPipeError):  # whoever read the output has gone, and the files are saved
-            present(replace(analysis, results=shown), session.path / "analysis")
+            present(replace(analysis, results=shown), session.path / "analysis", details=details)
     except LabctlError as error:
         raise RunError(
             f"The session is stored in {session.path}, but its analysis failed: {error}"

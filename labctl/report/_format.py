@@ -11,7 +11,6 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 MISSING = "–"
-PASSING = "within 10 % or 5 bpm of the reference, whichever is greater"
 REFERENCE_NAMES = {"ecg": "ECG", "pulse": "Pulse", "beats": "List", "rates": "Log"}
 
 

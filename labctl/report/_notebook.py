@@ -32,9 +32,10 @@ def vitals_html(vitals: Vitals) -> str:
 
 def analysis_html(analysis: Analysis) -> str:
     parts = [f"<p><strong>{escape(heading(analysis))}</strong></p>"]
-    for table in tables(analysis):
+    shown = tables(analysis, details=True)
+    for table in shown:
         parts.append(_table(table.caption, [column.heading for column in table.columns], table.cells))
-    return f"<div>{''.join(parts)}{_notes([*footnotes(analysis), *analysis.notices])}</div>"
+    return f"<div>{''.join(parts)}{_notes([*footnotes(analysis, shown), *analysis.notices])}</div>"
 
 
 def _table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

@@ -50,7 +50,7 @@ def _breakdowns(study: Study) -> Iterator[Notice]:
     for (code, what), where in found.items():
         (recording, _), reason = next(iter(where.items()))
         yield of_study(
-            code, f"{what} in {count(len(where), 'phase')}, counted as refused. In {recording}: {reason}"
+            code, f"{what} in {count(len(where), study.unit)}, counted as refused. In {recording}: {reason}"
         )
     unopened = any(reason.code == "unreadable" and not entry.session for entry, reason in study.left_out)
     if unopened or any(code == "radar_unreadable" for code, _ in found):

@@ -5,7 +5,6 @@ import re
 from dataclasses import dataclass, replace
 
 from labctl.report._format import number, plain
-from labctl.validation._pair import WINDOW_S
 
 _UNITS = {"m": "m", "cm": "cm", "mm": "mm", "s": "s", "hz": "Hz", "ghz": "GHz", "dbm": "dBm", "deg": "°"}
 _UNITS |= {"kg": "kg", "years": "years"}
@@ -15,6 +14,7 @@ _UNITS |= {"kg": "kg", "years": "years"}
 class Variable:
     key: str
     title: str
+    """A line break shows where the head of a table may take two lines."""
     unit: str = ""
     decimals: int | None = None
     """None for text, and for the levels of a factor."""
@@ -30,7 +30,7 @@ class Variable:
 
     @property
     def heading(self) -> str:
-        return f"{self.title} ({self.unit})" if self.unit else self.title
+        return plain(f"{self.title} ({self.unit})" if self.unit else self.title)
 
     @property
     def noun(self) -> str:
@@ -55,7 +55,7 @@ def _by_key(*variables: Variable) -> dict[str, Variable]:
 
 QUANTITIES = _by_key(
     Variable("hr_bpm", "Heart rate", "bpm", 2),
-    Variable("window_bpm", f"Heart rate over {WINDOW_S:g} s", "bpm", 2),
+    Variable("window_bpm", "Heart rate over a window", "bpm", 2),
     Variable("interval_ms", "Interval", "ms", 1),
     Variable("sdnn_ms", "SDNN", "ms", 1),
     Variable("rmssd_ms", "RMSSD", "ms", 1),
@@ -84,6 +84,7 @@ COLUMNS = _by_key(
     Variable("subjects", "Subjects", decimals=0),
     Variable("passed", "Passed", decimals=0),
     Variable("refused", "Refused", decimals=0),
+    Variable("excluded", "Unscored", decimals=0),
     Variable("range_m", "Range", "m", 2),
     Variable("coverage_percent", "Coverage", "%", 0),
     Variable("reference_hr_bpm", "Ref.", "bpm", 1),
@@ -96,9 +97,11 @@ COLUMNS = _by_key(
     Variable("sensitivity_percent", "Sens.", "%", 1),
     Variable("precision_percent", "Prec.", "%", 1),
     Variable("f1_percent", "F1", "%", 1),
+    Variable("interval_rmse_ms", "Interval\nRMSE", "ms", 1),
+    Variable("success_ratio_percent", "Within\n2 %", "% time", 1),
     Variable("delay_ms", "Delay", "ms", 0),
-    Variable("radar_respiration_bpm", "Respiration", "/min", 1),
-    Variable("displacement_mm", "Displacement", "mm", 2),
+    Variable("radar_respiration_bpm", "Resp.\nradar", "/min", 1),
+    Variable("displacement_mm", "Chest\nmotion", "mm", 2),
 )
 """Those that several tables have."""
 
@@ -108,6 +111,27 @@ def columns(*keys: str) -> list[Variable]:
 
 
 ERRORS = columns("mean_error_bpm", "sd_error_bpm", "median_error_bpm", "mae_bpm", "rmse_bpm")
+BEAT_SCORES = columns(
+    "sensitivity_percent",
+    "precision_percent",
+    "f1_percent",
+    "interval_rmse_ms",
+    "delay_ms",
+    "success_ratio_percent",
+)
+POOLED_RATES = [
+    *columns("scored", "passed", "refused", "excluded", "coverage_percent"),
+    *ERRORS,
+    COLUMNS["relative_error_percent"],
+]
+POOLED_BEATS = [
+    COLUMNS["scored"],
+    Variable("reference_beats", "Beats", decimals=0),
+    *BEAT_SCORES,
+    Variable("rmssd_refused", "RMSSD\nrefused", decimals=0),
+    Variable("sdnn_mae_ms", "SDNN\nMAE", "ms", 1),
+    Variable("rmssd_mae_ms", "RMSSD\nMAE", "ms", 1),
+]
 
 
 def in_a_sentence(title: str) -> str:

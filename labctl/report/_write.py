@@ -16,8 +16,8 @@ from labctl.report._output_folder import CACHE, PAGE, STAMP, current, publish, r
 from labctl.report._results.cache import findings_of
 from labctl.report._results.study import Study, gather
 from labctl.report._text.verdict import verdict
-from labctl.study import find_entries
 from labctl.study.entry import of_study
+from labctl.study.recordings import find_entries
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -94,7 +94,9 @@ def _published(study: Study, notices: list[str], key: str | None, out: Path, job
         return folder
     from labctl.report._files import report_files
 
-    return publish(report_files(study, notices, jobs) | {STAMP: stamp}, out)
+    files = report_files(study, notices, jobs)
+    files[STAMP] = stamp
+    return publish(files, out)
 
 
 def _leader(method: Methods, computed: set[str]) -> tuple[str | None, Methods]:

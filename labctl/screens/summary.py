@@ -24,14 +24,14 @@ _STYLES = {"pass": "bold green", "fail": "bold red", "refused": "yellow", "bad r
 _WARNINGS = ("rate_conflict", "carrier_conflict", "radar_unnamed")
 
 
-def present(analysis: Analysis, out_dir: Path | None = None) -> None:
-    """Print the tables, and save them with the plot if there is a folder."""
+def present(analysis: Analysis, out_dir: Path | None = None, *, details: bool = False) -> None:
+    """Print the table, or with ``details`` all of them. Save all with the plot if there is a folder."""
     try:
         # First, so that a closed or frozen terminal cannot cost the files.
         saved = [] if out_dir is None else save(analysis, out_dir)
     finally:
         print_notices(analysis)
-        print_tables(analysis)
+        _print_tables(analysis, details)
     print_saved(saved)
 
 
@@ -63,13 +63,17 @@ def print_saved(paths: Iterable[Path]) -> None:
         plain_console(stderr=True).print(Text(f"Saved {plain(path)}"), soft_wrap=True)
 
 
-def print_tables(analysis: Analysis) -> None:
+def _print_tables(analysis: Analysis, details: bool) -> None:
     console = plain_console(stderr=False)
     console.print(Text(heading(analysis), "bold"), soft_wrap=True)
-    for table in tables(analysis):
+    shown = tables(analysis, details)
+    for table in shown:
         _print(console, table)
     console.print()
-    for line in footnotes(analysis):
+    lines = list(footnotes(analysis, shown))
+    if not details:
+        lines.append("--details shows the coverage, error bars, beat scores and all HRV.")
+    for line in lines:
         console.print(Text(_encodable(console, line)), soft_wrap=not console.is_terminal)
 
 
@@ -83,7 +87,7 @@ def _print(console: Console, table: ResultTable) -> None:
         if blocks[-1] and width > console.width:
             blocks.append([])
         blocks[-1].append(cells)
-    console.print(Text(f"\n{table.caption}", "bold"))
+    console.print(Text(f"\n{table.caption}".rstrip(), "bold"))
     for block in blocks:
         rows = [row for row in zip(*left, *block, strict=True) if "".join(row).strip()]
         headings = len(rows) - len(table.data)

@@ -6,6 +6,7 @@ from labctl._late import late_names
 from labctl.validation._align import Alignment, align
 from labctl.validation._compare import Agreement, compare
 from labctl.validation._rates import relative_error_percent, success_ratio_percent, within_tolerance
+from labctl.validation._sample_size import subjects_needed
 from labctl.validation._statistics import BlandAltman, Estimate, bland_altman, concordance, icc
 
 if TYPE_CHECKING:
@@ -30,6 +31,7 @@ __all__ = [
     "icc",
     "pool",
     "relative_error_percent",
+    "subjects_needed",
     "success_ratio_percent",
     "within_tolerance",
 ]

@@ -12,13 +12,20 @@ from labctl.processing._checks import instance
 from labctl.validation._compare import SCORED, Agreement
 from labctl.validation._figures import HRV, column
 from labctl.validation._rates import percent
-from labctl.validation._statistics import FEWEST_PAIRS, Estimate, bland_altman, concordance, icc
+from labctl.validation._statistics import (
+    FEWEST_PAIRS,
+    Estimate,
+    bland_altman,
+    concordance,
+    icc,
+    proportional_bias,
+)
 
 QUANTITIES = ("hr_bpm", *HRV[:2], "respiration_bpm", *HRV[2:])
 # A table that an earlier release saved has none of these.
 _OPTIONAL = [name for one in HRV[2:] for name in (f"radar_{one}", f"reference_{one}", column(one, "error"))]
 _BESIDE = ("reasons", *(f"radar_{column(one, end)}" for one in QUANTITIES[:3] for end in ("low", "high")))
-_ESTIMATES = ("bias", "lower_limit", "upper_limit", "icc", "concordance")
+_ESTIMATES = ("bias", "lower_limit", "upper_limit", "icc", "concordance", "slope")
 Row = dict[str, Any]
 
 
@@ -124,13 +131,15 @@ def _beats(scored: pd.DataFrame) -> Row:
     # A method that gives rates and never beats has no beat score. Any other misses what it did not time.
     rates_only = not found and scored.loc[scored["reference_beats"] > 0, "radar_hr_bpm"].notna().any()
     mean_square = _weighted(scored["interval_rmse_ms"].astype(float) ** 2, scored["matched_intervals"])
-    floor = None if rates_only or not true else percent(hits, true + _unscored_beats(scored))
+    # With the beats of unaligned phases counted as missed.
+    every = 0 if rates_only or not true else true + _unscored_beats(scored)
     return {
         "reference_beats": true,
         "sensitivity_percent": None if rates_only else percent(hits, true),
-        "sensitivity_floor_percent": floor,
+        "sensitivity_floor_percent": percent(hits, every),
         "precision_percent": percent(hits, found),
         "f1_percent": None if rates_only else percent(2 * hits, true + found),
+        "f1_floor_percent": percent(2 * hits, every + found) if every else None,
         "interval_mae_ms": _weighted(scored["interval_mae_ms"], scored["matched_intervals"]),
         "interval_rmse_ms": None if mean_square is None else mean_square**0.5,
         "delay_ms": scored["delay_ms"].dropna().astype(float).median(),
@@ -141,12 +150,13 @@ def agreement_row(group: pd.DataFrame, quantity: str) -> Row:
     offered = candidates(group, quantity)
     paired = offered[offered[f"radar_{quantity}"].notna()]
     subjects = paired["subject"].astype(str).to_numpy() if "subject" in paired else np.zeros(len(paired))
-    estimates, sd = [Estimate(np.nan)] * len(_ESTIMATES), np.nan
+    estimates, sd, explained_percent = [Estimate(np.nan)] * len(_ESTIMATES), np.nan, np.nan
     if len(paired) >= FEWEST_PAIRS:
         pairs = (paired[f"radar_{quantity}"].to_numpy(float), paired[f"reference_{quantity}"].to_numpy(float))
         limits = bland_altman(*pairs, subjects)
-        coefficients = [icc(*pairs, subjects), concordance(*pairs, subjects)]
-        estimates, sd = [limits.bias, limits.lower_limit, limits.upper_limit, *coefficients], limits.sd
+        slope, explained_percent = proportional_bias(*pairs, subjects)
+        estimates, sd = [limits.bias, limits.lower_limit, limits.upper_limit], limits.sd
+        estimates += [icc(*pairs, subjects), concordance(*pairs, subjects), slope]
     row: Row = {
         "quantity": quantity,
         "subjects": len(set(subjects)),
@@ -156,4 +166,4 @@ def agreement_row(group: pd.DataFrame, quantity: str) -> Row:
     }
     for name, estimate in zip(_ESTIMATES, estimates, strict=True):
         row |= {name: estimate.value, f"{name}_low": estimate.low, f"{name}_high": estimate.high}
-    return row
+    return row | {"slope_explains_percent": explained_percent}

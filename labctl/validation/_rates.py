@@ -7,13 +7,10 @@ from numpy.typing import ArrayLike
 
 from labctl._errors import LabctlError
 from labctl.processing._checks import positive, real_series
+from labctl.validation._scoring import ROUNDING_BPM, USUAL
 
-TOLERANCE_PERCENT = 10.0
-TOLERANCE_BPM = 5.0
 SUCCESS_PERCENT = 2.0
 SETTLING_S = 3.0
-# An error that is exactly on a limit must not fail by a floating-point accident.
-_ROUNDING_BPM = 1e-9
 
 
 def relative_error_percent(radar_bpm: float, reference_bpm: float) -> float:
@@ -22,14 +19,9 @@ def relative_error_percent(radar_bpm: float, reference_bpm: float) -> float:
     return 100 * abs(positive("radar_bpm", radar_bpm) - reference_bpm) / reference_bpm
 
 
-def tolerance_bpm(reference_bpm: float) -> float:
-    return max(TOLERANCE_BPM, reference_bpm * TOLERANCE_PERCENT / 100)
-
-
 def within_tolerance(radar_bpm: float, reference_bpm: float) -> bool:
     """Whether the error is at most 10 % of the reference or 5 bpm, whichever is greater."""
-    error = abs(positive("radar_bpm", radar_bpm) - positive("reference_bpm", reference_bpm))
-    return error <= tolerance_bpm(reference_bpm) + _ROUNDING_BPM
+    return USUAL.passes(positive("radar_bpm", radar_bpm), positive("reference_bpm", reference_bpm))
 
 
 def success_ratio_percent(times_s: ArrayLike, radar_bpm: ArrayLike, reference_bpm: ArrayLike) -> float | None:
@@ -45,7 +37,7 @@ def success_ratio_percent(times_s: ArrayLike, radar_bpm: ArrayLike, reference_bp
             f"got {len(times)}, {len(radar)} and {len(reference)}."
         )
     scored = (times >= SETTLING_S) & np.isfinite(reference)
-    close = abs(radar - reference) <= reference * SUCCESS_PERCENT / 100 + _ROUNDING_BPM
+    close = abs(radar - reference) <= reference * SUCCESS_PERCENT / 100 + ROUNDING_BPM
     return float(100 * close[scored].mean()) if scored.any() else None
 
 

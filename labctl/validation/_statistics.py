@@ -15,6 +15,7 @@ from labctl.processing._checks import real_series
 FEWEST_PAIRS = 3
 _UPPER = 0.975
 _LIMIT_SD = 1.96
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ def bland_altman(radar: ArrayLike, reference: ArrayLike, subjects: ArrayLike | N
     """Limits for a true value that varies between a subject's measurements (Bland and Altman 2007).
 
     Without ``subjects``, or with only one, the pairs count as independent. The limits' intervals are by
-    variance recovery (MOVER).
+    variance recovery (MOVER). Two subjects give no intervals.
     """
     ours, theirs, who = _pairs(radar, reference, subjects)
     differences, total = ours - theirs, len(ours)
@@ -60,6 +61,8 @@ def bland_altman(radar: ArrayLike, reference: ArrayLike, subjects: ArrayLike | N
     sd_high = math.sqrt(variance + math.hypot(*parts * (freedom / chdtri(freedom, _UPPER) - 1)))
     bias_variance = max(between - within, 0) / size * np.sum(counts**2) / total**2 + within / total
     margin = float(stdtrit(n - 1, _UPPER) * math.sqrt(bias_variance))
+    if n < FEWEST_PAIRS:
+        margin = math.nan
     inward = math.hypot(margin, _LIMIT_SD * (sd - sd_low))
     outward = math.hypot(margin, _LIMIT_SD * (sd_high - sd))
     lower, upper = bias - _LIMIT_SD * sd, bias + _LIMIT_SD * sd
@@ -71,6 +74,27 @@ def bland_altman(radar: ArrayLike, reference: ArrayLike, subjects: ArrayLike | N
         pairs=total,
         subjects=total if subjects is None else int(who.max()) + 1,
     )
+
+
+def proportional_bias(radar: Floats, reference: Floats, subjects: ArrayLike) -> tuple[Estimate, float]:
+    """The slope of the error against the reference, and the percentage of its variance that this explains.
+
+    Against the mean of both, a radar that is merely noisier than its reference would show a slope. The
+    interval is a jackknife over subjects, which allows for repeats and for errors that fan out.
+    """
+    ours, theirs, who = _pairs(radar, reference, subjects)
+    units = who if who.max() else np.arange(len(who))
+    x, y = theirs - theirs.mean(), ours - theirs - np.mean(ours - theirs)
+    if np.ptp(x) < _ROUNDING or np.ptp(y) < _ROUNDING:
+        return Estimate(math.nan if np.ptp(x) < _ROUNDING else 0.0), 0.0
+    slope, n = float(x @ y / (x @ x)), int(units.max()) + 1
+    # The sums over all but one subject, for each subject.
+    pairs, sx, sy, sxx, sxy = (one.sum() - np.bincount(units, one) for one in (x**0, x, y, x * x, x * y))
+    spreads = sxx - sx**2 / pairs
+    margin = math.nan
+    if n >= FEWEST_PAIRS and spreads.min() > _ROUNDING:
+        margin = float(stdtrit(n - 1, _UPPER) * np.sqrt((n - 1) * np.var((sxy - sx * sy / pairs) / spreads)))
+    return Estimate(slope, slope - margin, slope + margin), float(100 * slope * (x @ y) / (y @ y))
 
 
 def icc(radar: ArrayLike, reference: ArrayLike, subjects: ArrayLike | None = None) -> Estimate:

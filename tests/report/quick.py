@@ -1,5 +1,7 @@
 """A study's results without its drawings, which take most of a report's time."""
 
+import os
+import subprocess
 from functools import cache
 from unittest.mock import patch
 
@@ -12,7 +14,7 @@ from labctl.report._results.cache import findings_of
 from labctl.report._results.study import gather
 from labctl.report._tables.study import all_tables
 from labctl.report._text.methods import methods_section
-from labctl.study import find_entries
+from labctl.study.recordings import find_entries
 from tests.analysis.made import observe
 
 
@@ -24,7 +26,7 @@ def examined(source, method="auto", settings=None, normal_to_normal=False, **opt
         patch("labctl.report._figures.recording.overview.detail"),
         patch("labctl.report._figures.style.rendered") as drawn,
     ):
-        drawn.return_value = b""
+        drawn.return_value = b"<svg/>"
         findings = findings_of(entries, choice, folder, 1, lambda done, total: None)
     study = gather("study", choice, entries, findings.each)
     vars(study).update(reused=findings.reused, told=notices)
@@ -36,6 +38,11 @@ tables_of = cache(all_tables)
 
 def table_of(study, name):
     return next(table for table in tables_of(study) if table.name == name)
+
+
+def legend_of(item):
+    """Of a table or a figure: its caption and notes."""
+    return " ".join([item.caption, *getattr(item, "notes", item.terms)])
 
 
 def methods_of(study):
@@ -53,3 +60,15 @@ def save_pair(folder, name, seed, seconds=20, change=None, **person):
 
 def save_manifest(folder, *rows, encoding="utf-8"):
     (folder / "manifest.csv").write_text("\n".join(rows), encoding=encoding)
+
+
+def printed(html, folder):
+    """The page as Chromium prints it."""
+    (folder / "page.html").write_text(html, encoding="utf-8")
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+    flags += "--disable-component-update --disable-sync --no-pdf-header-footer --print-to-pdf=page.pdf"
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        flags += " --no-sandbox"
+    command = ["chromium", *flags.split(), f"--user-data-dir={folder / 'user'}", "page.html"]
+    subprocess.run(command, cwd=folder, capture_output=True, check=True)
+    return folder / "page.pdf"

@@ -44,7 +44,7 @@ def test_whatever_the_radar_recorded_is_scored(tmp_path, offset):
     # Under a second of radar holds no interval of the reference either.
     assert set(study.table.loc[study.table["reference_rmssd_ms"].isna(), "subject"]) <= {"short"}
     assert pooled["passed"].tolist()[1:] == [0, 0, 0]
-    assert f"of {len(OUTCOMES)} phases passed" in verdict(study).headline
+    assert f"of {len(OUTCOMES)} recordings passed" in verdict(study).headline
     assert any("crash raised an error" in one and "test_fairness.py" in one for one in study_notices(study))
     if offset == "auto":
         row = study.leading.set_index("subject").loc["noise"]
@@ -99,8 +99,9 @@ def test_the_beats_of_an_unaligned_recording_count_in_the_floor(tmp_path):
     rows = [f"{name}.npz,{name}_ecg.npz,auto" for name in ("good", "noise")]
     save_manifest(tmp_path, "file,reference,ref_offset", *rows)
     table = table_of(examined(tmp_path), "beats_by_method")
-    assert table.data["sensitivity_percent"][0] > 95 and "Floor" in [one.title for one in table.columns]
+    assert table.data["sensitivity_percent"][0] > 95 and "F1\nfloor" in [one.title for one in table.columns]
     assert table.data["sensitivity_floor_percent"][0] == pytest.approx(100 * beats[0] / sum(beats), abs=4)
+    assert table.data["f1_floor_percent"][0] == pytest.approx(200 * beats[0] / (beats[0] + sum(beats)), abs=4)
 
 
 def test_a_radar_file_that_ends_early_is_counted_and_named(tmp_path):
@@ -114,7 +115,7 @@ def test_a_radar_file_that_ends_early_is_counted_and_named(tmp_path):
     assert study.table["verdict"].tolist() == ["pass", "pass", "refused"]
     assert table_of(study, "flow").data.set_index("code")["phases"]["radar_ends_early"] == 1
     for text in (str(verdict(study)), methods_of(study)):
-        assert "In 1 recording the radar's file ends well before" in text
+        assert "the radar's file ends well before" in text
 
 
 def test_a_damaged_session_is_named_and_counts_in_the_worst_case(tmp_path):
@@ -129,7 +130,9 @@ def test_a_trait_spelt_in_several_ways_is_one_level(tmp_path):
     save_pair(tmp_path, "a", 0, 12)
     rows = [f"a.npz,a_ecg.npz,S{n},{sex},{n / 10}" for n, sex in enumerate(["F", "f", "Female", "M"])]
     save_manifest(tmp_path, "file,reference,subject,sex,start", *rows)
-    assert "Their sex was F in 3, M in 1." in methods_of(examined(tmp_path, lambda signal, rate_hz: 70))
+    assert "Of the subjects, 3 were female and 1 was male." in methods_of(
+        examined(tmp_path, lambda signal, rate_hz: 70)
+    )
 
 
 def test_a_recording_that_a_review_empties_counts_in_the_worst_case(tmp_path):

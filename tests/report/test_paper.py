@@ -9,7 +9,7 @@ from labctl.report._notices import study_notices
 from labctl.sessions import records
 from labctl.sessions.writer import append_event
 from tests.analysis.made import record
-from tests.report.quick import examined, methods_of, save_manifest, save_pair, table_of, tables_of
+from tests.report.quick import examined, legend_of, methods_of, save_manifest, save_pair, table_of, tables_of
 
 RATES_BPM = (60, 70, 80, 90)
 PEOPLE = ("20,F,20", "30,M,22", "40,F,27", "50,,31")
@@ -39,7 +39,9 @@ def test_subjects_are_described_and_not_varied(study):
         [4, 35, 12.91], abs=0.01
     )
     assert rows.loc["Sex", "subjects"].to_dict() == {"F": 2, "M": 1, "not stated": 1}
-    assert "We varied" not in methods_of(study) and "BMI was 25.0 on average" in methods_of(study)
+    assert "We varied" not in methods_of(
+        study
+    ) and "mean BMI was 25.0 (SD 5.0, range 20 to 31)" in methods_of(study)
     assert not [table for table in tables_of(study) if table.name in ("by_age", "by_bmi", "by_start")]
     assert "Ann" not in study.table.to_csv() and "name" in study.told[0]
     assert set(study.table["duration_s"]) == {30}
@@ -53,13 +55,15 @@ def test_results_from_elsewhere_are_methods_and_are_compared_in_pairs(study):
     pairs = study.comparison.set_index(["first", "second", "measure"]).sort_index().loc["matlab", "firmware"]
     assert pairs.loc["refused_percent", ["phases", "difference"]].tolist() == [8, -25]
     assert pairs.loc["mae_bpm", "phases"] == 6 and "f1_percent" not in pairs.index
-    assert "computed by other software" in methods_of(study) and "bootstrap" in methods_of(study)
+    assert "computed by other software" in methods_of(study)
 
 
 def test_a_result_from_elsewhere_can_give_the_verdict(folder, study, monkeypatch):
     monkeypatch.setattr("labctl.report._files.report_files", lambda *_: {})
     report = labctl.report.write_report(folder, out=folder, method="Firmware,auto")
-    assert report.verdict.startswith("2 of 8 phases passed with the method firmware") and report.reused == 8
+    assert (
+        report.verdict.startswith("2 of 8 recordings passed with the method firmware") and report.reused == 8
+    )
 
 
 def test_intervals_windows_and_all_hrv_reach_the_agreement(study):
@@ -70,7 +74,7 @@ def test_intervals_windows_and_all_hrv_reach_the_agreement(study):
     assert rows.loc["interval_ms", "upper_limit"] < 4
     first = study.table.iloc[0]
     bar = f"[{first['radar_hr_low_bpm']:.1f}, {first['radar_hr_high_bpm']:.1f}]"
-    assert bar in table_of(study, "phases").cells[0][5] and table_of(study, "error_bars").cells[0][3] == "8"
+    assert bar in table_of(study, "phases").cells[0][4] and table_of(study, "error_bars").cells[0][3] == "8"
     assert "HF needs 60 s" in table_of(study, "hrv").caption
 
 
@@ -80,7 +84,7 @@ def test_every_method_is_plotted_and_captions_agree_with_the_methods(study):
     assert not {"error_by_bmi", "error_by_age"} & plots.keys()
     titles = [axes.get_title("left").split()[0] for axes in plots["bland_altman_hr"].figure.axes]
     assert titles == study.methods and len(plots["rate_histories"].figure.axes[0].lines) >= 3
-    for text in (methods_of(study), plots["bland_altman_hr"].caption, table_of(study, "agreement").caption):
+    for text in (methods_of(study), legend_of(table_of(study, "agreement"))):
         assert "Repeated measurements of a subject are allowed for." in text
 
 
@@ -91,7 +95,7 @@ def test_what_is_said_of_repeats_is_what_was_done(folder, subjects, words):
     rows = [f"{n}.npz,{n}_ecg.npz,{who},12" for n, who in enumerate(subjects)]
     (folder / "few.csv").write_text("\n".join(["file,reference,subject,end", *rows]), encoding="utf-8")
     study = examined(folder / "few.csv", lambda signal, rate_hz: 70)
-    for text in (methods_of(study), table_of(study, "agreement").caption):
+    for text in (methods_of(study), legend_of(table_of(study, "agreement"))):
         assert words in text and "allowed for" not in text and "jackknife" not in text
 
 

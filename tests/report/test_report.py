@@ -1,7 +1,6 @@
 import csv
 import errno
 import json
-import os
 import re
 import shutil
 import subprocess
@@ -26,7 +25,7 @@ from labctl.report._tables.table import ResultTable
 from labctl.report._variables import Variable
 from labctl.sessions import Take, add_note, add_verdict
 from tests.analysis.made import record, true_rate_bpm, write_pair
-from tests.report.quick import examined, methods_of, table_of
+from tests.report.quick import examined, legend_of, methods_of, printed, table_of
 
 HOSTILE = ["=1+1", "<script>alert(1)</script>", "50%_a&b", "[red]", r"\input{x} $^~# | *é* 日本"]
 NOTE = " ".join(HOSTILE)
@@ -97,13 +96,13 @@ def test_the_page_is_whole_and_inert(report):
     assert not page.tags & {"script", "b", "link"}
     assert all(link.startswith(("#", "data:image/svg+xml")) for link in page.links)
     assert NOTE in page.text
-    assert page.text.index("4 of 5 phases pass") < page.text.index("Figures")
+    assert page.text.index("4 of 5 phases pass") < page.text.index("Supplement")
     for fact in (
         "Maker Model 7",
         "points = 2500",
         "2.4 GHz and 10 dBm",
         "a hardware trigger",
-        "distance (2, 10 m)",
+        "distance (2 and 10 m)",
     ):
         assert fact in page.text
 
@@ -140,7 +139,7 @@ def test_the_latex_compiles_and_fits_the_page(report, tmp_path):
     wordy = ResultTable(
         "wordy", "", pd.DataFrame({"a": ["a long condition " * 12]}), [Variable("a", "Condition")]
     )
-    added = latex.table(wordy) + latex.table(long)
+    added = latex.table(wordy, []) + latex.table(long, [NOTE])
     source = source.replace(r"\end{document}", f"\\clearpage{added}\\end{{document}}")
     every_character = latex.text(" ".join(map(chr, range(1, 0x400))))
     (tmp_path / "t.tex").write_text(
@@ -173,7 +172,7 @@ def test_methods_without_hrv_are_named_and_one_wild_method_does_not_flatten_the_
     path, _ = record(tmp_path, PHASE)
     found = examined(path, method=["auto", "chebyshev-peaks", "kaiser-fft", "complex-fft"])
     table = table_of(found, "agreement")
-    assert re.search(r"No .*SDNN, RMSSD.* in any phase from: kaiser-fft, complex-fft\.", table.caption)
+    assert re.search(r"no .*SDNN, RMSSD.* from kaiser-fft and complex-fft\.", legend_of(table))
     assert [row[0] for row in table.cells if row[1] == "SDNN (ms)"] == ["auto", "chebyshev-peaks"]
     assert (table.data["quantity"] == "sdnn_ms").sum() == 4
     found.table["error_bpm"] = [0.1, -45, 0.5, -0.3]
@@ -194,9 +193,9 @@ def test_a_sessions_outside_reference_is_part_of_what_is_cached(tmp_path):
 
 def test_the_command_reuses_unchanged_results(study, report):
     before = report.page.read_bytes()
-    printed = CliRunner().invoke(app, ["report", str(study[0])], catch_exceptions=False)
-    assert "Analysed 0, reused 6" in printed.stderr and "[red]" in printed.stderr
-    assert printed.stdout.splitlines() == [report.verdict, str(report.page)]
+    run = CliRunner().invoke(app, ["report", str(study[0])], catch_exceptions=False)
+    assert "Analysed 0, reused 6" in run.stderr and "[red]" in run.stderr
+    assert run.stdout.splitlines() == [report.verdict, str(report.page)]
     assert report.page.read_bytes() == before
 
 
@@ -220,7 +219,7 @@ def test_simulated_sessions_are_not_pooled_with_measured_ones(tmp_path):
 
 
 def test_a_manifest(tmp_path, monkeypatch):
-    monkeypatch.setattr("labctl.report._files.all_figures", lambda study: [])
+    monkeypatch.setattr("labctl.report._files.all_figures", lambda study: iter([]))
     (folder := tmp_path / "lab").mkdir()
     person = write_pair(folder)
     rows = [
@@ -236,7 +235,7 @@ def test_a_manifest(tmp_path, monkeypatch):
     (row,) = report.table.to_dict("records")
     assert (row["subject"], row["distance_m"], row["verdict"]) == ("../../x", 0.5, "pass")
     assert row["radar_hr_bpm"] == pytest.approx(true_rate_bpm(person, 0, 30), abs=1)
-    assert "aligned from the data: 1 of 1" in report.verdict
+    assert row["alignment"] == "data"
     assert "Did you mean 'reference'?" in report.notices[0]
     assert "a flag is a column" in report.notices[1]
     assert "'Сидя' as code points" in report.notices[2]
@@ -258,7 +257,6 @@ def test_one_scored_recording_gets_no_figure_that_it_cannot_fill(tmp_path):
     plots = {plot.name: plot for plot in all_figures(found)}
     assert not {"bland_altman_hr", "error_by_subject"} & plots.keys()
     assert [text.get_text() for text in plots["identity_hr"].figure.legends[0].get_texts()] == ["A"]
-    assert "aligned from the data: 1 of 1." in plots["identity_hr"].caption
     phases = table_of(found, "phases")
     assert [row[0] for row in phases.cells] == ["1", "2"]
 
@@ -272,12 +270,7 @@ def test_no_table_is_cut_off_on_a4(report, tmp_path):
         .replace("<tr><td>", f"<tr>{wide}")
         .replace("</td></tr>", " ¤</td></tr>")
     )
-    (tmp_path / "page.html").write_text(html, encoding="utf-8")
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
-    flags += "--disable-component-update --disable-sync --no-pdf-header-footer --print-to-pdf=page.pdf"
-    flags += " --no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    command = ["chromium", *flags.split(), f"--user-data-dir={tmp_path / 'user'}", "page.html"]
-    subprocess.run(command, cwd=tmp_path, capture_output=True, check=True)
+    printed(html, tmp_path)
     boxes = subprocess.check_output(["pdftotext", "-bbox", "page.pdf", "-"], cwd=tmp_path, encoding="utf-8")
     assert float(re.search(r'<page width="([\d.]+)', boxes)[1]) == pytest.approx(595, abs=1)
     marks = np.array(re.findall(r'yMin="(\S+)" xMax="(\S+)" yMax="(\S+)">¤', boxes), float)

@@ -24,7 +24,7 @@ def analysis(tmp_path_factory):
 @pytest.mark.parametrize("width", [20, 50, 80])
 def test_no_width_cuts_a_number(analysis, capsys, monkeypatch, width):
     monkeypatch.setenv("COLUMNS", str(width))
-    present(analysis)
+    present(analysis, details=True)
     printed = capsys.readouterr().out
     for key, decimals in SHOWN.items():
         assert {f"{value:.{decimals}f}" for value in analysis.table[key].dropna()} <= set(printed.split())
@@ -32,6 +32,17 @@ def test_no_width_cuts_a_number(analysis, capsys, monkeypatch, width):
     assert "(SIMULATED)" in tables and "hold [red]" in tables
     assert "A breath-hold has no respiration rate." in notes
     assert max(map(len, tables.splitlines()[1:])) <= max(width, 40)
+
+
+def test_one_table_has_the_verdict_the_rates_and_rmssd(analysis, capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "100")
+    present(analysis)
+    lines = capsys.readouterr().out.splitlines()
+    (rule,) = [n for n, line in enumerate(lines) if line.startswith("---")]
+    row = analysis.table.iloc[2]
+    shown = [f"{row[key]:.{decimals}f}" for key, decimals in SHOWN.items()]
+    assert {*shown, f"{row['radar_respiration_bpm']:.1f}", "pass"} <= set(lines[rule + 3].split())
+    assert "SDNN" not in " ".join(lines[:rule]) and "--details" in lines[-1]
 
 
 def test_an_ascii_console(analysis, monkeypatch):
@@ -59,7 +70,7 @@ def test_drawing_logs_no_complaint_about_fonts(analysis, caplog):
 
 def test_the_plot_shows_the_intervals_of_the_reference_and_of_each_method(analysis):
     first, second = analysis.results[:2]
-    drawn = [line.get_ydata() for line in analysis.plot().axes[4].lines]
+    drawn = [line.get_ydata() for line in analysis.plot().axes[6].lines]
     for line, vitals in zip(drawn, (first.reference, first.radar, second.radar), strict=True):
         assert line == pytest.approx(1e3 * vitals.intervals_s, nan_ok=True)
 

@@ -6,7 +6,8 @@ import pytest
 from scipy import stats
 
 from labctl import LabctlError
-from labctl.validation import agreement_table, bland_altman, compare, concordance, icc, pool
+from labctl.validation import agreement_table, bland_altman, compare, concordance, icc, pool, subjects_needed
+from labctl.validation._statistics import proportional_bias
 from tests.validation.hearts import rate_only, refusal, vitals
 
 # Bland and Altman, J Biopharm Stat 17:571 (2007), table 1: ejection fraction by two methods, times 100.
@@ -83,6 +84,60 @@ def test_intervals_hold_the_truth_95_times_in_100(repeats):
     assert np.delete(shares, 3) == pytest.approx([0.95] * 4, abs=0.04)
     # The ICC's own interval treats the bias as random, so a fixed one makes it wide.
     assert shares[3] > 0.91
+
+
+def test_two_subjects_give_limits_but_no_intervals():
+    found = bland_altman(FIRST[:9], SECOND[:9], WHO[:9])
+    assert found.lower_limit.value < found.bias.value < found.upper_limit.value
+    assert np.isnan([astuple(one)[1:] for one in (found.bias, found.lower_limit, found.upper_limit)]).all()
+
+
+def test_the_slope_of_a_proportional_bias_is_that_of_least_squares():
+    slope, explained_percent = proportional_bias(FIRST, SECOND, WHO)
+    line = stats.linregress(SECOND, FIRST - SECOND)
+    assert (slope.value, explained_percent) == pytest.approx((line.slope, 100 * line.rvalue**2))
+
+
+@pytest.mark.parametrize("repeats", [1, 6])
+def test_a_noisy_radar_is_not_taken_for_a_proportional_bias(repeats):
+    random, who, alarms = np.random.default_rng(0), np.repeat(range(15), repeats), 0
+    for _ in range(400):
+        reference = random.normal(70, 8, 15)[who] + random.normal(0, 2, len(who))
+        radar = reference + random.normal(0, 8, 15)[who] + random.normal(0, 2, len(who))
+        slope, _ = proportional_bias(radar, reference, who)
+        alarms += not slope.low <= 0 <= slope.high
+    assert alarms / 400 == pytest.approx(0.05, abs=0.03)
+
+
+def test_the_sample_size_agrees_with_the_r_package():
+    # The example in the manual of SimplyAgree's blandPowerCurve.
+    assert subjects_needed(0, 3.3, 8) == 145
+
+
+@pytest.mark.parametrize(
+    ("bias", "sd", "limit", "power"), [(0, 1, 2.7, 0.8), (-1, 2, 6.5, 0.8), (0.5, 3, 8, 0.9)]
+)
+def test_a_study_of_the_size_needed_succeeds_as_often_as_promised(bias, sd, limit, power):
+    n = subjects_needed(bias, sd, limit, power)
+    errors = np.random.default_rng(0).normal(bias, sd, (5000, n))
+    # The outer end of Bland and Altman's (1999) interval for a limit.
+    reach = 1.96 + stats.t.ppf(0.975, n - 1) * np.sqrt(1 / n + 1.96**2 / (2 * (n - 1)))
+    shown = abs(errors.mean(1)) + reach * errors.std(1, ddof=1) < limit
+    assert shown.mean() == pytest.approx(power, abs=0.04)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ((1, 2, 4.9), "already reach 4.92"),
+        ((0, 0, 5), "sd"),
+        ((0, 1, 5, 80), "power"),
+        ((np.nan, 1, 5), "bias"),
+    ],
+)
+def test_a_sample_size_is_refused_with_the_reason(arguments, message):
+    with pytest.raises(LabctlError, match=message):
+        subjects_needed(*arguments)
 
 
 @pytest.mark.filterwarnings("error")

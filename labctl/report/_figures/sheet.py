@@ -3,7 +3,6 @@
 import io
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -18,21 +17,17 @@ _KEY_IN = 1.35  # the width of one entry of the legend
 _TALLEST_IN, _LOWEST_PANEL_IN = 8.5, 1.25
 
 
-@dataclass(frozen=True)
-class StudyFigure:
-    name: str
-    caption: str
-    figure: Figure
-
-
-def grid_of(panels: int, across: int, height_in: float) -> tuple[Figure, list[Axes]]:
-    """With margins that Matplotlib fits to the labels. That draws everything twice."""
+def grid_of(panels: int, across: int, height_in: float, share_x: bool = True) -> tuple[Figure, list[Axes]]:
+    """Panels on one scale, with margins that Matplotlib fits to the labels. That draws everything twice."""
     across = min(across, panels)
     down = math.ceil(panels / across)
     height_in = max(min(height_in, _TALLEST_IN / down), _LOWEST_PANEL_IN)
     figure = Figure(figsize=(COLUMN_IN if across == 1 else PAGE_IN, height_in * down + 0.5))
-    places = figure.add_gridspec(down, across)
-    return figure, [figure.add_subplot(places[n]) for n in range(panels)]
+    grid = figure.subplots(down, across, sharex=share_x, sharey=True, squeeze=False).ravel().tolist()
+    for n in range(panels, len(grid)):
+        grid[n].remove()
+        grid[n - across].tick_params(labelbottom=True)
+    return figure, grid[:panels]
 
 
 class FixedFigure(Figure):

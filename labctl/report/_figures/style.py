@@ -1,7 +1,9 @@
 """One look for every figure."""
 
+import base64
 import io
 import warnings
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -20,7 +22,7 @@ MARKERS = "os^Dv<>PX*"
 COLUMN_IN, PAGE_IN = 3.5, 7.16
 Look = dict[str, Any]
 TRUTH: Look = {"color": REFERENCE, "linestyle": "--", "zorder": 3}
-_METHOD_COLOURS = [colour for colour in PALETTE if colour != REFERENCE]
+_METHOD_COLOURS = [*(colour for colour in PALETTE if colour != REFERENCE), "#882255", "#999933", "#332288"]
 
 # Matplotlib's own has Latin, Greek, Cyrillic, Hebrew and Arabic. The others come with the system.
 _FAMILIES = (
@@ -85,6 +87,15 @@ def rendered(figure: Figure, kind: str) -> bytes:
     undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
     figure.savefig(content, format=kind, metadata=undated.get(kind))
     return content.getvalue()
+
+
+def packed(drawing: bytes) -> str:
+    """As text of a third of the size, because a study holds the figure of every recording."""
+    return base64.b64encode(zlib.compress(drawing)).decode()
+
+
+def unpacked(text: str) -> bytes:
+    return zlib.decompress(base64.b64decode(text))
 
 
 def say(axes: Axes, text: str) -> None:

@@ -12,6 +12,7 @@ from labctl._version import __version__
 from labctl.report._format import number
 from labctl.report._results.study import Study
 from labctl.report._tables.table import ResultTable
+from labctl.report._text.words import ranges
 from labctl.report._variables import Variable
 from labctl.sessions import Session
 
@@ -40,7 +41,7 @@ def _by_recording(
     for n, *cells in rows:
         numbers.setdefault(tuple(cells), {})[n] = None
     merged = [
-        (*cells, "all" if len(found) == len(study.included) else ", ".join(map(str, found)))
+        (*cells, "all" if len(found) == len(study.included) else ranges(found))
         for cells, found in numbers.items()
     ]
     keys = [*titles, "Recordings"]
@@ -88,7 +89,7 @@ def _synchronisation(study: Study) -> ResultTable:
     for n, (_, finding) in enumerate(study.included, 1):
         if row := next((row for row in finding.rows if row["alignment"] not in (None, "session")), None):
             how = _PLACINGS[row["alignment"]]
-            drift = "" if row["drift_percent"] is None else f", drift {row['drift_percent']:+.2f} %"
+            drift = "" if row["drift_percent"] is None else f", drift {1e4 * row['drift_percent']:+.0f} ppm"
             rows.append(
                 (n, "reference", how, f"the radar: {number(row['offset_s'], 3)} s{drift}", "not stated")
             )

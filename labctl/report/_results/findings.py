@@ -110,7 +110,7 @@ def _finding(analysis: Analysis) -> Finding:
 def _view(results: Sequence[Result], analysis: Analysis, notices: list[str]) -> dict[str, Any]:
     from labctl.report._figures.recording.overview import detail
     from labctl.report._figures.recording.panels import histories
-    from labctl.report._figures.style import rendered
+    from labctl.report._figures.style import packed, rendered
 
     signals = results[0]._signals
     reference = signals.reference.track if signals.reference else None
@@ -133,7 +133,7 @@ def _view(results: Sequence[Result], analysis: Analysis, notices: list[str]) -> 
                 view["methods"].update({result.method: line}) if name == "radar" else view.update(
                     {name: line}
                 )
-        view["svg"] = rendered(detail(results, simulated=analysis.simulated), "svg").decode()
+        view["svg"] = packed(rendered(detail(results, simulated=analysis.simulated), "svg"))
     except Exception as error:  # a result that cannot be drawn still counts
         words = f"{view['phase']}: no figure could be drawn ({type(error).__name__}: {error})."
         notices.append(Notice("not_drawn", "report", words))

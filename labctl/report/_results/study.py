@@ -1,7 +1,7 @@
 """All findings as one table, and what was left out of it."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -14,7 +14,9 @@ from labctl._notice import Notice
 from labctl.analysis._result import _FLOATS
 from labctl.methods.choice import MethodChoice
 from labctl.report._format import plain
+from labctl.report._results.caveats import FEWEST_SUBJECTS, TREND_PERCENT, Caveat, find_caveats
 from labctl.report._results.findings import Finding
+from labctl.report._results.participants import SEXES, is_sex
 from labctl.report._variables import CONDITION, FINE, QUANTITIES, SUBJECT, Variable, factor
 from labctl.sessions.privacy import Scrubber
 from labctl.study.entry import Entry, excluded, subject_order
@@ -22,16 +24,11 @@ from labctl.study.personal import is_trait
 from labctl.validation._compare import SCORED
 from labctl.validation._method_pairs import compare_methods
 from labctl.validation._pool import agreement_row, candidates
+from labctl.validation._scoring import USUAL, Scoring
 
 OTHER_PERSON = "other person"
 _LABELS = ("recording", "subject", "condition")
 _MIXED = excluded("simulated", "Simulated, and so not pooled with measured recordings.")
-_DOUBTS = {
-    "data": "Recordings aligned from the data",
-    "failed": "Not aligned, so without beat scores",
-    "assumed": "Recordings with an assumed offset of 0",
-}
-_SEXES = {"female": "f", "woman": "f", "male": "m", "man": "m"}
 _MOST_SHOWN = 5
 
 
@@ -46,6 +43,19 @@ class Study:
     factors: dict[str, Variable]
     traits: dict[str, Variable]
     simulated: bool
+    scoring: Scoring = USUAL
+
+    @cached_property
+    def unit(self) -> str:
+        """The word for what gets one verdict. A file has no phases, but may show several subjects."""
+        if (self.table["kind"] != "recording").any():
+            return "phase"
+        return "recording" if self.leading["recording"].is_unique else "measurement"
+
+    @cached_property
+    def quantities(self) -> dict[str, Variable]:
+        window = QUANTITIES["window_bpm"].titled(f"Heart rate over {self.scoring.window_s:g} s")
+        return QUANTITIES | {window.key: window}
 
     @cached_property
     def methods(self) -> list[str]:
@@ -114,7 +124,11 @@ class Study:
             for method in self.methods
             for key, offered in self.offered.items()
         ]
-        return pd.DataFrame(rows, columns=["method", *agreement_row(self.table.iloc[:0], "hr_bpm")])
+        found = pd.DataFrame(rows, columns=["method", *agreement_row(self.table.iloc[:0], "hr_bpm")])
+        # The pairs of a study of one subject describe that person, and count as independent.
+        found = _supported(found, "subjects" if self.table["subject"].nunique() > 1 else "pairs")
+        sloping = (found["slope_low"] > 0) | (found["slope_high"] < 0)
+        return found.assign(proportional_bias=sloping & (found["slope_explains_percent"] >= TREND_PERCENT))
 
     @cached_property
     def reference_beats(self) -> dict[Any, int]:
@@ -123,7 +137,11 @@ class Study:
 
     @cached_property
     def comparison(self) -> pd.DataFrame:
-        return compare_methods(self.table)
+        found = _supported(compare_methods(self.table), "subjects")
+        # A bootstrap over subjects who all gave the same difference says nothing of other subjects.
+        ends = ["difference_low", "difference_high"]
+        found.loc[found[ends[0]] == found[ends[1]], ends] = np.nan
+        return found
 
     @property
     def groupings(self) -> list[Variable]:
@@ -140,18 +158,20 @@ class Study:
         texts = self.table[grouping.key].astype(object).map(grouping.text)
         return {text: self.table[texts == text] for text in order}
 
-    def caption(self, text: str) -> str:
-        """Wherever a table or figure of results is pasted, it still says what it shows."""
-        return self.labelled(" ".join([text, *self.cautions]))
-
     def labelled(self, text: str) -> str:
+        """Wherever a table or figure of results is pasted, it still says what it shows."""
         return f"{text} Simulated data." if self.simulated else text
 
     @cached_property
-    def cautions(self) -> list[str]:
-        counts = self.table.groupby("alignment")["recording"].nunique()
-        compared = self.table.loc[self.table["reference_kind"].notna(), "recording"].nunique()
-        return [f"{words}: {counts[key]} of {compared}." for key, words in _DOUBTS.items() if key in counts]
+    def caveats(self) -> list[Caveat]:
+        return find_caveats(self.table, self.agreement, self.comparison)
+
+    def caveats_on(self, about: Collection[str], rows: Collection[int]) -> list[Caveat]:
+        """Those of a result that is about these things, and rests on these rows of the table."""
+        return [one for one in self.caveats if one.touches(about, rows)]
+
+    def rows_of(self, method: str) -> list[int]:
+        return self.table.index[self.table["method"] == method].tolist()
 
     def _fine(self, key: str) -> pd.DataFrame:
         """A row for each interval or window."""
@@ -165,6 +185,13 @@ class Study:
         rows = rows.loc[rows.index.repeat([len(one) for one in pairs])].reset_index(drop=True)
         rows[[f"reference_{key}", f"radar_{key}"]] = np.concatenate(pairs)
         return candidates(rows, key)
+
+
+def _supported(statistics: pd.DataFrame, units: str) -> pd.DataFrame:
+    """Without the confidence intervals that rest on too few. ``units`` is the column that counts them."""
+    ends = [name for name in statistics.columns if name.endswith(("_low", "_high"))]
+    enough = statistics[units] >= FEWEST_SUBJECTS
+    return statistics.assign(**{name: statistics[name].where(enough) for name in ends})
 
 
 def gather(name: str, choice: MethodChoice, entries: Sequence[Entry], findings: Sequence[Finding]) -> Study:
@@ -204,7 +231,7 @@ def gather(name: str, choice: MethodChoice, entries: Sequence[Entry], findings: 
 
 def _spelt_alike(name: str, levels: "pd.Series[Any]") -> "pd.Series[Any]":
     """F, f and female are one level, under the spelling that comes first."""
-    same = _SEXES if name.casefold().startswith(("sex", "gender")) else {}
+    same = SEXES if is_sex(name) else {}
     first: dict[str, str] = {}
 
     def spelt(level: Any) -> Any:

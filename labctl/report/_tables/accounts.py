@@ -54,11 +54,19 @@ def flow(study: Study) -> ResultTable:
         rows.append(stage("radar_ends_early", "Of these, the radar's file ends early", study.cut_short))
     counts = ["recordings", "phases", "subjects"]
     data = pd.DataFrame(rows, columns=["code", "step", *counts])
-    caption = study.labelled(
-        "From recorded to scored. A file is one phase. A phase in which the radar fails or refuses is scored."
+    shown = data
+    if study.unit == "recording":
+        shown = data.assign(recordings=data["recordings"].fillna(data["phases"]))
+        counts.remove("phases")
+    titles = {"phases": f"{study.unit.title()}s"}
+    columns = [
+        Variable("step", "Step"),
+        *(Variable(key, titles.get(key, key.title()), "", 0) for key in counts),
+    ]
+    caption = f"From recorded to scored. A {study.unit} is scored even if the radar is wrong or refuses."
+    return ResultTable(
+        "flow", study.labelled(caption), data.assign(simulated=study.simulated), columns, shown
     )
-    columns = [Variable("step", "Step"), *(Variable(key, key.title(), decimals=0) for key in counts)]
-    return ResultTable("flow", caption, data.assign(simulated=study.simulated), columns)
 
 
 def subjects(study: Study) -> list[ResultTable]:
@@ -69,7 +77,8 @@ def subjects(study: Study) -> list[ResultTable]:
     columns += [Variable("mean", "Mean", decimals=1), Variable("sd", "SD", decimals=1)]
     columns += [Variable(key, key.title(), decimals=1) for key in ("median", "least", "greatest")]
     caption = f"Participants: the {count(study.table['subject'].nunique(), 'subject')} analysed."
-    data = participants(study).assign(simulated=study.simulated)
+    data = participants(study.table, study.traits.values()).assign(simulated=study.simulated)
+    columns = [one for one in columns if data[one.key].replace("", None).notna().any()]
     return [ResultTable("participants", study.labelled(caption), data, columns)]
 
 
@@ -104,10 +113,11 @@ def settings(study: Study) -> list[ResultTable]:
 def exclusions(study: Study) -> ResultTable:
     columns = [
         Variable("recording", "Recording", share=0.24),
-        Variable("phase", "Phase", share=0.1),
         Variable("reason", "Reason", share=0.38),
         Variable("notes", "Notes", share=0.2),
     ]
+    if study.unit == "phase":
+        columns.insert(1, Variable("phase", "Phase", share=0.1))
     shown = study.exclusions.assign(phase=study.exclusions["phase"].replace("", "all"))
-    caption = study.labelled("Recordings and phases that are not scored.")
+    caption = study.labelled("What is not scored, and why.")
     return ResultTable("exclusions", caption, study.exclusions, columns, shown)

@@ -6,45 +6,38 @@ from dataclasses import replace
 import pandas as pd
 
 from labctl.analysis._result import Analysis
-from labctl.report._format import MISSING, PASSING, REFERENCE_NAMES, interval, plain
-from labctl.report._tables.table import ResultTable, with_bar
+from labctl.report._format import MISSING, REFERENCE_NAMES, interval, plain
+from labctl.report._results.caveats import noticed
+from labctl.report._tables.table import ResultTable, marked_phases, with_bar
 from labctl.report._variables import (
+    BEAT_SCORES,
     COLUMNS,
-    ERRORS,
     METHOD,
     PERSON,
     PHASE,
+    POOLED_BEATS,
+    POOLED_RATES,
     QUANTITIES,
     WITH_ERROR_BARS,
     Variable,
     columns,
 )
 from labctl.validation._figures import HRV
+from labctl.validation._scoring import USUAL
 
-_COVER = COLUMNS["coverage_percent"].titled("Cover")
-_SUCCESS = Variable("success_ratio_percent", "Within\n2 %", "% time", 1)
-_BEATS = (
-    *columns("sensitivity_percent", "precision_percent", "f1_percent"),
-    Variable("interval_rmse_ms", "Interval\nRMSE", "ms", 1),
-    COLUMNS["delay_ms"],
-    _SUCCESS,
+_CLOCKS_AT_FAULT = " (the stated clocks are at fault, so these understate the radar)"
+_IN_BRIEF = (
+    *("range_m", "radar_hr_bpm", "reference_hr_bpm", "relative_error_percent"),
+    *(
+        "radar_rmssd_ms",
+        "reference_rmssd_ms",
+        "radar_respiration_bpm",
+        "reference_respiration_bpm",
+        "verdict",
+    ),
 )
-_POOLED = (
-    COLUMNS["passed"].titled("Pass"),
-    Variable("failed", "Fail", decimals=0),
-    COLUMNS["refused"],
-    Variable("left", "Not\nscored", decimals=0),
-    _COVER,
-    _SUCCESS,
-    COLUMNS["f1_percent"],
-)
-_POOLED_ERRORS = (
-    ERRORS[0].titled("Mean"),
-    *ERRORS[1:],
-    Variable("sdnn_mae_ms", "SDNN\nMAE", "ms", 1),
-    Variable("rmssd_mae_ms", "RMSSD\nMAE", "ms", 1),
-    Variable("rmssd_refused", "No\nHRV", decimals=0),
-)
+# Without a reference, these are all that shows how good a rate is.
+_IN_BRIEF_ALONE = (*_IN_BRIEF[:2], "bar_hr_bpm", "coverage_percent", *_IN_BRIEF[2:])
 
 
 def heading(analysis: Analysis) -> str:
@@ -55,13 +48,26 @@ def heading(analysis: Analysis) -> str:
     )
 
 
-def tables(analysis: Analysis) -> Iterator[ResultTable]:
+def tables(analysis: Analysis, details: bool) -> list[ResultTable]:
+    """One table with the verdict, the rates and RMSSD; or all that there are."""
+    every = list(_all_tables(analysis))
+    if details:
+        return every
+    rows = every[0].data
+    found = {one.key: one for table in every[:2] for one in table.columns}
+    compared = "reference_hr_bpm" in found
+    wanted = [found[key] for key in (_IN_BRIEF if compared else _IN_BRIEF_ALONE) if key in found]
+    return [_table("", rows, _keys(analysis), wanted)]
+
+
+def _all_tables(analysis: Analysis) -> Iterator[ResultTable]:
     table, keys = analysis.table, _keys(analysis)
     kinds = table["reference_kind"].dropna().unique()
     reference = REFERENCE_NAMES[kinds[0]] if len(kinds) == 1 else "Ref." if len(kinds) else None
     for quantity in WITH_ERROR_BARS:
         edges = (table[end] for end in with_bar(quantity)[1:])
         table[f"bar_{quantity}"] = [interval(low, high, 1) for low, high in zip(*edges, strict=True)]
+    table["phase"] = marked_phases(table)
     radar = bool((table["verdict"] != "no radar").any())
     if radar or reference or table["respiration_reference"].isna().all():
         yield _table("Heart rate", table, keys, _heart(table, reference, radar))
@@ -69,24 +75,25 @@ def tables(analysis: Analysis) -> Iterator[ResultTable]:
         yield _table("HRV and respiration", table, keys, variability)
     if further := _further_hrv(table, reference, radar):
         yield _table("Further HRV", table, keys, further)
+    at_fault = _CLOCKS_AT_FAULT if noticed("clocks_at_fault")(table).any() else ""
     if table["reference_beats"].any():
-        yield _table("Beats", table[table["verdict"] != "other person"], keys, _BEATS)
+        yield _table(f"Beats{at_fault}", table[table["verdict"] != "other person"], keys, BEAT_SCORES)
     pooled = analysis.pooled
     if pooled["scored"].max() > 1:
-        pooled["left"] = pooled["bad_reference"] + pooled["not_scored"]
-        yield _table("All phases", pooled, [METHOD], _POOLED)
-        yield _table("Error over the phases answered", pooled, [METHOD], _POOLED_ERRORS)
+        pooled["excluded"] = pooled["bad_reference"] + pooled["not_scored"]
+        yield _table("Heart rate over all phases", pooled, [METHOD], POOLED_RATES)
+        yield _table(f"Beats and HRV over all phases{at_fault}", pooled, [METHOD], POOLED_BEATS)
 
 
 def _table(title: str, rows: pd.DataFrame, keys: list[Variable], values: Sequence[Variable]) -> ResultTable:
     return ResultTable("", title, rows, [*keys, *values], keys=len(keys))
 
 
-def footnotes(analysis: Analysis) -> Iterator[str]:
+def footnotes(analysis: Analysis, shown: Sequence[ResultTable]) -> Iterator[str]:
     table = analysis.table
     if table["error_bpm"].notna().any():
-        yield f"Pass: {PASSING}."
-    if table["radar_hr_low_bpm"].notna().any():
+        yield f"Pass: a heart rate {USUAL.words}."
+    if any(one.key == "bar_hr_bpm" for each in shown for one in each.columns):
         yield "95 %: the interval for what a perfect ECG would have read."
     signals = [vitals for one in analysis.results for vitals in (one.radar, one.reference) if vitals]
     if any(vitals.rmssd_ms is not None and vitals.hrv.ultra_short for vitals in signals):
@@ -111,13 +118,13 @@ def _bar(table: pd.DataFrame, quantity: str, title: str) -> list[Variable]:
 def _heart(table: pd.DataFrame, reference: str | None, radar: bool) -> list[Variable]:
     found = columns("range_m") if table["range_m"].notna().any() else []
     if radar or not reference:
-        found.append(Variable("radar_hr_bpm", "Radar", "bpm", 1))
+        found.append(Variable("radar_hr_bpm", "HR\nradar", "bpm", 1))
     if reference:
-        found.append(COLUMNS["reference_hr_bpm"].titled(reference))
+        found.append(COLUMNS["reference_hr_bpm"].titled(f"HR\n{reference}"))
     if reference and radar:
-        found.append(COLUMNS["relative_error_percent"].titled("Error"))
-    cover = _COVER if radar else replace(_COVER, key="reference_coverage_percent")
-    return [*found, *_bar(table, "hr_bpm", "Radar"), cover, COLUMNS["verdict"]]
+        found.append(COLUMNS["relative_error_percent"].titled("HR\nerror"))
+    cover = replace(COLUMNS["coverage_percent"], key=f"{'' if radar else 'reference_'}coverage_percent")
+    return [*found, *_bar(table, "hr_bpm", "HR"), cover, COLUMNS["verdict"]]
 
 
 def _side(key: str, side: str, name: str) -> Variable:
@@ -134,11 +141,11 @@ def _variability(table: pd.DataFrame, reference: str | None, radar: bool) -> lis
         if reference:
             found.append(_side(key, "reference", reference))
     if radar:
-        found.append(COLUMNS["radar_respiration_bpm"].titled("Resp.\nradar"))
+        found.append(COLUMNS["radar_respiration_bpm"])
     if len(sources := table["respiration_reference"].dropna().unique()):
         found.append(Variable("reference_respiration_bpm", f"Resp.\n{sources[0]}", "/min", 1))
     if table["displacement_mm"].notna().any():
-        found.append(COLUMNS["displacement_mm"].titled("Chest\nmotion"))
+        found.append(COLUMNS["displacement_mm"])
     return found
 
 

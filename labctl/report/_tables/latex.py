@@ -4,10 +4,10 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import groupby
+from itertools import groupby, zip_longest
 
 from labctl.report._format import plain
-from labctl.report._tables.table import ResultTable
+from labctl.report._tables.table import ResultTable, letters
 from labctl.report._variables import Variable
 
 _MOST_FLOATING_LINES = 45
@@ -73,8 +73,8 @@ def _foreign(word: str) -> str:
 def text(words: str) -> str:
     words = unicodedata.normalize("NFC", plain(words))
     pieces = []
-    for known, letters in groupby(words, lambda character: _character(character) is not None):
-        run = "".join(letters)
+    for known, some in groupby(words, lambda character: _character(character) is not None):
+        run = "".join(some)
         spelled = ("-{}" if run.startswith("--", n) else _character(one) or "" for n, one in enumerate(run))
         pieces.append("".join(spelled) if known else _foreign(run))
     return re.sub(r"(?<=\d) (?=\\%|bpm|ms\b|[kMG]?Hz|dBm|s\b)", "~", "".join(pieces))
@@ -86,7 +86,7 @@ def _cell(cell: str, column: Variable) -> str:
     if column.share:
         # A file's name has no spaces at which a narrow column could break.
         parts = re.split(rf"(?<=[_/])|(?<=[^\s_/]{{{_LONG_WORD}}}[-.])", cell)
-        return r"\allowbreak{}".join(map(text, parts))
+        return r"\raggedright\let\\\tabularnewline " + r"\allowbreak{}".join(map(text, parts))
     return text(cell)
 
 
@@ -109,13 +109,25 @@ def _lines(content: ResultTable) -> int:
     )
 
 
+def _head(columns: Sequence[Variable]) -> list[Sequence[str]]:
+    """The lines of the titles, and then the units."""
+    titles = list(zip_longest(*(column.title.split("\n") for column in columns), fillvalue=""))
+    units = [f"({column.unit})" if column.unit else "" for column in columns]
+    return [*titles, units] if any(units) else [*titles]
+
+
+def _raised(marks: str) -> str:
+    return rf"\textsuperscript{{{marks}}}" if marks else ""
+
+
 def _size(content: ResultTable) -> str:
     """The largest type in which the columns are likely to fit the page."""
-    rows = [[max(column.title, f"({column.unit})", key=len) for column in content.columns], *content.cells]
-    letters = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
-    fixed = sum(n for n, column in zip(letters, content.columns, strict=True) if not column.share)
+    rows = [*_head(content.columns), *content.cells]
+    widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
+    widths[0] += max(map(len, content.marks), default=0)
+    fixed = sum(n for n, column in zip(widths, content.columns, strict=True) if not column.share)
     room_pt = _LINE_PT * (1 - sum(column.share for column in content.columns))
-    fitting = (size for size in _SIZES if fixed * size[1] + 2 * size[2] * (len(letters) - 1) <= room_pt)
+    fitting = (size for size in _SIZES if fixed * size[1] + 2 * size[2] * (len(widths) - 1) <= room_pt)
     name, _, gap_pt = next(fitting, _SIZES[-1])
     return rf"\{name}\setlength{{\tabcolsep}}{{{gap_pt}pt}}"
 
@@ -133,26 +145,19 @@ def _with_long_labels_wrapped(content: ResultTable) -> ResultTable:
     return replace(content, columns=columns)
 
 
-def table(content: ResultTable, place: str = "tbp") -> str:
+def table(content: ResultTable, notes: Sequence[str], place: str = "tbp") -> str:
     """A float that needs booktabs alone. A table that may run over a page needs longtable too."""
     content = _with_long_labels_wrapped(content)
     columns = content.columns
-    head = [r"\toprule", _row([text(column.title) for column in columns])]
-    if any(column.unit for column in columns):
-        head.append(_row([text(f"({column.unit})") if column.unit else "" for column in columns]))
-    head.append(r"\midrule")
-    body = [
-        _row(
-            [
-                (r"\raggedright\let\\\tabularnewline " if column.share else "") + _cell(cell, column)
-                for cell, column in zip(row, columns, strict=True)
-            ]
-        )
-        for row in content.cells
-    ]
+    head = [r"\toprule", *(_row([text(part) for part in line]) for line in _head(columns)), r"\midrule"]
+    body = []
+    for row, mark in zip(content.cells, content.marks, strict=True):
+        first, *rest = map(_cell, row, columns)
+        body.append(_row([first + _raised(mark), *rest]))
     layout = "@{}" + "".join(map(_layout, columns)) + "@{}"
     label = re.sub(r"[^A-Za-z0-9]+", "-", content.name)
-    caption = rf"\caption{{{text(content.caption)}}}\label{{tab:{label}}}"
+    legend = " ".join([text(content.caption) + _raised(letters(content.caveats)), *map(text, notes)])
+    caption = rf"\caption{{{legend}}}\label{{tab:{label}}}"
     size = _size(content)
     if _lines(content) > _MOST_FLOATING_LINES:
         lines = [
@@ -168,12 +173,12 @@ def table(content: ResultTable, place: str = "tbp") -> str:
     return "\n".join(lines) + "\n"
 
 
-def document(methods: Sequence[str], tables: Sequence[ResultTable]) -> str:
-    """The methods and every table, complete in one file."""
+def document(methods: Sequence[str], tables: Sequence[tuple[ResultTable, Sequence[str]]]) -> str:
+    """The methods and every table with its notes, complete in one file."""
     preamble = [r"\documentclass{article}", r"\usepackage[margin=2cm]{geometry}"]
     preamble += [r"\usepackage{booktabs,longtable}", r"\begin{document}", r"\section*{Methods}"]
     # LaTeX holds back only so many floats.
-    parts = [table(one, "!ht") + ("\\clearpage\n" if n % 16 == 15 else "") for n, one in enumerate(tables)]
+    parts = [table(*one, "!ht") + ("\\clearpage\n" if n % 16 == 15 else "") for n, one in enumerate(tables)]
     # A long table does not wait for the floats before it.
     parts = ["\\clearpage\n" + part if "\\begin{longtable}" in part else part for part in parts]
     return "\n".join(

@@ -3,13 +3,14 @@
 import io
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
+import pandas as pd
 from openpyxl import Workbook
 from openpyxl.styles import Font
 
 from labctl.report._format import plain
-from labctl.report._tables.table import ResultTable
+from labctl.report._tables.table import ResultTable, letters
 
 _ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
 _SHEET_NAME_LIMIT = 28
@@ -20,9 +21,11 @@ def markdown_text(text: str) -> str:
     return re.sub(r"[\\`*_\[\]|~$&<>]", lambda mark: _ENTITIES.get(mark[0], f"\\{mark[0]}"), plain(text))
 
 
-def markdown(table: ResultTable) -> str:
+def markdown(table: ResultTable, notes: Sequence[str]) -> str:
     columns = table.columns
-    rows = [[column.heading for column in columns], *table.cells]
+    rows = [[column.heading for column in columns]]
+    for (first, *rest), mark in zip(table.cells, table.marks, strict=True):
+        rows.append([f"{first} ({mark})" if mark else first, *rest])
     rows = [[markdown_text(cell) for cell in row] for row in rows]
     widths = [max(3, *map(len, cells)) for cells in zip(*rows, strict=True)]
     rule = ["-" * (w - 1) + (":" if c.numeric else "-") for c, w in zip(columns, widths, strict=True)]
@@ -33,17 +36,19 @@ def markdown(table: ResultTable) -> str:
         )
         for row in [rows[0], rule, *rows[1:]]
     ]
-    return f"{markdown_text(table.caption)}\n\n" + "".join(f"| {line} |\n" for line in lines)
+    marks = f" ({letters(table.caveats)})" if table.caveats else ""
+    legend = " ".join([table.caption + marks, *notes])
+    return f"{markdown_text(legend)}\n\n" + "".join(f"| {line} |\n" for line in lines)
 
 
-def workbook(tables: Sequence[ResultTable]) -> bytes:
+def workbook(tables: Mapping[str, pd.DataFrame]) -> bytes:
     """A sheet of unrounded values for each table."""
     book = Workbook()
     book.remove(book.active)
     book.properties.creator = "labctl"
-    for table in tables:
-        sheet = book.create_sheet(table.name[:_SHEET_NAME_LIMIT])
-        for row in [list(table.data.columns), *table.data.astype(object).to_numpy().tolist()]:
+    for name, data in tables.items():
+        sheet = book.create_sheet(name[:_SHEET_NAME_LIMIT])
+        for row in [list(data.columns), *data.astype(object).to_numpy().tolist()]:
             sheet.append([_cell(value) for value in row])
         for cells in sheet.iter_cols():
             cells[0].font = Font(bold=True)

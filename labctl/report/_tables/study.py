@@ -1,4 +1,4 @@
-"""Which tables a report has, in the order of the page."""
+"""Which tables a report has."""
 
 from labctl.report._results.study import Study
 from labctl.report._tables import accounts, agreement, errors, method_pairs, phases
@@ -16,7 +16,6 @@ def all_tables(study: Study) -> list[ResultTable]:
         *agreement.tables(study),
         *errors.by_groupings(study),
         *accounts.reviews(study),
-        *phases.people(study),
         *accounts.settings(study),
         *phases.tables(study),
         accounts.exclusions(study),

@@ -1,20 +1,21 @@
 """The methods section, from what was really run."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
 from labctl._version import __version__
 from labctl.processing._auto import METHODS_PARAGRAPH
-from labctl.report._format import MISSING, PASSING
-from labctl.report._results.participants import described
+from labctl.report._format import MISSING
+from labctl.report._results.caveats import FEWEST_SUBJECTS, TREND_PERCENT
 from labctl.report._results.study import OTHER_PERSON, Study
+from labctl.report._text.subjects import described
 from labctl.report._text.words import count, left_out, listed, repeats_by_kind, spread
-from labctl.report._variables import Variable
+from labctl.report._variables import Variable, in_a_sentence
 from labctl.review.summary import methods_text
 from labctl.sessions import Instrument, Session
 from labctl.study.entry import UNNAMED
 from labctl.validation._method_pairs import RESAMPLES
-from labctl.validation._pair import WINDOW_S
 
 _KINDS = {
     "hold": "a breath-hold",
@@ -40,24 +41,24 @@ _SYNCS = {
     "software": "software timestamps",
 }
 _ALIGNMENTS = {
-    "file": "were aligned by the timing that the files state",
-    "given": "were aligned by a stated offset",
-    "assumed": "were assumed to start together",
-    "data": "were aligned by fitting offset and clock drift to the beats themselves, which absorbs any "
-    "steady rate error",
-    "failed": "could not be aligned by their beats, so no beat was scored",
+    "file": "In {recordings}, radar and reference were aligned by the timing that the files state.",
+    "given": "In {recordings}, radar and reference were aligned by a stated offset{drift}.",
+    "assumed": "In {recordings}, we assumed that radar and reference began together.",
+    "data": "In {recordings}, we fitted the reference clock's offset and drift to the radar's signal, "
+    "averaged around the reference's beats. The fit used no method under test, and had to stand out from "
+    "every other clock. Heart rates were compared on each device's own clock.",
+    "failed": "The signals of {recordings} could not be aligned, so their beats were not scored.",
 }
-_STANDARD_HRV_S = 285  # five minutes, but for the ends
 _MOST_LEVELS = 8
 
 
 def methods_section(study: Study) -> list[str]:
-    """Its paragraphs: recordings, processing and statistics."""
+    """Its paragraphs: recordings, methods, reference and statistics."""
     sessions = [entry.session for entry, _ in study.included if entry.session]
     views = [view for _, finding in study.included for view in finding.views]
     recordings = [*_design(study), *_equipment(study, sessions, views), *_synchronisation(study)]
-    parts = (recordings, [*_processing(study)], [*_statistics(study), *left_out(study)])
-    return [" ".join(filter(None, sentences)) for sentences in parts]
+    parts = (recordings, [*_processing(study)], [*_reference(study)], [*_statistics(study), *left_out(study)])
+    return [" ".join(filter(None, sentences)) for sentences in parts if any(sentences)]
 
 
 def _design(study: Study) -> Iterator[str]:
@@ -74,7 +75,8 @@ def _design(study: Study) -> Iterator[str]:
         phases = (f"{_KINDS.get(kind, 'imported files')} ({length})" for kind, length in lengths.items())
         what = f"comprising {listed(phases)}"
     yield f"We analysed {count(len(study.included), 'recording')}{whose}, {what}."
-    yield described(study)
+    yield from described(study)
+    yield _conditions(study)
     if cut := sum(bool(entry.options.start_s or entry.options.end_s) for entry, _ in study.included):
         yield f"Of these recordings, {cut} {'was' if cut == 1 else 'were'} cut from a file by stated times."
     if phantoms := sum(entry.options.phantom for entry, _ in study.included):
@@ -83,13 +85,26 @@ def _design(study: Study) -> Iterator[str]:
         yield f"We varied {listed(factors)}."
 
 
+def _conditions(study: Study) -> str:
+    """Those that the user named. The phases of a session are told with its length."""
+    found = Counter(entry.condition for entry, _ in study.included if entry.condition)
+    if not found:
+        return ""
+    if list(found.values()) == [len(study.included)]:
+        return f"The condition was “{next(iter(found))}” throughout."
+    parts = [f"“{name}” ({count(n, 'recording')})" for name, n in found.items()]
+    if unnamed := len(study.included) - found.total():
+        return f"The conditions were {listed(parts)}; none was named for the other {unnamed}."
+    return f"The conditions were {listed(parts)}."
+
+
 def _varied(study: Study, factor: Variable) -> str:
     levels = [level for level in study.levels(factor) if level != MISSING]
-    words = ", ".join(levels)
+    words = listed(levels)
     if len(levels) > _MOST_LEVELS:
         ends = f" from {levels[0]} to {levels[-1]}" if study.table[factor.key].dtype.kind in "if" else ""
         words = f"{len(levels)} levels{ends}"
-    return f"{factor.noun} ({words}{f' {factor.unit}'.rstrip()})" if levels[1:] else ""
+    return f"the {factor.noun} ({words}{f' {factor.unit}'.rstrip()})" if levels[1:] else ""
 
 
 def _equipment(study: Study, sessions: list[Session], views: list[dict[str, Any]]) -> Iterator[str]:
@@ -105,9 +120,9 @@ def _equipment(study: Study, sessions: list[Session], views: list[dict[str, Any]
         rate = spread((view["radar_rate_hz"] for view in sampled), "Hz")
         yield f"{'It' if carrier else 'The radar'} was sampled at {rate}{several}."
     if kinds := list(study.table["reference_kind"].dropna().unique()):
-        rate = spread((view["reference_rate_hz"] for view in views), "Hz")
+        rate = spread((view["reference_rate_hz"] for view in views), "Hz", digits=3)
         sensor = listed((_REFERENCES[kind] for kind in kinds), "or")
-        yield f"The reference was {sensor}{f'; waveforms were sampled at {rate}' if rate else ''}."
+        yield f"The reference was {sensor}{f', sampled at {rate}' if rate else ''}."
     if sources := list(study.table["respiration_reference"].dropna().unique()):
         names = ({"belt": "a belt", "pace": "the cued pace"}[source] for source in sources)
         yield f"Respiration was scored against {listed(names, 'or')}."
@@ -144,18 +159,54 @@ def _synchronisation(study: Study) -> Iterator[str]:
         ways.append(_SYNCS[kind] + (f" (each to within {1e3 * max(bounds):.3g} ms)" if bounds else ""))
     if ways:
         yield f"Streams were synchronised by {listed(ways, 'or')}."
-    for source, rows in study.table.groupby("alignment", sort=False):
-        if source in _ALIGNMENTS:
-            recordings = count(rows["recording"].nunique(), "recording")
-            yield f"In {recordings}, radar and reference {_ALIGNMENTS[str(source)]}."
+    counts = study.table.groupby("alignment")["recording"].nunique()
+    for source, sentence in _ALIGNMENTS.items():
+        if source in counts:
+            whole = counts[source] == len(study.included) > 1
+            given = study.table.loc[study.table["alignment"] == source, "drift_percent"]
+            drift = " and drift" if given.fillna(0).any() else ""
+            yield sentence.format(
+                drift=drift, recordings="all recordings" if whole else count(counts[source], "recording")
+            )
+    yield from (one.words for one in study.caveats if one.code in ("large_drift", "aligned_to_method"))
+    if short := len(study.cut_short):
+        yield f"In {count(short, 'recording')} the radar's file ends well before the reference."
 
 
 def _processing(study: Study) -> Iterator[str]:
-    yield f"We used labctl {__version__}, and no method that it ran saw the reference."
+    names = "the methods" if study.methods[1:] else "the method"
+    yield f"We used labctl {__version__} to score {names} {listed(study.methods)}."
+    ours = [name for name in study.methods if name in study.choice.methods and name not in study.choice.own]
+    if ours == study.methods:
+        yield "No method saw the reference."
+    elif ours:
+        yield f"The reference was hidden from {listed(ours)}."
     for name in study.methods:
         yield _method(study, name)
     if any(row["verdict"] == OTHER_PERSON for _, finding in study.included for row in finding.rows):
         yield "Where the radar saw several people, one was scored against each reference."
+
+
+def _method(study: Study, name: str) -> str:
+    if name not in study.choice.methods:
+        return (
+            f"The results of {name} were computed by other software and only scored here, so labctl cannot "
+            "tell whether it saw the reference. A recording without its result counted as refused."
+        )
+    changes = listed(f"{key} = {value}" for key, value in study.choice.methods[name].items())
+    settings = f" It ran with {changes}, and otherwise with its default settings." if changes else ""
+    if name in study.choice.own:
+        return (
+            f"The method {name} is our own code. labctl passed it the radar's signal of each scored "
+            f"{study.unit}, and cannot tell what else the code read or was tuned on.{settings}"
+        )
+    if name == "auto":
+        return METHODS_PARAGRAPH + settings
+    method = study.choice.method(name)
+    return f"In {name}, after {method.source}, {in_a_sentence(method.description)}{settings}"
+
+
+def _reference(study: Study) -> Iterator[str]:
     yield from (_FIDUCIALS.get(kind, "") for kind in study.table["reference_kind"].dropna().unique())
     if study.table["reference_kind"].isin(["ecg", "pulse"]).any() or study.reviews:
         yield methods_text(study.reviews, len(study.included))
@@ -163,45 +214,30 @@ def _processing(study: Study) -> Iterator[str]:
         yield "Intervals more than 20 % from the local median were left out of the HRV."
 
 
-def _method(study: Study, name: str) -> str:
-    if name not in study.choice.methods:
-        return (
-            f"Method {name} was computed by other software, and only scored here, so labctl cannot tell "
-            "whether it saw the reference. A recording without its result counted as refused."
-        )
-    method = study.choice.method(name)
-    values = ", ".join(f"{key} = {value}" for key, value in study.choice.methods[name].items())
-    settings = f"default settings but for {values}" if values else "default settings"
-    if name == "auto":
-        return f"Method auto{f' ({settings})' if values else ''}: {METHODS_PARAGRAPH}"
-    return (
-        f"Method {name} ({method.source}{f'; {settings}' if method.defaults else ''}): {method.description}"
-    )
-
-
 def _statistics(study: Study) -> Iterator[str]:
     table = study.table
     if study.scored.empty:
         return
     yield (
-        f"A phase's heart rate passed if it was {PASSING}. A refusal counted as not passing; errors are "
-        "of the phases that were answered. Coverage is the share of time on which the radar's rates rest."
+        f"A {study.unit} passed if the radar's heart rate was {study.scoring.words}. A refusal counted "
+        f"as not passing, and errors are those of the {study.unit}s that were answered. Coverage is the "
+        "share of time on which the radar's rates rest."
     )
     if "window_bpm" in study.offered:
-        yield f"Heart rate was also compared over consecutive windows of {WINDOW_S:g} s."
+        yield f"Heart rate was also compared over consecutive windows of {study.scoring.window_s:g} s."
     if table["matched_beats"].any():
         yield (
-            "Beats were matched within 75 ms after removing one constant delay per phase, and intervals were "
-            "compared between adjacent matched beats."
+            f"Beats were matched within 75 ms after removing one constant delay per {study.unit}, and "
+            "intervals were compared between adjacent matched beats."
         )
     if table["rmssd_error_ms"].notna().any():
-        whole = " (where not aligned, over all of each)" if (table["alignment"] == "failed").any() else ""
-        short = ", and is ultra-short (under 5 min)" if table["duration_s"].min() < _STANDARD_HRV_S else ""
-        yield f"HRV was compared over the stretch that both signals cover{whole}{short}."
+        unaligned = (table["alignment"] == "failed").any()
+        otherwise = ", or over all of each where they were not aligned" if unaligned else ""
+        yield f"HRV was compared over the stretch that both signals cover{otherwise}."
     yield from _agreement(study)
     if study.comparison["difference_low"].notna().any():
         yield (
-            "Methods were compared in pairs on the same phases, with 95 % confidence intervals from "
+            f"Methods were compared in pairs on the same {study.unit}s, with 95 % confidence intervals from "
             f"{RESAMPLES} bootstrap resamples of the subjects (expanded percentiles), not corrected for "
             "multiple comparisons."
         )
@@ -211,13 +247,21 @@ def _agreement(study: Study) -> Iterator[str]:
     found = study.agreement[study.agreement["bias"].notna()]
     if found.empty:
         return
-    yield (
-        "We give Bland-Altman bias and 95 % limits of agreement, ICC(A,1) and Lin's concordance, with 95 % "
-        "confidence intervals (for the limits, by variance recovery)."
-    )
+    yield "We give the Bland-Altman bias and 95 % limits of agreement, ICC(A,1) and Lin's concordance."
     yield repeats_by_kind(study)
-    if ((found["subjects"] > 1) & (found["subjects"] < found["pairs"])).any():
-        yield (
-            "With repeated measurements, the limits follow Bland and Altman (2007), and the coefficients' "
-            "confidence intervals come from a jackknife over subjects."
-        )
+    repeated = found[(found["subjects"] > 1) & (found["subjects"] < found["pairs"])]
+    if len(repeated):
+        yield "The limits for repeated measurements follow Bland and Altman (2007)."
+    if found["bias_low"].isna().all():
+        yield f"With fewer than {FEWEST_SUBJECTS} subjects, we give no confidence intervals."
+        return
+    coefficients = ", and those of the coefficients from leaving out each subject in turn (a jackknife)"
+    yield (
+        "The 95 % confidence intervals of the limits come from variance recovery"
+        f"{coefficients if repeated['bias_low'].notna().any() else ''}."
+    )
+    yield (
+        "We tested for proportional bias by regressing the error on the reference value, and report it where "
+        f"the slope's interval excluded zero and the slope explained at least {TREND_PERCENT:g} % of the "
+        "error's variance."
+    )

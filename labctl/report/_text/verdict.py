@@ -1,57 +1,77 @@
 """The result of a study in a few sentences."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
-from labctl.report._format import PASSING, number
+from labctl.report._format import number
+from labctl.report._results.caveats import BEATS, HEART, Caveat, limits_of
 from labctl.report._results.study import Study
 from labctl.report._text.words import count, left_out, listed
 from labctl.validation._pool import pool
 
 
 @dataclass(frozen=True)
-class Verdict:
+class StudyVerdict:
     passed: bool | None
     """Whether the first method passed throughout. None if nothing was scored."""
     headline: str
     details: list[str]
+    caveats: list[Caveat]
+    """Those that touch the figures which it quotes."""
 
     def __str__(self) -> str:
-        return " ".join([self.headline, *self.details])
+        return " ".join([self.headline, *self.details, *(one.words for one in self.caveats)])
 
 
-def verdict(study: Study) -> Verdict:
+def verdict(study: Study) -> StudyVerdict:
     first, *others = pool(study.table).to_dict("records")
-    scored, passed, empty, false = (first[k] for k in ("scored", "passed", "empty_rooms", "false_detections"))
+    scored, empty = first["scored"], first["empty_rooms"]
     headline, details = "No heart rate could be scored against a reference.", []
     if scored:
-        headline = f"{passed} of {count(scored, 'phase')} passed with the method {first['method']}."
-        details.append(
-            f"{first['failed']} failed and {first['refused']} refused; a pass is {PASSING}. "
-            f"Coverage {number(first['coverage_percent'], 0)} %."
+        headline = (
+            f"{first['passed']} of {count(scored, study.unit)} passed with the method {first['method']}."
         )
-        details += _errors(study, first["mae_bpm"], scored - first["refused"])
-        if others:
-            shares = (f"{one['passed']} with {one['method']}" for one in others)
-            details.append(f"Of the same phases, {listed(shares)} passed.")
+        details += _of_the_first(study, first)
+    if scored and others:
+        shares = (f"{one['method']} passed {one['passed']}" for one in others)
+        details.append(f"Of the same {study.unit}s, {listed(shares)}.")
     if empty:
-        details.append(f"A false heart rate in {false} of {count(empty, 'empty-room phase')}.")
+        details.append(
+            f"A false heart rate in {first['false_detections']} of {count(empty, 'empty-room phase')}."
+        )
     if empty and not scored:
         headline = details.pop(0)
-    details += [*left_out(study), *study.cautions]
-    if (study.table["alignment"] == "data").any():
-        details.append("Aligning from the data hides any steady error in the radar's heart rate.")
+    details += left_out(study)
     good = not study.leading["verdict"].isin(["fail", "refused"]).any() if scored or empty else None
-    return Verdict(good, f"Simulated data: {headline}" if study.simulated else headline, details)
+    caveats = study.caveats_on([*HEART, *BEATS], study.table.index.tolist())
+    # The details say in their own words whether these limits rest on a proportional bias.
+    few = study.caveats_on([limits_of("hr_bpm")], study.rows_of(study.methods[0]))
+    caveats += [one for one in few if one.code == "few_subjects"]
+    return StudyVerdict(
+        good, f"Simulated data: {headline}" if study.simulated else headline, details, caveats
+    )
 
 
-def _errors(study: Study, mae_bpm: float | None, answered: int) -> list[str]:
-    if not answered:
-        return []
-    words = f"Over the {answered} answered, the heart rate's mean absolute error is {number(mae_bpm, 2)} bpm"
+def _of_the_first(study: Study, pooled: dict[Any, Any]) -> list[str]:
+    sentences = [f"A pass is a heart rate {study.scoring.words}."]
+    if pooled["failed"] or pooled["refused"]:
+        sentences.append(f"Of the rest, {pooled['failed']} lay outside that and {pooled['refused']} refused.")
+    if not (answered := pooled["scored"] - pooled["refused"]):
+        return sentences
+    where = f"Over the {answered} answered, the" if pooled["refused"] else "The"
+    sentences.append(
+        f"{where} mean absolute error is {number(pooled['mae_bpm'], 2)} bpm. The rates rest on "
+        f"{number(pooled['coverage_percent'], 0)} % of the time."
+    )
     limits = study.agreement.iloc[0]
     if pd.notna(limits["bias"]):
         bias, lower, upper = (number(limits[key], 2) for key in ("bias", "lower_limit", "upper_limit"))
-        words += f", its bias {bias} bpm, and its 95 % limits of agreement {lower} to {upper} bpm"
-    return [f"{words}."]
+        sentences.append(f"The bias is {bias} bpm, with 95 % limits of agreement of {lower} to {upper} bpm.")
+    if limits["proportional_bias"]:
+        sentences.append(
+            f"These rest on a proportional bias: the error changes by {number(10 * limits['slope'], 2)} bpm "
+            "for every 10 bpm of the reference."
+        )
+    return sentences

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from itertools import groupby
 
 from labctl.report._results.study import Study
 from labctl.report._variables import FINE, QUANTITIES, in_a_sentence
@@ -24,19 +25,29 @@ def listed(items: Iterable[str], joint: str = "and") -> str:
     return f"{', '.join(rest)} {joint} {last}" if rest else last
 
 
-def spread(values: Iterable[float | None], unit: str, scale: float = 1.0) -> str:
+def ranges(numbers: Iterable[int]) -> str:
+    """Rising numbers in short: 1-3, 7."""
+    runs = [[n for _, n in run] for _, run in groupby(enumerate(numbers), lambda one: one[1] - one[0])]
+    return ", ".join(f"{run[0]}-{run[-1]}" if run[1:] else str(run[0]) for run in runs)
+
+
+def spread(values: Iterable[float | None], unit: str, scale: float = 1.0, digits: int = 4) -> str:
     """A few values, or the range of many. Empty if none is known."""
-    known = sorted({float(f"{value * scale:.4g}") for value in values if value is not None})
+    known = sorted({float(f"{value * scale:.{digits}g}") for value in values if value is not None})
     if len(known) > 4:
         return f"{known[0]:g} to {known[-1]:g} {unit}".rstrip()
     return f"{listed((f'{value:g}' for value in known), 'or')} {unit}".rstrip() if known else ""
 
 
+def pass_note(study: Study) -> str:
+    return f"To pass, a heart rate lies {study.scoring.words}."
+
+
 def left_out(study: Study) -> Iterator[str]:
     """All that is not scored, and the worst that it could hide."""
     rows = study.exclusions
-    amounts = ((len(study.left_out), "recording"), (len(rows) - len(study.left_out), "phase"))
-    what = listed(count(n, noun) for n, noun in amounts if n)
+    amounts = Counter(study.unit if phase else "recording" for phase in rows["phase"])
+    what = listed(count(n, noun) for noun, n in amounts.items())
     words = EXCLUSIONS | UNSCORED
     why = "; ".join(f"{words.get(code, code)}: {n}" for code, n in Counter(rows["code"]).items())
     yield (
@@ -51,11 +62,6 @@ def left_out(study: Study) -> Iterator[str]:
         total = len(scored) + sum(1 if phase else usual for phase in phases)
         passed = (scored["verdict"] == "pass").sum()
         yield f"If those excluded by hand or by a fault count as failures, {passed} of {total} passed."
-    if short := len(study.cut_short):
-        yield (
-            f"In {count(short, 'recording')} the radar's file ends well before the reference, and the time "
-            "after its end is not scored."
-        )
 
 
 def repeats(study: Study, keys: Iterable[str]) -> str:
@@ -82,4 +88,4 @@ def repeats_by_kind(study: Study) -> str:
     whole, fine = repeats(study, QUANTITIES.keys() - FINE), repeats(study, FINE)
     if whole.startswith(fine) or fine.startswith(whole):
         return max(whole, fine, key=len)
-    return f"For whole phases, {in_a_sentence(whole)} For windows and intervals, {in_a_sentence(fine)}"
+    return f"For whole {study.unit}s, {in_a_sentence(whole)} For windows and intervals, {in_a_sentence(fine)}"

@@ -1,6 +1,6 @@
-"""Bland-Altman and identity plots, with a panel for each method."""
+"""Bland-Altman and identity plots, with a panel for each method and one scale for all."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,126 +9,135 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from labctl.report._figures.sheet import StudyFigure, grid_of
-from labctl.report._figures.style import GREY, MARKERS, PALE, PALETTE
-from labctl.report._format import PASSING, number, plain
+from labctl.report._figures.sheet import grid_of
+from labctl.report._figures.study.captioned import StudyFigure, looks_of
+from labctl.report._figures.style import GREY, MARKERS, PALE, Look
+from labctl.report._format import number, plain
+from labctl.report._results.caveats import limits_of
 from labctl.report._results.study import Study
-from labctl.report._text.words import MATCHED_ONLY, repeats
-from labctl.report._variables import FINE, QUANTITIES
+from labctl.report._text.words import MATCHED_ONLY, listed
+from labctl.report._variables import FINE
 from labctl.study.entry import subject_order
-from labctl.validation._rates import tolerance_bpm
 
 _PLOTTED = ("hr_bpm", *FINE, "sdnn_ms", "rmssd_ms", "respiration_bpm")
-_SHORT_TITLE = 12
 _CROWD = 500  # more points are drawn as dots, in a picture inside the vector file
-Draw = Callable[[Axes, pd.DataFrame, str, dict[Any, Any]], tuple[Any, Any]]
+_LINES = {"lower_limit": (-1, "--", 0.985), "bias": (0, "-", 0.955), "upper_limit": (1, "--", 0.925)}
+"""For each: its side of the bias, its dashes, and where its confidence bar stands."""
+_LINES_NOTE = "The solid line is the bias, and the dashed lines are the 95 % limits of agreement."
+_BARS_NOTE = "The bars are their 95 % confidence intervals, open where they leave the plot."
+_TREND_NOTE = "A dotted line shows a proportional bias."
+Pairs = dict[str, pd.DataFrame]
+"""For each method, rows of subject, reference and radar."""
 
 
 def plots(study: Study) -> Iterator[StudyFigure]:
-    for key, rows in study.offered.items():
-        quantity, stem = QUANTITIES[key], key.partition("_")[0]
-        offered = {str(name): own for name, own in rows.groupby("method", sort=False)}
-        shown = {name: own for name, own in offered.items() if own[f"radar_{key}"].notna().any()}
-        if not (shown and key in _PLOTTED):
-            continue
-        silent = ", ".join(name for name in study.methods if name not in shown)
+    for key in (key for key in study.offered if key in _PLOTTED):
+        quantity, stem = study.quantities[key], key.partition("_")[0]
+        rows = study.offered[key].rename(columns={f"radar_{key}": "radar", f"reference_{key}": "reference"})
+        rows = rows[["method", "subject", "reference", "radar"]].dropna()
+        pairs = {name: own for name in study.methods if len(own := rows[rows["method"] == name])}
+        silent = listed(name for name in study.methods if name not in pairs)
         note = f" No values from {silent}." if silent else ""
-        if len(shown) > 1:
-            note += " Each panel has its own scale."
-        if allowance := repeats(study, [key]):
-            yield StudyFigure(
-                f"bland_altman_{stem}",
-                f"Bland-Altman plot of the {quantity.noun}: bias (solid) and 95 % limits of agreement "
-                "(dashed), with 95 % confidence intervals as bars, open where they leave the plot. "
-                f"{allowance}{f' {MATCHED_ONLY}' if key == 'interval_ms' else ''}{note}",
-                _per_method(study, shown, key, _bland_altman),
-            )
-        if key not in FINE:
-            band = f" The band is {PASSING}." if key == "hr_bpm" else ""
-            yield StudyFigure(
-                f"identity_{stem}",
-                f"{quantity.title}: radar against reference, with the line of identity.{band}{note}",
-                _per_method(study, shown, key, _identity),
-            )
+        found = study.agreement[study.agreement["quantity"] == key].set_index("method")
+        if found["bias"].notna().any():
+            terms = [_LINES_NOTE]
+            if found["bias_low"].notna().any():
+                terms.append(_BARS_NOTE)
+            if found["proportional_bias"].any():
+                terms.append(_TREND_NOTE)
+            if key == "interval_ms":
+                terms.append(MATCHED_ONLY)
+            figure = _bland_altman(study, key, pairs, found)
+            caption = f"Bland-Altman plot of the {quantity.noun}.{note}"
+            yield StudyFigure(f"bland_altman_{stem}", caption, figure, [key, limits_of(key)], terms)
+        if pairs and key not in FINE:
+            band = " A heart rate in the grey band passes." if key == "hr_bpm" else ""
+            caption = f"{quantity.title}: radar against reference, with the line of identity.{band}{note}"
+            yield StudyFigure(f"identity_{stem}", caption, _identity(study, key, pairs), [key])
 
 
-def _per_method(study: Study, methods: dict[str, pd.DataFrame], key: str, draw: Draw) -> Figure:
-    figure, grid = grid_of(len(methods), 2 if len(methods) in (2, 4) else 3, 2.4)
+def _scatter(study: Study, key: str, points: Pairs, labels: tuple[str, str]) -> tuple[Figure, list[Axes]]:
+    """The rows have x and y. The colour tells the method and, among few subjects, the shape tells whom."""
+    figure, grid = grid_of(len(points), 3 if len(points) in (5, 6) else 4, 2.1 if len(points) < 4 else 1.55)
     subjects = sorted(study.table["subject"].unique(), key=subject_order)
-    looks: dict[str, dict[str, Any]] = {
-        subject: {"color": PALETTE[n % len(PALETTE)], "marker": MARKERS[n], "ls": "", "mfc": "none"}
-        for n, subject in enumerate(subjects[: len(MARKERS)])
-    }
-    named = 1 < len(subjects) <= len(MARKERS)
-    found = study.agreement[study.agreement["quantity"] == key].set_index("method").to_dict("index")
-    drawn: set[str] = set()
-    for axes, (method, offered) in zip(grid, methods.items(), strict=True):
-        pairs = offered[offered[f"radar_{key}"].notna()]
-        rest = f", {len(offered) - len(pairs)} refused"
-        counts = f"{len(pairs)} pairs" + (
-            f" of {study.reference_beats[method]} beats" if key == "interval_ms" else rest
-        )
-        axes.set_title((": " if len(grid) == 1 else "\n").join([plain(method), counts]), loc="left")
+    shapes = dict(zip(subjects, MARKERS, strict=False)) if 1 < len(subjects) <= len(MARKERS) else {}
+    size, looks, drawn = 2.5 if key in FINE else 4, looks_of(study), set()
+    for axes, (method, rows) in zip(grid, points.items(), strict=True):
+        counts = f"{len(rows)} pairs of {study.reference_beats.get(method)} beats"
+        if key != "interval_ms":
+            counts = (
+                f"{len(rows)} pairs, {(study.offered[key]['method'] == method).sum() - len(rows)} refused"
+            )
+        axes.set_title((": " if len(grid) == 1 else "\n").join([plain(method), counts]), loc="left", size=8)
         axes.locator_params(nbins=5)
-        x, y = draw(axes, pairs, key, found[method])
-        if len(pairs) > _CROWD:
-            axes.plot(x, y, ".", color=PALETTE[0], ms=2.5, mew=0, alpha=0.4, rasterized=True)
+        look: Look = {"color": looks[method]["color"], "linestyle": ""}
+        if len(rows) > _CROWD:
+            axes.plot(rows["x"], rows["y"], marker=".", ms=2.5, mew=0, alpha=0.4, rasterized=True, **look)
             continue
-        for subject, rows in pairs.groupby("subject") if named else [(subjects[0], pairs)]:
-            size = 2.5 if key in FINE else 4
-            axes.plot(x[rows.index], y[rows.index], ms=size, mew=size / 5, zorder=3, **looks[str(subject)])
-            drawn.add(str(subject))
-    if named and drawn:
-        names = [subject for subject in subjects if subject in drawn]
-        handles = [Line2D([], [], ms=4, mew=0.8, **looks[subject]) for subject in names]
-        labels = [plain(name)[:16] for name in names]
-        across = (55 if len(grid) == 1 else 115) // (max(map(len, labels)) + 7)
-        figure.legend(
-            handles, labels, loc="outside lower center", ncols=across, handletextpad=0, columnspacing=0.8
-        )
+        for shape, own in rows.groupby(rows["subject"].map(lambda one: shapes.get(one, "o"))):
+            axes.plot(own["x"], own["y"], marker=shape, ms=size, mew=size / 5, mfc="none", zorder=3, **look)
+        drawn |= set(rows["subject"])
+    figure.supylabel(labels[1], fontsize=8)
+    figure.supxlabel(labels[0], fontsize=8)
+    if named := {plain(one)[:16]: shape for one, shape in shapes.items() if one in drawn}:
+        keys = [
+            Line2D([], [], ms=4, mew=0.8, ls="", mfc="none", color=GREY, marker=one) for one in named.values()
+        ]
+        figure.legend(keys, named, loc="outside right center", handletextpad=0, borderpad=0, labelspacing=0.3)
+    return figure, grid
+
+
+def _bland_altman(study: Study, key: str, pairs: Pairs, found: pd.DataFrame) -> Figure:
+    quantity = study.quantities[key]
+    points = {
+        name: rows.assign(x=(rows["radar"] + rows["reference"]) / 2, y=rows["radar"] - rows["reference"])
+        for name, rows in pairs.items()
+    }
+    labels = f"{quantity.title}, mean of both ({quantity.unit})", f"Radar − reference ({quantity.unit})"
+    figure, grid = _scatter(study, key, points, labels)
+    # The data set the scale, with room on the right for the confidence bars. A bar may run off it.
+    every = pd.concat(points.values())
+    width = max(every["x"].max() - every["x"].min(), 2.0)
+    low, high = (
+        min(every["y"].min(), found["lower_limit"].min()),
+        max(every["y"].max(), found["upper_limit"].max()),
+    )
+    spare = 0.2 * (high - low) or 1.0
+    grid[0].set(xlim=every["x"].min() + width * np.array([-0.08, 1.25]), ylim=(low - spare, high + spare))
+    for axes, (method, rows) in zip(grid, points.items(), strict=True):
+        own = found.loc[method].to_dict()
+        if pd.notna(own["bias"]):
+            _limits(axes, own, 0.6 * spare, quantity.decimals or 0)
+        if own["proportional_bias"]:
+            ends = rows["reference"].agg(["min", "max"]).to_numpy(float)
+            errors = own["bias"] + own["slope"] * (ends - rows["reference"].mean())
+            axes.plot(ends + errors / 2, errors, ":", color="black", linewidth=1.1, zorder=4)
     return figure
 
 
-def _bland_altman(axes: Axes, pairs: pd.DataFrame, key: str, found: dict[Any, Any]) -> tuple[Any, Any]:
-    quantity, radar, reference = QUANTITIES[key], pairs[f"radar_{key}"], pairs[f"reference_{key}"]
-    joint = "\n" if len(quantity.title) > _SHORT_TITLE else " "
-    axes.set_xlabel(f"{quantity.title},{joint}mean of both ({quantity.unit})")
-    axes.set_ylabel(f"Radar − ref. ({quantity.unit})")
-    means = (radar + reference) / 2
-    width = max(means.max() - means.min(), 2.0)
-    # The confidence bars stand on the right.
-    axes.set_xlim(means.min() - 0.08 * width, means.min() + 1.25 * width)
-    if pd.notna(found["bias"]):
-        _limits(axes, found, radar - reference, quantity.decimals or 0)
-    return means, radar - reference
-
-
-def _limits(axes: Axes, found: dict[Any, Any], differences: "pd.Series[float]", decimals: int) -> None:
-    """The data set the scale. With few subjects a confidence interval may run off it."""
-    low, high = min(differences.min(), found["lower_limit"]), max(differences.max(), found["upper_limit"])
-    spare = 0.3 * (high - low) or 1.0
-    axes.set_ylim(low - spare, high + spare)
+def _limits(axes: Axes, found: dict[Any, Any], label_height: float, decimals: int) -> None:
     across = axes.get_yaxis_transform()
-    for name, style, at in (("lower_limit", "--", 0.985), ("bias", "-", 0.955), ("upper_limit", "--", 0.925)):
-        axes.axhline(found[name], color=GREY, linestyle=style, linewidth=0.8)
+    for name, (side, dashes, at) in _LINES.items():
+        axes.axhline(found[name], color=GREY, linestyle=dashes, linewidth=0.7)
         axes.plot([at, at], [found[f"{name}_low"], found[f"{name}_high"]], "_-", color=GREY, transform=across)
-        # Outliers may press the lines together, but not their labels.
-        apart = max(abs(found[name] - found["bias"]), 0.09 * (high - low))
-        height = found["bias"] + apart * {"lower_limit": -1, "bias": 0, "upper_limit": 1}[name]
+        # The scale may press the lines together, but not their labels.
+        height = found["bias"] + side * max(abs(found[name] - found["bias"]), label_height)
         label = number(found[name], decimals).replace("-", "−")
         axes.text(1.01, height, label, transform=across, va="center", fontsize=7)
 
 
-def _identity(axes: Axes, pairs: pd.DataFrame, key: str, _: dict[Any, Any]) -> tuple[Any, Any]:
-    quantity, radar, reference = QUANTITIES[key], pairs[f"radar_{key}"], pairs[f"reference_{key}"]
-    low, high = min(radar.min(), reference.min()), max(radar.max(), reference.max())
-    spare = max(0.08 * (high - low), 6.0 if key == "hr_bpm" else 1.0)
-    line = np.linspace(max(0, low - spare), high + spare)
-    if key == "hr_bpm":
-        allowed = np.array([tolerance_bpm(rate) for rate in line])
-        axes.fill_between(line, line - allowed, line + allowed, color=PALE, linewidth=0)
-    axes.plot(line, line, color=GREY, linewidth=0.8)
+def _identity(study: Study, key: str, pairs: Pairs) -> Figure:
+    quantity = study.quantities[key]
+    points = {name: rows.assign(x=rows["reference"], y=rows["radar"]) for name, rows in pairs.items()}
     name = f"{quantity.noun} ({quantity.unit})"
-    axes.set(xlabel=f"Reference {name}", ylabel=f"Radar {name}")
-    axes.set(xlim=line[[0, -1]], ylim=line[[0, -1]], aspect="equal")
-    return reference, radar
+    figure, grid = _scatter(study, key, points, (f"Reference {name}", f"Radar {name}"))
+    values = pd.concat(points.values())[["x", "y"]].to_numpy(float)
+    spare = max(0.08 * np.ptp(values), 6.0 if key == "hr_bpm" else 1.0)
+    line = np.linspace(max(0, values.min() - spare), values.max() + spare)
+    allowed = np.array([study.scoring.allowed_bpm(rate) for rate in line])
+    for axes in grid:
+        if key == "hr_bpm":
+            axes.fill_between(line, line - allowed, line + allowed, color=PALE, linewidth=0)
+        axes.plot(line, line, color=GREY, linewidth=0.8)
+        axes.set(xlim=line[[0, -1]], ylim=line[[0, -1]], box_aspect=1)
+    return figure
