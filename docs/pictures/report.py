@@ -17,7 +17,7 @@ from labctl.report import write_report
 RATE_HZ, DURATION_S = 250, 40
 FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-sync "
-    "--disable-component-update --hide-scrollbars --window-size=1060,1170"
+    "--disable-component-update --hide-scrollbars --window-size=1060,1030"
 )
 
 
@@ -39,7 +39,9 @@ def main() -> None:
         (folder := Path(name, "study")).mkdir()
         write_study(folder)
         page, shot = write_report(folder, method="auto,chebyshev-peaks", jobs=1).page, folder / "shot.png"
-        flags = FLAGS.split() + ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+        flags = FLAGS.split()
+        if hasattr(os, "geteuid") and os.geteuid() == 0:
+            flags.append("--no-sandbox")
         command = ["chromium", *flags, f"--user-data-dir={name}/user", f"--screenshot={shot}", str(page)]
         subprocess.run(command, check=True, capture_output=True)
         with Image.open(shot) as image:

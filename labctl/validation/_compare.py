@@ -14,7 +14,8 @@ from labctl.processing._reference import SENSORS
 from labctl.processing._vitals import Vitals
 from labctl.validation._figures import HRV, column, figures
 from labctl.validation._pair import Pair
-from labctl.validation._rates import relative_error_percent, within_tolerance
+from labctl.validation._rates import relative_error_percent
+from labctl.validation._scoring import USUAL, Scoring
 from labctl.validation._stretches import NOWHERE, Stretches
 
 Verdict: TypeAlias = Literal[
@@ -137,6 +138,7 @@ def score(
     excluded: Stretches = NOWHERE,
     ectopic: Stretches = NOWHERE,
     rate_scale: float = 1.0,
+    scoring: Scoring = USUAL,
 ) -> Score:
     """Without an offset, whole is held against whole and no beat is scored.
 
@@ -175,12 +177,12 @@ def score(
         beats, intervals_ms = pair.beats()
         found: dict[str, Any] = pair.rates() | pair.variability(ectopic) | beats
         agreement = replace(alone, scored_s=scored.duration_s, **found)
-    agreement = replace(agreement, success_ratio_percent=pair.success_ratio(), **_judged(agreement))
+    agreement = replace(agreement, success_ratio_percent=pair.success_ratio(), **_judged(agreement, scoring))
     if agreement.radar_hr_bpm is None and radar.heart_rate_bpm is not None:
         agreement = because(agreement, _NO_RATE_THERE)
     elif agreement.radar_rmssd_ms is None and radar.rmssd_ms is not None:
         agreement = because(agreement, _NO_HRV_THERE)
-    return Score(agreement, intervals_ms, pair.windows())
+    return Score(agreement, intervals_ms, pair.windows(scoring.window_s))
 
 
 def enough(good_s: float, overlap_s: float) -> bool:
@@ -224,7 +226,7 @@ def because(agreement: Agreement, *why: Notice) -> Agreement:
     return explained(agreement, (*why, *agreement.reasons))
 
 
-def _judged(agreement: Agreement) -> dict[str, Any]:
+def _judged(agreement: Agreement, scoring: Scoring) -> dict[str, Any]:
     """The verdict and the errors, from the figures of both."""
     values, radar, reference = vars(agreement), agreement.radar_hr_bpm, agreement.reference_hr_bpm
     fields: dict[str, Any] = {
@@ -234,7 +236,7 @@ def _judged(agreement: Agreement) -> dict[str, Any]:
     if radar is None or reference is None:
         return fields | {"verdict": "refused"}
     return fields | {
-        "verdict": "pass" if within_tolerance(radar, reference) else "fail",
+        "verdict": "pass" if scoring.passes(radar, reference) else "fail",
         "error_bpm": radar - reference,
         "relative_error_percent": relative_error_percent(radar, reference),
     }

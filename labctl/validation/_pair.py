@@ -12,9 +12,6 @@ from labctl.validation._figures import HRV, Figures, hrv_figures, rate_figures, 
 from labctl.validation._rates import percent, success_ratio_percent
 from labctl.validation._stretches import Stretches
 
-WINDOW_S = HEART_TREND_WINDOW_S
-"""Of the windows in which the two heart rates are paired."""
-
 _NEARLY_ALL = 0.9
 _EDGE_S = 0.5  # a beat this near the end of the radar's record may be cut in two
 _STEP_S = 0.25
@@ -108,20 +105,30 @@ class Pair:
         truth = self._reference_rates(centres_s, self._radar.heart_trend.window_s)
         return success_ratio_percent(times_s, radar, truth)
 
-    def windows(self) -> Floats:
+    def windows(self, window_s: float) -> Floats:
         """Rows of (reference, radar or NaN), for every whole window in which the reference is good."""
-        edges_s = np.arange(0, self._radar.duration_s + _STEP_S, WINDOW_S)
-        centres_s = edges_s[:-1] + WINDOW_S / 2
-        good_s = np.array(
-            [self._scored.clipped(start, start + WINDOW_S).duration_s for start in edges_s[:-1]]
-        )
-        centres_s = centres_s[good_s >= _NEARLY_ALL * WINDOW_S]
-        trend = _history(self._radar)
+        starts_s = np.arange(0, self._radar.duration_s + _STEP_S, window_s)[:-1]
+        good_s = np.array([self._scored.clipped(start, start + window_s).duration_s for start in starts_s])
+        centres_s = starts_s[good_s >= _NEARLY_ALL * window_s] + window_s / 2
+        reference = self._reference_rates(centres_s, window_s)
+        pairs = np.column_stack([reference, self._radar_over(centres_s, window_s)])
+        return np.asarray(pairs[np.isfinite(reference)])
+
+    def _radar_over(self, centres_s: Floats, window_s: float) -> Floats:
+        """A history has a window of its own, so the rate over another comes from the beats if it can."""
+        radar, trend = self._radar, _history(self._radar)
         # On a centre between two of its points, a history is read as the reference's is.
-        radar = np.interp(centres_s, trend.times_s, trend.rates_bpm)
-        radar[np.isnan(self._radar_rates(centres_s)[1])] = np.nan
-        pairs = np.column_stack([self._reference_rates(centres_s, WINDOW_S), radar])
-        return np.asarray(pairs[np.isfinite(pairs[:, 0])])
+        rates = np.interp(centres_s, trend.times_s, trend.rates_bpm)
+        rates[np.isnan(self._radar_rates(centres_s)[1])] = np.nan
+        if window_s == HEART_TREND_WINDOW_S or radar.heart_rate_bpm is None or not len(centres_s):
+            return np.asarray(rates)
+        for n, centre_s in enumerate(centres_s):
+            inside = trend.rates_bpm[abs(trend.times_s - centre_s) <= (window_s - trend.window_s) / 2]
+            if len(inside):
+                rates[n] = np.nanmean(inside) if np.isfinite(inside).mean() >= 0.5 else np.nan
+        of_beats = rate_trend(radar.beat_times_s, radar.intervals_s, radar.duration_s, window_s)
+        timed = np.interp(centres_s, of_beats.times_s, of_beats.rates_bpm)
+        return np.where(np.isfinite(timed), timed, rates)
 
     def _radar_rates(self, times_s: Floats) -> tuple[Floats, Floats]:
         """The centre and the rate of the radar's window that lies nearest to each time."""

@@ -8,6 +8,7 @@ from labctl.processing import Trend
 from labctl.processing._vitals import Rhythm, build_vitals
 from labctl.validation import compare, relative_error_percent, success_ratio_percent, within_tolerance
 from labctl.validation._compare import score
+from labctl.validation._scoring import Scoring
 from labctl.validation._stretches import Stretches
 from tests.validation.hearts import heart, jittered, rate_only, refusal, vitals
 
@@ -177,3 +178,29 @@ def test_an_excluded_stretch_leaves_a_respiration_rate_that_has_no_breaths(exclu
     radar = build_vitals("test", 60, Rhythm(times_s=beats_s), breathing)
     scored = score(radar, vitals(beats_s, 60), 0.0, 14.0, Stretches.of(excluded))
     assert scored.agreement.radar_respiration_bpm == expected
+
+
+@pytest.mark.parametrize("window_s", [5, 10, 30])
+def test_a_window_of_any_length_has_the_rate_of_its_own_time(window_s):
+    """60 bpm for 30 s, and then 80 bpm."""
+    heart = vitals(np.r_[np.arange(0, 30, 1.0), np.arange(30, 60.1, 0.75)], 60)
+    pairs = score(heart, heart, 0.0, None, scoring=Scoring(window_s=window_s)).windows_bpm
+    assert pairs == pytest.approx(np.repeat([[60, 60], [80, 80]], 30 // window_s, axis=0), abs=1.1)
+    assert pairs[:, 0] == pytest.approx(pairs[:, 1])
+    steady = score(rate_only(70, 60), heart, 0.0, None, scoring=Scoring(window_s=window_s)).windows_bpm
+    assert list(steady[:, 1]) == [70] * (60 // window_s)
+
+
+@pytest.mark.parametrize(
+    ("percent", "bpm", "passed"), [(None, None, True), (None, 2, False), (2, None, False), (2, 3, True)]
+)
+def test_a_tolerance_that_is_given_alone_is_the_only_one(percent, bpm, passed):
+    assert Scoring.of(percent, bpm, 10).passes(73, 70) is passed
+
+
+@pytest.mark.parametrize(
+    "values", [(0, 0, 10), (-1, None, 10), (None, np.nan, 10), (None, None, 0), ("5", 1, 9)]
+)
+def test_a_senseless_tolerance_or_window_is_refused(values):
+    with pytest.raises(LabctlError, match=r"--(tolerance|window)"):
+        Scoring.of(*values)
