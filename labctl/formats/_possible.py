@@ -40,4 +40,4 @@ def with_possible_values(recording: Recording) -> Recording:
 
 
 def _is_possible(hertz: object) -> bool:
-    return hertz is None or (isinstance(hertz, int | float | np.number) and 0 < hertz < math.inf)
+    return hertz is None or (isinstance(hertz, int | float | np.number) and 0 < float(hertz) < math.inf)

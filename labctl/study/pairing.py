@@ -26,7 +26,7 @@ _LONELY = {
 _NO_RECORDINGS = {
     *(".cfg", ".db", ".doc", ".docx", ".fig", ".gif", ".html", ".ini", ".ipynb", ".jpeg", ".jpg"),
     *(".m", ".md", ".mp4", ".pdf", ".png", ".pptx", ".py", ".pyc", ".r", ".svg", ".tdms_index"),
-    *(".tex", ".toml", ".xml", ".yaml", ".yml"),
+    *(".sigmf-meta", ".tex", ".toml", ".xml", ".yaml", ".yml"),
 }
 
 

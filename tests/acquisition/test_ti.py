@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 
 import labctl
-from instruments import LinkError, RfWarning, SettingError, TiMmwave
+from instruments import Clock, LinkError, Packet, RfWarning, SettingError, TiMmwave
 from instruments.sim import Radar, Subject, TiMmwaveStandIn
 from labctl import LabctlError, RunError
 from labctl.acquisition._examples import shipped
 from labctl.acquisition.kinds._ti_setup import ti_setup
+from labctl.acquisition.kinds.ti import TiFrames
 from labctl.acquisition.protocol.schedule import plan_run
 from tests.acquisition.rehearsal import RADAR, bench, rehearse
 
@@ -155,6 +156,26 @@ def test_drift_jitter_loss_and_a_restart_cost_gaps_and_shift_no_time(tmp_path):
     assert np.ptp(errors_s(outcome)) < 0.05
     assert "samples_lost" in outcome.codes
     assert not outcome.stand_in("ti").rf_on
+
+
+def test_a_real_boards_bytes_through_the_driver(board, data):
+    log = data / "live/ti_xwr14xx_vital_signs.bin"
+    setup, content = ti_setup("real.cfg", log.with_suffix(".cfg").read_text("utf-8")), [log.read_bytes()]
+    board._data._answer = lambda _: content.pop() if content and board.rf_on else b""
+    numbers, rates_bpm = set(), []
+    with driver(board, setup.commands) as radar:
+        frames = TiFrames(radar, setup, Clock())
+        frames.start()
+        frames._width, deadline = 22, time.monotonic() + 30
+        while 4967 not in numbers and time.monotonic() < deadline:
+            for item in frames.read():
+                if isinstance(item, Packet):
+                    numbers.add(round(20 * item.device_s))
+                elif item.role == "heart_rate":
+                    rates_bpm.append(item.value)
+    assert (len(numbers), min(numbers), setup.packet_bytes) == (474, 17, 288)
+    # The firmware's rates are lines of a 1024-point spectrum at 20 Hz.
+    assert {bpm % (60 * 20 / 1024) for bpm in rates_bpm} == {0}
 
 
 def test_an_unplugged_board_keeps_the_recording_and_warns_of_rf(tmp_path):

@@ -282,3 +282,9 @@ def test_only_what_may_be_a_capture_is_called_one(tmp_path):
 
 def test_a_first_word_that_looks_like_a_byte_order_mark(tmp_path):
     assert len(read(capture(tmp_path, b"\xff\xfe" + two_lanes(chirps())[2:])).channels[0].samples) == 40
+
+
+def test_a_log_that_names_no_chip_is_known_for_60_ghz_by_its_band(tmp_path):
+    log = LOG.replace("select_chip_version", "other").replace("1435388860", "1491308089")
+    (tmp_path / "a_LogFile.txt").write_text(log.replace("1243", "1657"), encoding="utf-8")
+    assert read(capture(tmp_path, cfg=None)).carrier_hz == pytest.approx(CARRIER_HZ - 17e9, rel=1e-4)

@@ -70,6 +70,11 @@ def test_a_column_for_each_i_and_q_is_one_matrix_and_still_its_columns(tmp_path,
     assert (radar.rate_hz, radar.ranges_m[-1]) == (20, pytest.approx(1.1))
 
 
+def test_a_table_with_a_line_for_each_bin(tmp_path):
+    np.savetxt(tmp_path / "a.csv", PAIRS.T, "%d", ",")
+    np.testing.assert_array_equal(load_signals(tmp_path / "a.csv", rate_hz=20).radar.samples, BINS)
+
+
 def test_titles_say_which_columns_are_i_and_q_and_magnitudes_stay_real(tmp_path):
     titles = ",".join(f"{half}{n}" for half in "IQ" for n in range(12))
     rows = (",".join(map(str, [n / 20, *row.real, *row.imag])) for n, row in enumerate(BINS))

@@ -5,7 +5,7 @@ import struct
 import numpy as np
 import pytest
 
-from labctl import LabctlError, read
+from labctl import LabctlError, analyze, read
 from labctl.formats.readers.radars.ti.packets import PacketStream
 from tests.formats.radars.made import CFG, SWEPT_HZ, C
 
@@ -96,6 +96,14 @@ def test_the_tracking_demo_gives_its_rates(tmp_path):
     rates = [(1040, struct.pack("<HHfff120x", 0, 9, 0.1, 72, 15))]
     times, heart, _ = read(log(tmp_path, [packet(n, [] if n % 15 else rates) for n in range(40)])).channels
     assert (times.samples.tolist(), heart.samples.tolist()) == ([0, 0.75, 1.5], [72] * 3)
+
+
+def test_the_tracking_demos_rates_can_be_scored(tmp_path):
+    rates = [(1040, struct.pack("<HHfff120x", 0, 9, 0.1, 72, 15))]
+    path = log(tmp_path, [packet(n, [] if n % 15 else rates) for n in range(400)])
+    np.save(tmp_path / "radar.npy", np.exp(1j * np.sin(np.arange(400) / 9)))
+    analysis = analyze(tmp_path / "radar.npy", rate_hz=20, computed={"tracker": path})
+    assert analysis.results[-1].radar.heart_rate_bpm == pytest.approx(72)
 
 
 def test_a_cfg_that_the_packets_clock_contradicts_is_used_only_if_named(tmp_path):

@@ -134,7 +134,9 @@ def with_matrix(recording: Recording, layout: Layout) -> Recording:
     name = "frames" if bins is unnamed else "radar frames"
     frames = np.column_stack([channel.samples for channel in bins])
     matrices = Matrices({}, {}, {**_titled_form(bins), **layout}, table)
-    column = matrices.from_rows(name, frames.T if layout.get("frames") == "columns" else frames)
+    if "frames" in layout or (len(frames) < len(bins) and not recording.time_column):
+        frames = np.moveaxis(frames, matrices.time_side("The table", frames), 0)
+    column = matrices.from_rows(name, frames)
     table.columns.append(column)
     matrices.add_rates()
     rate_hz = column.rate_hz or bins[0].rate_hz

@@ -70,7 +70,7 @@ class Matrices:
         if self._are_chirps:
             column = self.from_rows(label, array.T if self._frames_are == "columns" else array)
             return [*self._times(len(column.values)), column]
-        frames = np.moveaxis(array, self._time_side(name, array), 0)
+        frames = np.moveaxis(array, self.time_side(name, array), 0)
         if self._iq in ("pairs", "halves"):
             frames = as_complex(frames, self._iq)
         if frames[0].size > _MOST_CHANNELS:
@@ -184,7 +184,7 @@ class Matrices:
         ranged = any(len(axis) == min(array.shape) < max(array.shape) for _, axis in axes)
         return ranged or (bool(self.layout) and not wide)
 
-    def _time_side(self, name: str, array: Samples) -> int:
+    def time_side(self, name: str, array: Samples) -> int:
         if self._frames_are:
             return 0 if self._frames_are == "rows" else array.ndim - 1
         counts = {*self._numbers(_FRAME_COUNT), *(len(axis) for _, axis in self._slow_times())}

@@ -99,8 +99,11 @@ def _longest_run(frames: list[DemoFrame], request: Request) -> list[DemoFrame]:
 
 
 def _follows(before: DemoFrame, frame: DemoFrame) -> bool:
-    sizes = [(np.shape(one.bins), one.first_bin, one.phase is None) for one in (before, frame)]
-    return 0 < frame.number - before.number <= _LONGEST_LOSS_FRAMES and sizes[0] == sizes[1]
+    return 0 < frame.number - before.number <= _LONGEST_LOSS_FRAMES and _form(before) == _form(frame)
+
+
+def _form(frame: DemoFrame) -> tuple[int, int, bool]:
+    return 0 if frame.bins is None else len(frame.bins), frame.first_bin, frame.phase is None
 
 
 def _own_rates_hz(frames: list[DemoFrame], numbers: Ints) -> list[float]:

@@ -18,10 +18,12 @@ def from_log(text: str) -> TiSettings:
     profile, frame = (
         [float(one) for one in said[name] if one.strip()] for name in ("ProfileConfig", "FrameConfig")
     )
-    chip = said.get("select_chip_version", [""])[0]
-    step_hz = (2.7e9 if re.search(r"6[48]43", chip) else 3.6e9) / 2**26
     # The slope is a 16-bit word with a sign.
     slope = profile[7] - 2**16 if profile[7] >= 2**15 else profile[7]
+    # A 60 GHz chip counts in smaller steps. Taken for a 77 GHz one, its chirp would leave the band.
+    end_hz = (profile[1] + slope * 9 * profile[4]) * 3.6e9 / 2**26
+    at_60_ghz = re.search(r"6[48]43", said.get("select_chip_version", [""])[0]) or end_hz > 81.5e9
+    step_hz = (2.7e9 if at_60_ghz else 3.6e9) / 2**26
     return from_ti_units(
         samples=profile[9],
         receiver_mask=float(said["ChannelConfig"][1]),
