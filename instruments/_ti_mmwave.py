@@ -86,7 +86,7 @@ class TiMmwave:
             if self._streaming:
                 self.read()
                 return
-            self._stop_afresh()
+            self._stop()
             self._data.close()
             self._data.open(self._ports[1], baud=self._data_baud)
             for command in self._setup:
@@ -115,12 +115,14 @@ class TiMmwave:
         """Switch RF off. Raises InstrumentError if the board does not confirm that."""
         with held_interrupt(), self._lock:
             self._streaming = False
-            if self.stopped:
-                return
-            try:
-                self._send_stop()
-            except InstrumentError:
-                self._stop_afresh()
+            if not self.stopped:
+                self._stop()
+
+    def _stop(self) -> None:
+        try:
+            self._send_stop()
+        except InstrumentError:
+            self._stop_afresh()
 
     def _stop_afresh(self) -> None:
         """A USB port that was unplugged works again only once it is opened anew."""

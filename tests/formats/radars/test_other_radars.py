@@ -117,3 +117,10 @@ def test_real_files(data, name, layout, frames, rate_hz, nearest_m, moving_m):
     if moving_m:
         moving = channel.samples[frames // 2 :].std(axis=0).argmax()
         assert channel.ranges_m[moving] == pytest.approx(moving_m, abs=0.06)
+
+
+@pytest.mark.parametrize("true_hz", [18, 25])
+def test_a_bgt60_whose_stamps_give_another_rate_says_so(tmp_path, true_hz):
+    recording = read(bgt60(tmp_path, np.arange(40) / true_hz))
+    assert len(recording.channels[0].samples) == 40
+    assert any(f"frame_rate_hz={true_hz}." in notice for notice in recording.notices)

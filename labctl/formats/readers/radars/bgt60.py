@@ -8,6 +8,7 @@ import numpy as np
 from labctl._arrays import Samples
 from labctl._decode import decode
 from labctl._errors import LabctlError
+from labctl._sample_clock import fit_sample_clock
 from labctl.formats._files_read import also_read
 from labctl.formats._limits import cut_short
 from labctl.formats._recording import Recording
@@ -96,14 +97,12 @@ def _with_gaps(frames: Samples, times_file: Path, rate_hz: float, request: Reque
     if len(times_s) != len(frames) or not np.isfinite(times_s).all():
         request.say("times_unused", f"{_TIMES} does not match the frames, so lost frames cannot be noticed.")
         return frames
-    late = (times_s - times_s[0]) * rate_hz - np.arange(len(frames))
-    lasting = np.minimum.accumulate(late[::-1])[::-1]
-    lost = np.floor(np.diff(lasting, prepend=lasting[0]) + 0.25).astype(np.int64).cumsum()
-    if abs(late[-1] - lost[-1]) > 2 + 0.01 * len(frames):
-        measured_hz = (len(frames) + lost[-1] - 1) / (times_s[-1] - times_s[0])
+    clock = fit_sample_clock(times_s, rate_hz)
+    measured_hz = clock.rate_hz
+    if abs(measured_hz / rate_hz - 1) > 0.01 + 2 / len(frames):
         request.say(
             "rate_disagrees",
             f"config.json gives {rate_hz:.4g} frames a second, which is used, but {_TIMES} gives "
             f"{measured_hz:.4g}. If that is right, pass --layout frame_rate_hz={measured_hz:.4g}.",
         )
-    return request.at_their_places(frames, np.arange(len(frames)) + lost)
+    return request.at_their_places(frames, clock.slots)

@@ -8,6 +8,7 @@ import numpy as np
 
 from labctl._arrays import Samples
 from labctl._errors import LabctlError
+from labctl._notice import Notice
 from labctl.formats._column_titles import hertz_in, seconds_in, split_unit, words
 from labctl.formats._columns import FileColumn, FileTable, as_samples
 from labctl.formats._layout_flag import Layout
@@ -95,7 +96,7 @@ class Variables:
         return float(value.ravel()[0])
 
 
-def _left_out(name: str, why: str) -> str:
+def _left_out(name: str, why: str) -> Notice:
     return noted("variable_left_out", f"{name or 'The array'} {why}, and was left out.")
 
 
