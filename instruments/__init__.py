@@ -19,10 +19,12 @@ from instruments._errors import (
 from instruments._interrupt import held_interrupt
 
 if TYPE_CHECKING:
+    from instruments._acconeer import A121, A121Settings
     from instruments._daq.driver import DaqSettings, NiDaq
     from instruments._daq.errors import OverrunError
     from instruments._dialect import Identity
     from instruments._dropouts import Dropout
+    from instruments._lsl import LslInlet
     from instruments._packets import Packet, Readout
     from instruments._scope.driver import Scope
     from instruments._scope.settings import ScopeChannel, ScopeRecord, ScopeSettings
@@ -34,6 +36,8 @@ if TYPE_CHECKING:
     from instruments._vna.settings import Sweep, SweepPlan, SweepSettings
 
 __all__ = [
+    "A121",
+    "A121Settings",
     "BandPlan",
     "BandSettings",
     "Clock",
@@ -43,6 +47,7 @@ __all__ = [
     "Identity",
     "InstrumentError",
     "LinkError",
+    "LslInlet",
     "NiDaq",
     "OverrunError",
     "Packet",
@@ -69,10 +74,12 @@ __all__ = [
 
 # Imported on first use, so that one driver does not load the libraries of the others.
 _HOMES = {
+    "_acconeer": ("A121", "A121Settings"),
     "_daq.driver": ("DaqSettings", "NiDaq"),
     "_daq.errors": ("OverrunError",),
     "_dialect": ("Identity",),
     "_dropouts": ("Dropout",),
+    "_lsl": ("LslInlet",),
     "_packets": ("Packet", "Readout"),
     "_scope.driver": ("Scope",),
     "_scope.settings": ("ScopeChannel", "ScopeRecord", "ScopeSettings"),

@@ -4,7 +4,9 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from instruments.sim._acconeer import A121StandIn
     from instruments.sim._daq import DaqStandIn
+    from instruments.sim._lsl import LslStandIn, keep_lsl_local
     from instruments.sim._models import SCOPES, VNAS
     from instruments.sim._radar import Radar
     from instruments.sim._scope import ScopeStandIn as ScopeStandIn  # for annotations only
@@ -20,7 +22,9 @@ if TYPE_CHECKING:
 __all__ = [
     "SCOPES",
     "VNAS",
+    "A121StandIn",
     "DaqStandIn",
+    "LslStandIn",
     "Radar",
     "SerialSensorStandIn",
     "Signal",
@@ -28,13 +32,17 @@ __all__ = [
     "Subject",
     "TiMmwaveStandIn",
     "Wire",
+    "keep_lsl_local",
     "wired_stand_ins",
 ]
 
 _HOMES = {
     "SCOPES": "_models",
     "VNAS": "_models",
+    "A121StandIn": "_acconeer",
     "DaqStandIn": "_daq",
+    "LslStandIn": "_lsl",
+    "keep_lsl_local": "_lsl",
     "Radar": "_radar",
     "SerialSensorStandIn": "_serial_sensor",
     "Signal": "_signal",

@@ -19,6 +19,7 @@ REFERENCE_HZ = 2.4e9
 # The torso's cross-section at 2.4 GHz. Like a cylinder's, it grows in proportion to frequency.
 CROSS_SECTION_M2 = {"front": 0.3, "back": 0.3, "left": 0.12, "right": 0.12}
 OPPOSITE = {"front": "back", "back": "front", "left": "right", "right": "left"}
+ROOM_M = 6.0  # in range bins, echoes from further away fold back
 LEAKAGE = 0.003
 WALL_ECHO = 0.002
 VNA_NOISE_DBM = -80.0
@@ -144,6 +145,17 @@ class Radar:
         points_s = np.add.outer(times_s, 1e-5 * np.arange(len(frequencies_hz)))
         s21 = self.s21(points_s.ravel(), np.tile(frequencies_hz, len(times_s)), self.power_dbm)
         return s21.reshape(points_s.shape)
+
+    def range_bins(self, times_s: Floats, ranges_m: Floats) -> Complexes:
+        """Frames x bins, from a band around the carrier that just resolves one bin from the next."""
+        step_m = float(np.ptp(ranges_m)) / (len(ranges_m) - 1) if len(ranges_m) > 1 else 0.1
+        step_m = max(step_m, 0.04)
+        count = math.ceil(max(ROOM_M, 2 * ranges_m.max()) / step_m)
+        offsets_hz = (np.arange(count) / count - 0.5) * LIGHT_M_S / (2 * step_m)
+        phases = 4 * np.pi * np.outer(offsets_hz, ranges_m) / LIGHT_M_S
+        window = np.hanning(count)
+        focus = window[:, None] / window.sum() * np.exp(1j * phases)
+        return np.asarray(self.frames(times_s, self.carrier_hz + offsets_hz) @ focus)
 
     def _baseband(self, times_s: Floats, phase: float, aside_hz: float = 0.0) -> Floats:
         received = self._received(times_s, self.carrier_hz + aside_hz, MIXER_NOISE_DBM - self.power_dbm)

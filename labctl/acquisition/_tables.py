@@ -33,6 +33,10 @@ def _signal_name(name: str) -> str:
     return name
 
 
+def _signal_or_intervals(name: str) -> str:
+    return name if unnumbered(name)[0] == "intervals" else _signal_name(name)
+
+
 def _pairs_in_order(channels: dict[str, Input]) -> dict[str, Input]:
     """A session pairs its nth i with its nth q."""
     halves = sorted((name for name in channels if re.fullmatch(r"[iq]\d", name)), key=lambda name: name[::-1])
@@ -42,6 +46,11 @@ def _pairs_in_order(channels: dict[str, Input]) -> dict[str, Input]:
 SignalName: TypeAlias = Annotated[str, AfterValidator(_signal_name)]
 Channels: TypeAlias = Annotated[
     dict[SignalName, Input], Field(min_length=1, max_length=MOST_CHANNELS), AfterValidator(_pairs_in_order)
+]
+ChannelsOrIntervals: TypeAlias = Annotated[
+    dict[Annotated[str, AfterValidator(_signal_or_intervals)], Input],
+    Field(min_length=1, max_length=MOST_CHANNELS),
+    AfterValidator(_pairs_in_order),
 ]
 Hertz: TypeAlias = Annotated[float, Field(ge=1e6, le=1e12)]
 Metres: TypeAlias = Annotated[float, Field(ge=0.01, le=100)]

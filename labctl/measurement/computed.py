@@ -24,7 +24,7 @@ _NONE = Notice("no_result", "heart_rate", "No result was computed for this recor
 
 
 def with_computed(measurement: Measurement) -> Measurement:
-    results: dict[str, ComputedResult] = {}
+    results = dict(measurement.computed)
     for name, given in (measurement.options.computed or {}).items():
         notices: list[Notice] = []
         try:

@@ -4,16 +4,19 @@ import re
 from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
+
 from labctl._errors import LabctlError
 from labctl._notice import Notice, as_notice
 from labctl.formats._recording import Progress
 from labctl.measurement.attachment import with_attached_radar, with_attachment
 from labctl.measurement.channel_roles import load_reference
 from labctl.measurement.from_files import with_file_reference
-from labctl.measurement.model import Measurement, Stored
+from labctl.measurement.model import ComputedResult, Measurement, Stored
 from labctl.measurement.options import Options
 from labctl.measurement.reference import Reference
-from labctl.measurement.tracks import Timing, Track, TrackReader
+from labctl.measurement.strap import STRAP_TIMES, strap_beats
+from labctl.measurement.tracks import RateLog, Timing, Track, TrackReader
 from labctl.sessions import Phase, Session, Signal, records
 
 _HEART_KINDS = ("ecg", "pulse")
@@ -82,7 +85,8 @@ def from_session(
 
 def references_from_session(session: Session, options: Options, progress: Progress | None) -> Measurement:
     roles: dict[str, TrackReader] = {role: _StoredRole(session, role) for role in session.roles}
-    numbers = [int(found[1]) for role in roles if (found := re.fullmatch(r"(?:ecg|pulse|belt)(\d+)", role))]
+    worn = [re.fullmatch(r"(?:ecg|pulse|belt|intervals)(\d+)", role) for role in (*roles, *session.readouts)]
+    numbers = [int(found[1]) for found in worn if found]
     suffixes = [str(n + 1) for n in range(max(numbers))] if numbers else [""]
     if len(suffixes) > 1 and (options.person or 1) > len(suffixes):
         count = len(suffixes)
@@ -109,8 +113,11 @@ def references_from_session(session: Session, options: Options, progress: Progre
         ),
         subjects=len(suffixes) if options.reference is None else 1,
         distances_m=tuple(session.details.get("distances_m") or ()),
+        computed=_firmware_rates(session),
         simulated=session.simulated,
     )
+    if any(one.listed for one in measurement.references):
+        measurement = measurement.noting(STRAP_TIMES)
     names = [records.HEADER_FILE, records.JOURNAL_FILE, *(segment.file for segment in session.segments)]
     measurement = measurement.having_read(session.path / name for name in names)
     if options.reference is None:
@@ -135,8 +142,12 @@ def _track(signal: Signal) -> Track:
 def _references(
     session: Session, roles: dict[str, TrackReader], subject: int, suffix: str
 ) -> list[Reference]:
-    """The ECG and then the pulse, or else the belt alone."""
+    """The ECG and then the pulse; or else a strap's intervals; or else the belt alone."""
     kinds = [kind for kind in _HEART_KINDS if kind + suffix in roles]
+    intervals = None if kinds else session.readouts.get(f"intervals{suffix}")
+    beats = strap_beats(intervals) if intervals else None
+    if beats:
+        kinds = ["beats"]
     if not kinds and f"belt{suffix}" in roles:
         kinds = ["belt"]
     return [
@@ -145,7 +156,8 @@ def _references(
             name=kind + suffix,
             kind=kind,
             subject=subject,
-            heart=None if kind == "belt" else roles[kind + suffix],
+            heart=roles[kind + suffix] if kind in _HEART_KINDS else None,
+            listed=beats,
             belt=roles.get(f"belt{suffix}"),
             cued=session.phases,
             stated=_ONE_CLOCK,
@@ -154,6 +166,16 @@ def _references(
         )
         for kind in kinds
     ]
+
+
+def _firmware_rates(session: Session) -> dict[str, ComputedResult]:
+    """A radar's own heart rate is scored as one more method. It sends 0 when it has none."""
+    rates = session.readouts.get("heart_rate")
+    if rates is None:
+        return {}
+    return {
+        "firmware": RateLog(rates.times_s, np.where(rates.values > 0, rates.values, np.nan), "heart_rate")
+    }
 
 
 def _check_kind(measurement: Measurement) -> None:

@@ -1,7 +1,9 @@
 """The kinds of instrument. Each is one file, and one entry here under its table's name in a bench file."""
 
 from labctl.acquisition.kinds._kind import Kind
+from labctl.acquisition.kinds.acconeer import AcconeerKind
 from labctl.acquisition.kinds.daq import DaqKind
+from labctl.acquisition.kinds.lsl import LslKind
 from labctl.acquisition.kinds.preamp import PreampKind
 from labctl.acquisition.kinds.scope import ScopeKind
 from labctl.acquisition.kinds.serial import SerialKind
@@ -16,6 +18,8 @@ KINDS: dict[str, type[Kind]] = {
     "daq": DaqKind,
     "serial": SerialKind,
     "ti": TiKind,
+    "lsl": LslKind,
+    "acconeer": AcconeerKind,
     "vna": VnaKind,
     "scope": ScopeKind,
 }

@@ -1,0 +1,138 @@
+"""A stream of the Lab Streaming Layer: an amplifier, a strap, or any radar with a program to read it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Annotated, ClassVar, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from instruments import LslInlet, Packet, Readout, SettingError, sim
+from labctl._arrays import Floats
+from labctl._notice import Notice
+from labctl.acquisition._tables import ChannelsOrIntervals, Positive, Text, unnumbered
+from labctl.acquisition.capture.free_running import FreeStream
+from labctl.acquisition.kinds._kind import BenchView, Kind, RigView, Room
+
+SIMULATED_HZ, SIMULATED_FRAMES_HZ = 250.0, 20.0
+SLOWEST_HZ = 4.0
+LONGEST_INTERVAL_S = 10.0  # so a larger number is in milliseconds
+
+
+class LslKind(Kind):
+    per_name: ClassVar[bool] = True
+
+    channels: ChannelsOrIntervals[Annotated[int, Field(ge=1, le=10_000)]]
+    source_id: Text | None = None
+    rate_hz: Annotated[float, Field(ge=SLOWEST_HZ, le=1e5)] | None = None
+    bins: Annotated[int, Field(ge=2, le=4096)] | None = None
+    first_bin_m: Annotated[float, Field(ge=0)] = 0.0
+    bin_step_m: Positive | None = None
+
+    @model_validator(mode="after")
+    def _one_sort_of_data(self) -> Self:
+        if self.bins and (list(self.channels) != ["radar"] or not self.bin_step_m):
+            raise ValueError("range bins need bin_step_m, and channels = { radar = 1 } with no other channel")
+        if not self.bins and {"first_bin_m", "bin_step_m"} & self.model_fields_set:
+            raise ValueError("first_bin_m and bin_step_m describe range bins. Say how many, with bins")
+        if self.has_intervals and len(self.channels) > 1:
+            raise ValueError("intervals come unevenly, so they need a stream of their own")
+        return self
+
+    @property
+    def stream(self) -> str:
+        return self.name.partition(".")[2]
+
+    @property
+    def inputs(self) -> Mapping[str, int]:
+        return self.channels
+
+    @property
+    def has_intervals(self) -> bool:
+        return any(unnumbered(signal)[0] == "intervals" for signal in self.channels)
+
+    @property
+    def ranges_m(self) -> Floats | None:
+        if self.bins and self.bin_step_m:
+            return self.first_bin_m + self.bin_step_m * np.arange(self.bins, dtype=float)
+        return None
+
+    @property
+    def places(self) -> list[int]:
+        """The stream's channels that are stored, counted from 0. Each range bin has an I and then a Q."""
+        if self.bins:
+            return [self.channels["radar"] - 1 + n for n in range(2 * self.bins)]
+        return [number - 1 for number in self.channels.values()]
+
+    def slowest_rate_hz(self, bench: BenchView, records_s: Sequence[float]) -> float:
+        return self.rate_hz or math.inf
+
+    def check(self, bench: BenchView, records_s: Sequence[float]) -> list[Notice]:
+        LslInlet(self.stream, source_id=self.source_id)
+        return []
+
+    def connect(self, rig: RigView) -> FreeStream:
+        source_id = rig.address(self, self.source_id)
+        inlet = rig.open(LslInlet(self.stream, source_id=source_id, **rig.driver_options(self)))
+        if (needed := max(self.places) + 1) > inlet.channel_count:
+            raise SettingError(
+                f"{inlet.name} has {inlet.channel_count} channels, but the bench needs {needed}."
+            )
+        rate_hz = None if self.has_intervals else self.rate_hz or inlet.rate_hz
+        if rate_hz is not None and rate_hz < SLOWEST_HZ:
+            raise SettingError(f"{inlet.name} states no usable rate. Give rate_hz under [{self.name}].")
+        clocks = {"correction_s": inlet.correction_s, "correction_uncertainty_s": inlet.uncertainty_s}
+        settings = self.model_dump(exclude={"source_id"}, exclude_none=True)
+        rig.capture.instrument(self.name, inlet.identity, settings | clocks | {"rate_hz": rate_hz})
+        return FreeStream(
+            rig.capture,
+            self.name,
+            _ChosenChannels(self, inlet),
+            rate_hz=rate_hz,
+            ranges_m=self.ranges_m,
+            stamp_error_s=lambda: inlet.uncertainty_s,
+            dtype="f8",  # it may send counts of 32 bits
+        )
+
+    def stand_in(self, room: Room) -> sim.LslStandIn:
+        def rows(times_s: Floats) -> Floats:
+            table = np.zeros((len(times_s), max(self.places) + 1))
+            if (ranges_m := self.ranges_m) is not None:
+                table[:, self.places] = room.radar.range_bins(times_s, ranges_m).view(float)
+            else:
+                table[:, self.places] = np.column_stack(
+                    [room.signals[name](times_s) for name in self.channels]
+                )
+            return table
+
+        if self.has_intervals:
+            (signal,) = self.channels
+            person = room.people[unnumbered(signal)[1] - 1]
+            return sim.LslStandIn.of_intervals(self.stream, person, self.places[0], clock=room.clock)
+        rate_hz = self.rate_hz or (SIMULATED_FRAMES_HZ if self.bins else SIMULATED_HZ)
+        return sim.LslStandIn(self.stream, rows, rate_hz=rate_hz, clock=room.clock)
+
+
+class _ChosenChannels:
+    """The stream, with only the channels that the bench names."""
+
+    def __init__(self, table: LslKind, inlet: LslInlet) -> None:
+        self.name, self.start, self.stop = inlet.name, inlet.start, inlet.stop
+        self._table, self._inlet, self._places = table, inlet, table.places
+
+    def read(self) -> Sequence[Packet | Readout]:
+        packets = [replace(each, samples=each.samples[:, self._places]) for each in self._inlet.read()]
+        if self._table.has_intervals:
+            return [
+                Readout("intervals", value / 1000 if value > LONGEST_INTERVAL_S else value, each.arrived_s)
+                for each in packets
+                for value in each.samples[:, 0].tolist()
+            ]
+        if self._table.bins:
+            return [
+                replace(each, samples=each.samples[:, ::2] + 1j * each.samples[:, 1::2]) for each in packets
+            ]
+        return packets
