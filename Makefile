@@ -41,4 +41,5 @@ $(VENV)/.runtime: pyproject.toml | $(VENV)/.made
 
 $(VENV)/.dev: pyproject.toml | $(VENV)/.made
 	$(INSTALL) --editable '.[dev]'
+	$(INSTALL) --no-deps acconeer-exptool
 	@touch $@ $(VENV)/.runtime

@@ -1,8 +1,8 @@
 """An Acconeer A121 pulsed radar, through its maker's client."""
 
-import logging
 import math
 import threading
+import warnings
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
@@ -115,7 +115,7 @@ class A121:
         from acconeer.exptool import a121
 
         # It warns when frames are read late, which their times show anyway.
-        logging.getLogger("acconeer.exptool").setLevel(logging.ERROR)
+        warnings.filterwarnings("ignore", "Server timestamp")
         # Its errors have no common class.
         try:
             self._client = a121.Client.open(**self._link)

@@ -28,6 +28,10 @@ def command(
         Path | None, typer.Option(metavar="PATH", help="Play back a session or a file instead.")
     ] = None,
     window: Annotated[bool, typer.Option("--window", help="Open a window, with the traces.")] = False,
+    json: Annotated[bool, typer.Option("--json", help="Print one JSON object a second instead.")] = False,
+    lsl: Annotated[
+        bool, typer.Option("--lsl", help="Also send the rates, beats and cues as LSL streams.")
+    ] = False,
     record: Annotated[bool, typer.Option("--record", help="Store the capture as a session.")] = False,
     subject: Annotated[
         str | None, typer.Option(metavar="ID", help="The recorded subject's code. Default: LIVE.")
@@ -71,7 +75,9 @@ def command(
 
     choice = Meter.method_named(method, parse_settings(settings))
     meter = Meter(choice, options.phantom, options.person, options.range_m)
-    monitor = make_monitor(window=window, yes=yes, end_s=duration or math.inf, meter=meter, fast=fast)
+    monitor = make_monitor(
+        window=window, json=json, lsl=lsl, yes=yes, end_s=duration or math.inf, meter=meter, fast=fast
+    )
     if replay is not None:
         from labctl.screens.monitor.replay import replay_feed
 

@@ -39,6 +39,7 @@ def command(
     ] = False,
     fast: Annotated[bool, typer.Option("--fast", help="Skip the waiting. Simulated benches only.")] = False,
     window: Annotated[bool, typer.Option("--window", help="Also show the cues in a large window.")] = False,
+    lsl: Annotated[bool, typer.Option("--lsl", help="Also send the cues as an LSL stream.")] = False,
     note: Annotated[
         list[str] | None, typer.Option(metavar="TEXT", help="A note to store with the session. No names.")
     ] = None,
@@ -67,6 +68,12 @@ def command(
         protocol, bench=bench, factors=factors, carrier_hz=rf.get("carrier_hz"), power_dbm=rf.get("power_dbm")
     )
     schedule.bench.check_fast(fast)
+    outlet = None
+    if lsl and not dry_run:  # before the question, so that another program can find the stream meanwhile
+        from labctl.acquisition.running.publisher import Outlet, require_lsl
+
+        require_lsl()
+        outlet = Outlet("cues", simulated=schedule.bench.simulated)
     show_schedule(schedule, plain_console(stderr=not dry_run))
     if dry_run or subject is None:
         return
@@ -89,6 +96,8 @@ def command(
         notes=notes,
         details=details,
     )
+    screen = CueScreen(yes=yes, also=second, outlet=outlet)
+    record_and_present(schedule, screen, subject, out, fast=fast, also={}, notes=notes)
 
 
 def _text(argument: str) -> str:

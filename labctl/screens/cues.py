@@ -16,6 +16,7 @@ from rich.text import Text
 from labctl._decode import decode
 from labctl._errors import LabctlError
 from labctl.acquisition._listener import Cue, Listener, Panel
+from labctl.acquisition.running.publisher import Outlet
 from labctl.screens.big_letters import large
 from labctl.screens.unblocked_output import messages_stuck, unblock_output
 
@@ -64,10 +65,18 @@ def minutes(time_s: float) -> str:
 
 
 class CueScreen(Listener):
-    """With ``yes`` it asks nothing. ``also`` is a second screen for the same cues."""
+    """With ``yes`` it asks nothing. ``also`` is a second screen for the cues, and ``outlet`` a stream."""
 
-    def __init__(self, *, yes: bool = False, also: Listener | None = None, console: Console | None = None):
+    def __init__(
+        self,
+        *,
+        yes: bool = False,
+        also: Listener | None = None,
+        console: Console | None = None,
+        outlet: Outlet | None = None,
+    ):
         unblock_output()
+        self._outlet = outlet
         self._yes, self._also, self._alone = yes, also or Listener(), also is None
         self._console = console or plain_console(stderr=True)
         self._live: Live | None = None
@@ -100,6 +109,8 @@ class CueScreen(Listener):
 
     def cue(self, cue: Cue) -> None:
         self._cue = cue
+        if self._outlet:
+            self._outlet.send([cue.text])
         self._also.cue(cue)
         if not self._console.is_terminal or self._console.is_dumb_terminal:
             length = f"{cue.end_s - cue.start_s:.4g} s"
@@ -125,6 +136,8 @@ class CueScreen(Listener):
         if self._live:
             self._live.stop()
         self._live = self._cue = None
+        if self._outlet:
+            self._outlet.send(["End"])
         self._also.stopped()
         self._console.print("The recording is over. Breathe normally.", style="bold")
 

@@ -43,6 +43,11 @@ class Fault:
     """It may not cost a sample of that instrument."""
 
 
+def free_running(bench):
+    """The devices that have a clock of their own."""
+    return sorted(set(bench.sources.values()) - {"vna", "scope", "daq", "serial"})
+
+
 def faults(bench, length_s):
     def call(on, method, *arguments, ends=None, free=False, **options):
         def act(outcome):
@@ -76,6 +81,12 @@ def faults(bench, length_s):
     if "serial" in bench.instruments:
         yield from (call("serial", method, length_s) for method in ("dropout", "outage"))
         yield from (call("serial", "delay", length_s, free=True), call("serial", "garble", 5))
+    for on in free_running(bench):
+        yield from (
+            call(on, "dropout", length_s),
+            call(on, "delay", length_s, free=True),
+            call(on, "restart"),
+        )
     if "trigger" in bench.sources:
         yield Fault(
             "daq", "trigger cable", lambda o: o.simulation.trigger.unplug(at_s=o.simulation.clock.now())
@@ -178,7 +189,8 @@ def holes_s(session, stream, phase):
 
 def lateness_s(outcome, segment):
     """Checks that the samples are true ones. Returns how much later than the truth they are placed."""
-    check = {"vna": true_sweeps_s, "serial": true_lines_s}.get(segment.stream, true_record_s)
+    checks = {"vna": true_sweeps_s, "serial": true_lines_s, "daq": true_record_s, "scope": true_record_s}
+    check = checks.get(segment.stream, true_packets_s)
     return check(outcome, segment, outcome.session.raw(segment), outcome.simulation.rig.capture.origin_s)
 
 
@@ -218,6 +230,14 @@ def true_record_s(outcome, segment, stored, origin_s):
             steps = 256 if segment.stream == "scope" else 1024
             assert np.sqrt(np.mean((volts - truth) ** 2)) < 2 * np.ptp(column.limits) / steps, column.name
     return np.array([segment.start_s + origin_s - start_s])
+
+
+def true_packets_s(outcome, segment, stored, origin_s):
+    """The stand-in knows each row by its noise."""
+    known = np.isfinite(stored).all(axis=1)
+    true_s = outcome.stand_in(segment.stream).true_times_s(stored)[known]
+    assert np.isfinite(true_s).all()
+    return origin_s + segment.start_s + np.flatnonzero(known) / segment.rate_hz - true_s
 
 
 def true_lines_s(outcome, segment, stored, origin_s):

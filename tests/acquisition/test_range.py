@@ -1,5 +1,7 @@
 """Stepped frequency, several pairs and subjects, and a radar that is recorded elsewhere."""
 
+import time
+
 import numpy as np
 import pytest
 
@@ -174,3 +176,12 @@ def test_points_with_their_own_times_are_cut_where_the_times_jump():
     parts = FetchedRecord(np.zeros((1, 100)), [], 77, (0, 0), (), times_s).even_parts()
     found = [(samples.size, *rest) for samples, *rest in parts]
     np.testing.assert_allclose(found, [(50, 0, 100, 0), (50, 0.8, 99, 0.002)], atol=1e-9)
+
+
+def test_a_fast_run_on_a_busy_computer_loses_no_frame(tmp_path):
+    def busy(simulation):
+        simulation.rig.capture.taps.append(lambda block: time.sleep(0.15))
+
+    outcome = rehearse(one_second, bench(radar=BAND, vna=STEPS), tmp_path, at={"warm-up": busy})
+    (frames,) = outcome.segments("vna")
+    np.testing.assert_allclose(np.diff(frames.frame_times_s), np.full(10, 0.1), atol=0.02)

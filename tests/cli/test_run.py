@@ -143,3 +143,18 @@ def test_ctrl_c_exits_with_130_and_the_status_stored(tmp_path):
     assert "Interrupted" in said
     assert "Traceback" not in said
     assert labctl.open_session(next((tmp_path / "results").iterdir())).status == "interrupted"
+
+
+@pytest.mark.parametrize(
+    ("tables", "words"),
+    [("", "nothing can be scored"), ("recorded_elsewhere = true", "the radar cannot be scored")],
+)
+def test_a_bench_with_cues_alone_runs_and_says_what_it_cannot_score(cli, tmp_path, tables, words):
+    radar = "[radar]\ncarrier_hz = 24e9\npower_dbm = 0\nantenna_gain_dbi = 5\ndistance_m = 1\n"
+    (tmp_path / "cues.toml").write_text(radar + tables, "utf-8")
+    done = cli(
+        "run", "breath_hold", "--bench", "sim:cues.toml", "--subject", "S01", "-y", "--fast", cwd=tmp_path
+    )
+    (folder,) = (tmp_path / "results").iterdir()
+    assert (done.returncode, words in done.stdout + done.stderr) == (0, True)
+    assert labctl.open_session(folder).phase("hold").finished

@@ -20,7 +20,7 @@ from labctl.screens.cues import CueScreen
 from labctl.screens.monitor.assess import Reading, ShownRates, assess
 from labctl.screens.monitor.feed import Feed
 from labctl.screens.monitor.meter import Meter
-from labctl.screens.monitor.rolling import Rolling
+from labctl.screens.monitor.rolling import Rolling, Stretch
 from labctl.screens.monitor.start import Monitor
 from labctl.screens.monitor.terminal import TerminalDisplay
 from tests.instruments.stepped import SteppedClock
@@ -343,3 +343,16 @@ def test_a_missing_screen_is_a_message_and_not_an_abort(qt, monkeypatch):
         monkeypatch.delenv(name)
     with pytest.raises(LabctlError, match="no screen"):
         _check_screen()
+
+
+def test_the_window_leaves_a_gap_blank(qtbot):
+    from labctl.screens.monitor.window import WindowDisplay
+
+    samples, rolling = np.full(500, 1 + 1j), Rolling()
+    samples[200:300] = np.nan  # whose imaginary part is 0
+    frames = Stretch(samples, 50, 10, None)
+    rolling.latest = lambda signal, _: frames if signal == "radar" else None
+    with WindowDisplay(FEED) as window:
+        window.animate(rolling, 10)
+        for name in "iq":
+            np.testing.assert_array_equal(window.curves[name].yData, samples.real)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from labctl._notice import Notice, sentences
+from labctl.acquisition.capture.threads import Block
 from labctl.processing._estimate import estimate_reference
 from labctl.processing._reference_check import check_reference
 from labctl.processing._respiration import find_breaths
@@ -204,6 +205,14 @@ def _logged(log: "RateLog", now_s: float) -> ShownRates:
     return ShownRates(float(log.rates_bpm[recent].mean())) if fresh else ShownRates()
 
 
+def _strap(blocks: list[Block], now_s: float) -> ShownRates:
+    """From the intervals that arrived in the radar's window."""
+    recent = [block for block in blocks if now_s - block.start_s <= HEART_WINDOW_S and block.samples[0] > 0]
+    if not recent or now_s - recent[-1].start_s > FRESH_S:
+        return ShownRates()
+    return ShownRates(60 / float(np.mean([block.samples[0] for block in recent])))
+
+
 def assess(
     feed: Feed, rolling: Rolling, now_s: float, meter: Meter | None = None, history: Iterable[Reading] = ()
 ) -> Reading:
@@ -214,6 +223,8 @@ def assess(
         rates = _listed(feed.beats, now_s)
     elif feed.logged is not None:
         rates = _logged(feed.logged, now_s)
+    elif feed.reference == "intervals":
+        rates = _strap(rolling.blocks(feed.signal("intervals")), now_s)
     elif kind := feed.reference:
         rates, warnings = _reference(kind, _recent(rolling, feed.signal(kind), now_s), now_s)
     belt = _recent(rolling, feed.signal("belt"), now_s)

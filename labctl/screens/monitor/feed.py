@@ -13,8 +13,9 @@ from labctl.acquisition.running.unscripted import Live
 if TYPE_CHECKING:
     from labctl._arrays import Floats
     from labctl.measurement.tracks import BeatList, RateLog
+    from labctl.sessions import ShownCue
 
-CONTACTS = ("ecg", "pulse", "belt")
+CONTACTS = ("ecg", "pulse", "intervals", "belt")
 
 
 class Tap(Protocol):
@@ -29,7 +30,7 @@ class Feed:
     title: str
     carrier_hz: float | None
     reference: str | None
-    """ecg, pulse, beats or rates."""
+    """ecg, pulse, beats or rates; or intervals, as a strap sends them."""
     belt: bool
     beats: BeatList | None = None
     logged: RateLog | None = None
@@ -42,6 +43,9 @@ class Feed:
     """Until then, an SR560's filter distorts slow motion."""
     end_s: float = math.inf
     notices: tuple[str, ...] = ()
+    cues: tuple[ShownCue, ...] = ()
+    """Of a session that is replayed."""
+    simulated: bool = False
 
     def signal(self, kind: str) -> str:
         """The name that this person's ecg, pulse or belt has in the blocks."""
@@ -53,7 +57,7 @@ def titled(what: str, simulated: bool) -> str:
 
 
 def contacts(signals: Collection[str], person: int | None) -> tuple[int | None, list[str]]:
-    """Which of ecg, pulse and belt a person has. They are numbered only where several people have them."""
+    """Which contact signals a person has. They are numbered only where several people have them."""
     person = (person or 1) if any(f"{kind}1" in signals for kind in CONTACTS) else None
     return person, [kind for kind in CONTACTS if f"{kind}{person or ''}" in signals]
 
@@ -71,4 +75,5 @@ def bench_feed(live: Live, person: int | None) -> Feed:
         ranges_m=live.ranges_m,
         frequencies_hz=live.frequencies_hz,
         settled_s=live.settled_s,
+        simulated=live.simulated,
     )

@@ -66,7 +66,8 @@ def replay_feed(path: Path, options: Options, *, fast: bool) -> Feed:
         )
     person, kinds = contacts(roles, options.person)
     hearts = [reference] if reference else measurement.own_references((person or 1) - 1)
-    listed = reference and reference.listed and replace(reference.listed, start_s=reference.timing.clock(0.0))
+    heart = next((one for one in hearts if one.kind != "belt"), None)
+    listed = heart and heart.listed and replace(heart.listed, start_s=heart.timing.clock(0.0))
 
     def blocks(start_s: float, end_s: float) -> list[Block]:
         return [
@@ -80,7 +81,7 @@ def replay_feed(path: Path, options: Options, *, fast: bool) -> Feed:
         tap=_Replay(blocks, fast),
         title=titled(f"replay of {measurement.name}", measurement.simulated),
         carrier_hz=measurement.carrier_hz,
-        reference=next((one.kind for one in hearts if one.kind != "belt"), None),
+        reference=heart.kind if heart else None,
         belt="belt" in kinds,
         beats=listed if isinstance(listed, BeatList) else None,
         logged=listed if isinstance(listed, RateLog) else None,
@@ -89,4 +90,6 @@ def replay_feed(path: Path, options: Options, *, fast: bool) -> Feed:
         frequencies_hz=measurement.axes.get("frequencies_hz"),
         end_s=radar.end_s if radar else stored.end_s,
         notices=measurement.notices,
+        cues=stored.facts.get("cues", ()),
+        simulated=measurement.simulated,
     )

@@ -84,6 +84,9 @@ class Rolling:
         samples = pairs if len(suffixes) > 1 else pairs[:, 0]
         return replace(parts[0], samples=samples, end_s=end_s) if len(samples) else None
 
+    def blocks(self, signal: str) -> list[Block]:
+        return list(self._blocks.get(signal, ()))
+
     def _join(self, signal: str, duration_s: float) -> Stretch | None:
         blocks = self._blocks.get(signal)
         if not blocks:

@@ -5,8 +5,8 @@ The processing and the displays are imported late, so that they load while the f
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -15,12 +15,15 @@ from typing import TYPE_CHECKING
 from rich.console import Console
 
 from labctl._errors import RunError
+from labctl.acquisition.running.publisher import require_lsl
 from labctl.acquisition.running.unscripted import open_live
 from labctl.screens.cues import CueScreen, plain_console
 from labctl.screens.monitor.feed import Feed, bench_feed
 from labctl.screens.monitor.meter import Meter
 
 if TYPE_CHECKING:
+    from labctl.screens.monitor.assess import Reading
+    from labctl.screens.monitor.rolling import Rolling
     from labctl.screens.monitor.watch import Display
 
 
@@ -46,6 +49,8 @@ class Monitor:
     def capture(self, bench: str, subject: str | None, out: Path) -> None:
         """Watch a bench, and with a subject record it. A recording outlives its display."""
         interrupted = False
+        if self.fast:  # or the first seconds would pass unseen while it loads
+            self.meter.warm_up()
         with open_live(bench, subject=subject, out=out, fast=self.fast, listener=self.screen) as live:
             if live.folder:
                 self.screen.started(live.folder, self.end_s)
@@ -73,29 +78,54 @@ class Monitor:
             feed.tap.take()
 
 
-def _terminal(console: Console, feed: Feed) -> AbstractContextManager[Display]:
+class _Together:
+    """Several displays as one, which is closed when any of them is."""
+
+    def __init__(self, displays: Sequence[Display]) -> None:
+        self._displays = displays
+
+    def show(self, history: Sequence[Reading]) -> None:
+        for display in self._displays:
+            display.show(history)
+
+    def animate(self, rolling: Rolling, now_s: float) -> bool:
+        return all(display.animate(rolling, now_s) for display in self._displays)
+
+
+@contextmanager
+def _displays(feed: Feed, *, console: Console, window: bool, json: bool, lsl: bool) -> Iterator[Display]:
+    from labctl.screens.monitor.outputs import JsonDisplay, LslDisplay
     from labctl.screens.monitor.terminal import TerminalDisplay
 
-    return TerminalDisplay(feed, console)
+    chosen: list[AbstractContextManager[Display]] = []
+    if lsl:
+        chosen.append(LslDisplay(feed))
+    if json:
+        chosen.append(JsonDisplay(feed))
+    if window:
+        from labctl.screens.monitor.window import WindowDisplay
+
+        chosen.append(WindowDisplay(feed))
+    elif not json:
+        chosen.append(TerminalDisplay(feed, console))
+    with ExitStack() as opened:
+        yield _Together([opened.enter_context(display) for display in chosen])
 
 
-def _window(feed: Feed) -> AbstractContextManager[Display]:
-    from labctl.screens.monitor.window import WindowDisplay
-
-    return WindowDisplay(feed)
-
-
-def make_monitor(*, window: bool, yes: bool, end_s: float, meter: Meter, fast: bool) -> Monitor:
-    """Fails now, before any instrument is touched, if there can be no window."""
+def make_monitor(
+    *, window: bool, json: bool, lsl: bool, yes: bool, end_s: float, meter: Meter, fast: bool
+) -> Monitor:
+    """Fails now, before any instrument is touched, if there can be no window or no LSL."""
     results, messages = plain_console(stderr=False), plain_console(stderr=True)
-    display: Callable[[Feed], AbstractContextManager[Display]] = partial(_terminal, results)
+    if lsl:
+        require_lsl()
     if window:
         from labctl.screens.qt import application
 
         application()
-        display = _window
-    elif results.is_terminal and messages.is_terminal:
+    elif results.is_terminal and messages.is_terminal and not json:
         # Only its own console can print above a live panel without tearing it.
         messages = results
+    display = partial(_displays, console=results, window=window, json=json, lsl=lsl)
     screen = CueScreen(yes=yes, console=messages)
     return Monitor(screen=screen, display=display, end_s=end_s, meter=meter, fast=fast)

@@ -50,10 +50,14 @@ class Row:
         return f"{self.label} {self.quantity}"
 
 
+def reference_name(feed: Feed) -> str:
+    return "Strap" if feed.reference == "intervals" else REFERENCE_NAMES.get(feed.reference or "", "none")
+
+
 def rows(feed: Feed) -> list[Row]:
     found, whose = [Row("radar", "Radar", "heart")], f" {feed.person}" if feed.person else ""
     if feed.reference:
-        found.append(Row("reference", REFERENCE_NAMES[feed.reference] + whose, "heart"))
+        found.append(Row("reference", reference_name(feed) + whose, "heart"))
     found.append(Row("radar", "Radar", "respiration"))
     return [*found, Row("reference", f"Belt{whose}", "respiration")] if feed.belt else found
 

@@ -7,12 +7,12 @@ import numpy as np
 from scipy.signal import periodogram
 
 from labctl._arrays import Floats
-from labctl.report._format import REFERENCE_NAMES, number
+from labctl.report._format import number
 from labctl.screens.cues import minutes
 from labctl.screens.monitor.assess import BREATH_WINDOW_S, HEART_WINDOW_S, Reading
 from labctl.screens.monitor.feed import Feed
 from labctl.screens.monitor.rolling import Rolling, Stretch
-from labctl.screens.monitor.watch import HISTORY_S, details, quality_text, rows
+from labctl.screens.monitor.watch import HISTORY_S, details, quality_text, reference_name, rows
 from labctl.screens.qt import QtCore, QtWidgets, application, pg
 
 BLUE, ORANGE, GREEN, RED = "#56b4e9", "#e69f00", "#2ec99a", "#ff7a45"
@@ -99,7 +99,7 @@ class WindowDisplay:
         return plot
 
     def _traces(self) -> dict[str, Any]:
-        reference = REFERENCE_NAMES.get(self._feed.reference or "", "none")
+        reference = reference_name(self._feed)
         raw = self._plot(0, 0, "Raw radar", (-HEART_WINDOW_S, 0))
         self._breathing = self._plot(1, 0, "Breathing", (-BREATH_WINDOW_S, 0))
         heart = self._plot(2, 0, "Heart, with trusted beats", (-HEART_WINDOW_S, 0))
@@ -171,7 +171,10 @@ class WindowDisplay:
         if reading.heart is None or (wave := reading.heart.vitals.heart_waveform) is None:
             return
         stretch, beats_s = reading.heart.stretch, reading.heart.vitals.beat_times_s
-        _draw(self.curves["heart"], wave.samples, wave.rate_hz, stretch.end_s - reading.time_s)
+        # A method's filter runs on through a gap.
+        rows = np.minimum(wave.times_s * stretch.rate_hz, len(stretch.samples) - 1).astype(int)
+        shown = np.where(np.isfinite(stretch.samples[rows]), wave.samples, np.nan)
+        _draw(self.curves["heart"], shown, wave.rate_hz, stretch.end_s - reading.time_s)
         if len(beats_s):
             heights = np.interp(beats_s, wave.times_s, wave.samples)
             self.curves["beats"].setData(stretch.start_s + beats_s - reading.time_s, heights)
@@ -201,7 +204,9 @@ class WindowDisplay:
         if not np.iscomplexobj(radar.samples):
             self._plane.setTitle("I/Q plane: one channel only")
             return
-        _draw(self.curves["q"], radar.samples.imag, radar.rate_hz, radar.end_s - now_s)
+        # A missing sample may be NaN in its real part alone.
+        q = np.where(np.isfinite(radar.samples), radar.samples.imag, np.nan)
+        _draw(self.curves["q"], q, radar.rate_hz, radar.end_s - now_s)
         step = max(1, len(radar.samples) // PLANE_POINTS)
         points = radar.samples[len(radar.samples) % step :].reshape(-1, step).mean(1)
         self.curves["plane"].setData(points.real, points.imag, connect="finite")
