@@ -171,7 +171,9 @@ def _config(settings: A121Settings) -> Any:
         ) from None
     if settings.end_m <= settings.start_m:
         raise SettingError("The A121's end_m must be more than its start_m.")
-    step_m = POINT_M * max(1, settings.step_length)
+    if settings.step_length < 1 or (24 % settings.step_length and settings.step_length % 24):
+        raise SettingError("The A121's step_length must divide 24, or be a multiple of 24.")
+    step_m = POINT_M * settings.step_length
     try:
         sensor = a121.SensorConfig(
             start_point=round(settings.start_m / POINT_M),

@@ -12,7 +12,7 @@ from instruments._clock import Clock
 from instruments._errors import InstrumentError, LinkError, SettingError
 from instruments._packets import Packet
 
-SECOND_LOOK_S, RETRY_LOOK_S = 0.5, 1.0
+SECOND_LOOK_S, RETRY_LOOK_S = 1.0, 1.5
 MOST_ROWS = 4096
 MOST_AHEAD_S, MOST_BEHIND_S = 2.0, 600.0  # stamps beyond these are from some other clock
 

@@ -16,7 +16,12 @@ import labctl
 from labctl import LabctlError
 from labctl.acquisition import Listener
 from labctl.acquisition.running.doctor import examine
-from tests.acquisition.rehearsal import RADAR, bench, rehearse, until
+from labctl.measurement.options import Options
+from labctl.screens.monitor.meter import Meter
+from labctl.screens.monitor.replay import replay_feed
+from labctl.screens.monitor.start import make_monitor
+from labctl.screens.monitor.watch import watch
+from tests.acquisition.rehearsal import RADAR, bench, rehearse
 
 pylsl = pytest.importorskip("pylsl")
 PAGE = Path(labctl.__file__).parents[1] / "docs/reference/live-devices.md"
@@ -141,25 +146,23 @@ def test_a_simulation_keeps_lsl_on_this_computer_without_any_setting(tmp_path, f
     assert printed in done.stdout + done.stderr
 
 
-def test_another_program_can_follow_a_replay_by_json_and_by_lsl(tmp_path):
+def test_another_program_can_follow_a_replay_by_json_and_by_lsl(tmp_path, monkeypatch, capsys):
     outcome = rehearse(lambda run: (run.rest(6), run.breathe(3, cue="Now")), "lie", tmp_path)
-    command = ["-m", "labctl", "monitor", "--replay", outcome.folder, "--json", "--lsl"]
-    heard = {"rates": [], "beats": [], "cues": []}
-    with running(*command, stdout=subprocess.PIPE) as monitor:
-        found = {what: pylsl.resolve_byprop("name", f"labctl-{what}", 1, 60)[0] for what in heard}
-        inlets = {what: pylsl.StreamInlet(info) for what, info in found.items()}
-
-        def over():
-            for what, inlet in inlets.items():
-                heard[what] += zip(*inlet.pull_chunk(), strict=True)
-            return monitor.poll() is not None
-
-        until(over)
-        lines = [json.loads(line) for line in monitor.stdout]
+    feed = replay_feed(outcome.folder, Options(), fast=True)
+    monkeypatch.setattr(pylsl, "local_clock", lambda: 1000 + feed.tap.now())
+    monitor = make_monitor(window=False, json=True, lsl=True, yes=True, end_s=9, meter=Meter(), fast=True)
+    with monitor.display(feed) as display:
+        inlets = {}
+        for what in ("rates", "beats", "cues"):
+            inlets[what] = pylsl.StreamInlet(pylsl.resolve_byprop("name", f"labctl-{what}", 1, 20)[0])
+            inlets[what].open_stream(20)
+        watch(feed, display, end_s=9, meter=Meter(), fast=True)
+        heard = {what: list(zip(*inlet.pull_chunk(0.3), strict=True)) for what, inlet in inlets.items()}
+    lines = [json.loads(line) for line in capsys.readouterr().out.splitlines()]
+    assert [line["time_s"] for line in lines] == list(range(1, 10))
     assert (lines[0]["heart_rate_bpm"], lines[0]["simulated"]) == (None, True)
     assert lines[-1]["heart_rate_bpm"] == pytest.approx(outcome.simulation.subject.heart_rate_bpm, abs=5)
-    rates = [line["heart_rate_bpm"] for line in lines if line["heart_rate_bpm"]]
-    assert min(abs(heard["rates"][-1][0][0] - rate) for rate in rates) < 0.01
+    assert heard["rates"][-1][0][0] == pytest.approx(lines[-1]["heart_rate_bpm"], abs=0.01)
 
     # On the cue's clock, each beat comes once, a constant time after the true one.
     (text,), cue_s = heard["cues"][-1]

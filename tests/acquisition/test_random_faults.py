@@ -150,6 +150,8 @@ def test_a_random_fault_at_a_random_moment(tmp_path, seed, name):
     if "vna" in bench.instruments:
         gone = (fault.on, fault.ends) == ("vna", RunError)
         assert "RF MAY STILL BE ON" in session.message if gone else not outcome.stand_in("vna").rf_on
+    if "ti" in bench.instruments:
+        assert not outcome.stand_in("ti").rf_on
     assert outcome.released
 
     # A hiccup does not cost the take, and whatever is missing is marked.

@@ -160,7 +160,9 @@ class FreeStream(Worker):
         if self._stated_hz is None:
             self._stored_until(max(self._heard_s, now_s - OVERDUE_S))
             self._idle_until(min(now_s + SKIP_S, self._heard_s + 2 * SKIP_S))
-        elif not placer.waiting:
+        elif placer.waiting:
+            self._stored_until(max(self._lost_from_s(), self.stored_until_s))
+        else:
             self._stored_until(max(self._lost_from_s(), now_s - OVERDUE_S))
             if placer.rows > self._awaited_row:
                 # To just before a packet is due, so that the skip does not make it late.
