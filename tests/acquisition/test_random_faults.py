@@ -152,6 +152,8 @@ def test_a_random_fault_at_a_random_moment(tmp_path, seed, name):
         assert "RF MAY STILL BE ON" in session.message if gone else not outcome.stand_in("vna").rf_on
     if "ti" in bench.instruments:
         assert not outcome.stand_in("ti").rf_on
+    for on in set(free_running(bench)) - {fault.on}:
+        assert not getattr(outcome.stand_in(on), "streaming", False)
     assert outcome.released
 
     # A hiccup does not cost the take, and whatever is missing is marked.

@@ -144,7 +144,7 @@ def _signals(session: Session, segment: Segment) -> Iterator[Diagnosis]:
     bound_ms = math.nan if sync.uncertainty_s is None else 1000 * sync.uncertainty_s
     framed = segment.frequencies_hz is not None or segment.ranges_m is not None
     rows = "frames" if framed else "samples"
-    text = f"{segment.rows} {rows} at {segment.rate_hz:.6g} Hz; sync: {sync.kind}, within {bound_ms:.2g} ms"
+    text = f"{segment.rows} {rows} at {segment.rate_hz:.6g} Hz; sync: {sync.kind}, within {bound_ms:.3g} ms"
     yield Diagnosis("ok", segment.stream, text)
     if segment.ranges_m is not None:
         yield _moving_bin(table, segment.ranges_m)
