@@ -86,18 +86,8 @@ def command(
 
         second = CueWindow()
     notes = [_text(words) for words in note or [] if words.strip()]
-    record_and_present(
-        schedule,
-        CueScreen(yes=yes, also=second),
-        subject,
-        out,
-        fast=fast,
-        also={},
-        notes=notes,
-        details=details,
-    )
     screen = CueScreen(yes=yes, also=second, outlet=outlet)
-    record_and_present(schedule, screen, subject, out, fast=fast, also={}, notes=notes)
+    record_and_present(schedule, screen, subject, out, fast=fast, also={}, notes=notes, details=details)
 
 
 def _text(argument: str) -> str:
