@@ -20,6 +20,7 @@ PREMATURE = 0.3  # of a period, by which an ectopic beat comes early
 UNLIKE = 0.04  # share by which the chest's variability may differ from the ECG's, however well it is timed
 LEAST_LEFT = 0.45  # of a denoised figure: what is left in it is never mostly noise
 LOOSE_S = 0.004  # what the varying delay from the ECG to the chest may add to the changes
+LEAST_OTHERS, STRETCH = 3, 1.25  # changes; and more than the move itself, which is only an estimate
 TAILS = (0.01, 0.96)  # unseen values can only lower the figure a little, so the interval is shortest this way
 # Noise adds its variance to a mean square. How far below and above the truth may then lie, in that variance:
 RAW_DOUBT = (0.3, 0.3)  # beyond that variance itself
@@ -76,6 +77,25 @@ def error_bars(
         ),
         _root_mean_square(changes, noise, unseen + len(runs(gaps)), 6 * early, 0, denoised),
     )
+
+
+def allowing_for(bars: ErrorBars, intervals_s: Floats, suspect: Mask) -> ErrorBars:
+    """Each bar stretched by as much as its figure moves when the ``suspect`` intervals are left out."""
+    others_s = np.where(suspect, np.nan, intervals_s)
+    if not suspect.any() or np.isfinite(np.diff(others_s)).sum() < LEAST_OTHERS:
+        return bars
+    moves = _figures(others_s) - _figures(intervals_s)
+    return ErrorBars(
+        *(
+            bar and (max(0.0, bar[0] + STRETCH * min(move, 0)), bar[1] + STRETCH * max(move, 0))
+            for bar, move in zip((bars.rate_bpm, bars.sdnn_ms, bars.rmssd_ms), moves.tolist(), strict=True)
+        )
+    )
+
+
+def _figures(intervals_s: Floats) -> Floats:
+    rmssd_s = np.sqrt(np.nanmean(np.diff(intervals_s) ** 2))
+    return np.array([60 / np.nanmean(intervals_s), 1e3 * np.nanstd(intervals_s), 1e3 * rmssd_s])
 
 
 def _root_mean_square(

@@ -14,11 +14,15 @@ from labctl.processing._vitals import Span, SpanKind
 
 WORKING_HZ = 200.0  # heart sounds move the chest at up to about 90 Hz
 SHORTEST_GAP_S = 0.02  # anything shorter cannot hide or shift a beat
+LONGEST_MENDED_S, LONGEST_MENDED = 0.05, 3.5  # and in samples; a longer glitch is not known well enough
 SHORTEST_CLIP_S = 0.01
 LEAST_USABLE_S = 3.0
+WIDEST_STEP_S, SHORTEST_STRETCH_S = (
+    0.16,
+    1.5,
+)  # between the samples of a stretch that can show a beat, and its length
 RAIL_ZONE = 0.01  # share of the range that counts as just inside an extreme
 PILED_UP, PILED_UP_COARSE = 1.5, 8.0  # times as many samples at the extreme as in that zone
-WILD = 30.0  # times the reach of nearly all other samples
 DITHER = 2e-5  # of the usual swing, per root hertz
 
 
@@ -30,6 +34,8 @@ class Block:
     rate_hz: float
     motion: Motion
     faults: list[Span]
+    glitches_s: Floats
+    """Where a logger's fault was mended."""
 
 
 def covered(spans: list[Span], times_s: Floats, margin_s: float = 0.0) -> Mask:
@@ -41,8 +47,8 @@ def covered(spans: list[Span], times_s: Floats, margin_s: float = 0.0) -> Mask:
     return inside
 
 
-def find_faults(raw: Samples, rate_hz: float) -> list[Span]:
-    """Gaps, flat stretches and clipping."""
+def find_faults(raw: Samples, rate_hz: float, glitches_s: Floats) -> list[Span]:
+    """Gaps, flat stretches and clipping. A glitch, from its start to its end, is a gap if it is long."""
     finite = np.isfinite(raw)
     masks: list[tuple[SpanKind, Mask, float]] = [
         ("gap", ~finite, SHORTEST_GAP_S * rate_hz),
@@ -52,11 +58,23 @@ def find_faults(raw: Samples, rate_hz: float) -> list[Span]:
         channels = (raw.real, raw.imag) if np.iscomplexobj(raw) else (raw,)
         clipped = np.logical_or.reduce([_at_rail(channel, finite) for channel in channels])
         masks.append(("clipping", clipped, max(2, SHORTEST_CLIP_S * rate_hz)))
-    return [
+    lost = glitches_s[np.diff(glitches_s)[:, 0] > max(LONGEST_MENDED_S, LONGEST_MENDED / rate_hz)]
+    return [Span(start_s, end_s, "gap") for start_s, end_s in lost.tolist()] + [
         Span(start / rate_hz, stop / rate_hz, kind)
         for kind, mask, shortest in masks
         for start, stop in runs(mask, shortest).tolist()
     ]
+
+
+def is_sparse(raw: Samples, rate_hz: float) -> bool:
+    """Whether too few samples come closely enough after each other to carry a heartbeat."""
+    if (finite := np.isfinite(raw)).all():
+        return False
+    steps_s = np.diff(np.flatnonzero(finite)) / rate_hz
+    stretches = runs(steps_s <= WIDEST_STEP_S)
+    ends_s = np.append(0, np.cumsum(steps_s))
+    lengths_s = ends_s[stretches[:, 1]] - ends_s[stretches[:, 0]]
+    return bool(lengths_s[lengths_s >= SHORTEST_STRETCH_S].sum() < LEAST_USABLE_S)
 
 
 def _at_rail(channel: Floats, finite: Mask) -> Mask:
@@ -78,16 +96,6 @@ def _at_rail(channel: Floats, finite: Mask) -> Mask:
     return railed
 
 
-def _wild(raw: Samples, finite: Mask) -> Mask:
-    """Glitches, such as a garbled number, far outside anything else in the block."""
-    sample = raw[finite][:: max(1, len(raw) // 2000)].astype(np.result_type(raw, float))
-    centre = (
-        np.median(sample.real) + 1j * np.median(sample.imag) if np.iscomplexobj(raw) else np.median(sample)
-    )
-    reach = np.quantile(abs(sample - centre), 0.98)
-    return np.asarray(abs(raw - centre) > WILD * reach) if reach else np.zeros(len(raw), bool)
-
-
 def _aligned(channels: Floats) -> Floats:
     """One form of the signal, whatever its sign or the order of I and Q."""
     if len(channels) == 2:
@@ -104,13 +112,13 @@ def _dithered(channels: Floats, rate_hz: float) -> Floats:
     return np.asarray(channels + DITHER * max(swing, 1e-3 * channels.std()) * np.sqrt(rate_hz) * noise)
 
 
-def prepare(raw: Samples, rate_hz: float, faults: list[Span]) -> Block | None:
+def prepare(raw: Samples, rate_hz: float, faults: list[Span], glitches_s: Floats) -> Block | None:
     """None when too little of the block holds a signal."""
     finite = np.isfinite(raw)
     lost_s = sum(span.end_s - span.start_s for span in faults if span.kind == "flat")
     if np.count_nonzero(finite) / rate_hz - lost_s < LEAST_USABLE_S:
         return None
-    whole, _ = bridged(raw, finite & ~_wild(raw, finite))
+    whole, _ = bridged(raw, finite)
     channels = np.array([whole.real, whole.imag] if np.iscomplexobj(whole) else [whole])
     channels -= channels.mean(axis=1, keepdims=True)
     if not channels.any():
@@ -124,4 +132,4 @@ def prepare(raw: Samples, rate_hz: float, faults: list[Span]) -> Block | None:
     signal = channels[0] + 1j * channels[1] if len(channels) == 2 else channels[0]
     usable = ~covered(faults, np.arange(len(signal)) / rate_hz, 0.05)
     scale = float(signal.std())
-    return Block(signal / scale, rate_hz, demodulate(signal / scale, rate_hz, usable), faults)
+    return Block(signal / scale, rate_hz, demodulate(signal / scale, rate_hz, usable), faults, glitches_s)

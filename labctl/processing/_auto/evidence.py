@@ -14,7 +14,7 @@ from labctl.processing._peaks import runs
 from labctl.processing._vitals import Span
 
 RATE_HZ = 50.0
-WAVEFORM_HZ = (0.6, 18.0)
+WAVEFORM_HZ = (0.6, 23.0)
 ENVELOPES_HZ = (2.5, 88.0)
 MAINS_HZ = (50.0, 60.0)
 PAD_S = 3.0
@@ -23,6 +23,8 @@ CALM, MOTION_FACTOR = 1.5, 1.8  # times the chest's usual peak speed: where jolt
 LEVEL_S = 1.5  # over which a trace is brought to an even level
 QUIETING = 0.75  # 0.5 would make all moments equally loud; above it, a noisy one ends up quieter
 NEIGHBOUR_FLOOR = 0.1
+# A fading echo makes brief, loud noise, so each moment is levelled too. In a narrow band beats are as brief.
+MOMENT_S, MOMENT_LEAST_HZ = 0.25, 15.0
 OUTSIDE = 2.0  # standard deviations of the signal
 FADED = 2.0  # times the echo's usual power, at which a turn of its phase counts half
 
@@ -186,6 +188,9 @@ def _waveforms(spectra: _Spectra, motions: Samples, top_hz: float, sound: Mask) 
     # An empty band beside a loud one stays quieter, or its noise would leak into a smooth heartbeat.
     floor = 0.2 * usual + NEIGHBOUR_FLOOR * maximum_filter1d(usual, 3, axis=0)
     total = (parts / np.sqrt(usual + floor) * ((usual + floor) / (levels + floor)) ** QUIETING).sum(axis=0)
+    if top_hz > MOMENT_LEAST_HZ:
+        power = local_power(total, MOMENT_S * spectra.rate_hz)
+        total /= np.sqrt(1 + power / quantiles(power[:, sound] if sound.any() else power, 0.5).T)
     return np.asarray(np.clip(total / (total.std(axis=1, keepdims=True) + TINY), -3.5, 3.5))
 
 

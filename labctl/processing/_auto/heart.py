@@ -8,16 +8,16 @@ import numpy as np
 from labctl._arrays import Floats
 from labctl._notice import Notice
 from labctl.processing._auto import reasons
-from labctl.processing._auto.joining import concatenate, cut, join_beats
+from labctl.processing._auto.joining import Outline, concatenate, cut, join_beats
 from labctl.processing._auto.trust import Timed
 from labctl.processing._auto.verdict import Verdict
-from labctl.processing._error_bars import Interval, error_bars
+from labctl.processing._error_bars import Interval, allowing_for, error_bars
 from labctl.processing._peaks import runs
 from labctl.processing._trend import Trend
 from labctl.processing._vitals import HEART_TREND_WINDOW_S, Rhythm, Span
 
 NOTICED_COVERAGE, NOTICED_LOSS_S = 0.7, 4.0  # a short record always loses its two ends
-NOTICED_BREAKS = 3
+NOTICED_BREAKS, NOTICED_SUSPECTS = 3, 0.5
 FLUKE_WEIGHT = 2.0  # evidence, for each factor e by which refused blocks outnumber the others
 WIDEST_MS, WIDEST_SHARE = 45.0, 0.75  # an interval for RMSSD that is wider than both says nothing
 TRACK_MISS = 0.05  # share of the rate within which the comb's lies, 19 times in 20
@@ -35,7 +35,9 @@ class Placed:
     end_s: float
 
 
-def heart_rhythm(blocks: list[Placed], spans: list[Span], duration_s: float) -> tuple[Rhythm, list[Notice]]:
+def heart_rhythm(
+    blocks: list[Placed], spans: list[Span], duration_s: float, glitches_s: Floats
+) -> tuple[Rhythm, list[Notice]]:
     """The rhythm, and notices on what it leaves out."""
     blocks = _without_flukes(blocks)
     beats = _joined(blocks)
@@ -60,15 +62,16 @@ def heart_rhythm(blocks: list[Placed], spans: list[Span], duration_s: float) -> 
     doubt = _too_wide(intervals, bars.rmssd_ms) if tracked_s < covered_s else reasons.RATE_ONLY
     bars = error_bars(times, intervals, errors, duration_s, ectopics=suspects, denoised=True)
     of_beats = error_bars(times, steps, errors, duration_s).rate_bpm
+    bars = replace(bars, rate_bpm=_rate_interval(rate_bpm, of_beats, tracked_s / covered_s, blocks))
     notices = [reasons.PACED] * any(block.verdict.paced for block in blocks)
     if coverage < NOTICED_COVERAGE and duration_s - covered_s > NOTICED_LOSS_S:
         notices.append(reasons.partly_covered(coverage))
-    if doubt is None and (breaks.total() >= NOTICED_BREAKS or suspects):
-        notices.append(reasons.broken_run(breaks))
+    if doubt is None and (breaks.total() >= NOTICED_BREAKS or suspects >= NOTICED_SUSPECTS):
+        notices.append(reasons.broken_run(breaks or {"unmatched": 1}))
     return replace(
         rhythm,
         rate_bpm=rate_bpm,
-        bars=replace(bars, rate_bpm=_rate_interval(rate_bpm, of_beats, tracked_s / covered_s, blocks)),
+        bars=allowing_for(bars, intervals, np.diff(np.searchsorted(glitches_s, times)) > 0),
         coverage=coverage,
         trend=replace(trend, rates_bpm=np.where(np.isfinite(tracked), tracked, trend.rates_bpm)),
         variability_reason=doubt,
@@ -130,16 +133,20 @@ def _rate_interval(
 def _joined(blocks: list[Placed]) -> Timed:
     parts: list[Timed] = []
     previous: Timed | None = None
+    known = Outline()
     for block in blocks:
-        beats = block.verdict.beats
-        if beats is not None:
-            beats = replace(beats, times_s=beats.times_s + block.origin_s)
-        if previous is not None and beats is not None:
-            previous, beats = join_beats(previous, beats, block.start_s)
+        beats, outline = block.verdict.beats, block.verdict.outline
+        if beats is not None and outline is not None:
+            last_s = beats.times_s[-1] + block.origin_s
+            beats = replace(beats, times_s=beats.times_s + block.origin_s + known.shift_s(outline))
+            if previous is not None:
+                previous, beats = join_beats(previous, beats, block.start_s)
+            else:
+                beats = cut(beats, int(np.searchsorted(beats.times_s, block.start_s)), len(beats.times_s))
+            if len(beats.times_s):
+                known.add(outline, beats.times_s[-1] - last_s)
         elif previous is not None:
             previous = cut(previous, 0, int(np.searchsorted(previous.times_s, block.start_s)))
-        elif beats is not None:
-            beats = cut(beats, int(np.searchsorted(beats.times_s, block.start_s)), len(beats.times_s))
         parts += [] if previous is None else [previous]
         previous = beats if beats is not None and len(beats.times_s) else None
     beats = concatenate(parts + ([] if previous is None else [previous]))

@@ -1,7 +1,8 @@
 """Where each beat lies, given its own match and the rhythm of all the others.
 
 The intervals are a Gaussian process whose spectrum is fitted to the block, so a heart that varies much is
-smoothed little. A beat's match may have several peaks; expectation propagation combines the two.
+smoothed little. Part of it follows the breathing, at a fitted delay.
+A beat's match may have several peaks; expectation propagation combines the two.
 """
 
 from dataclasses import dataclass
@@ -24,6 +25,7 @@ KEPT = 0.4  # of each measurement from the round before, which keeps the rounds 
 FREE_S = 0.5  # the standard deviation of an interval or a beat of which nothing is known
 ECTOPIC_PER_S = 0.015  # the density of a beat that ignores the rhythm, beside a normal one
 ROUNDS = 6
+LUNG_SHARE = 0.2  # of the intervals' variance, that each view of the breathing is expected to explain
 PRIOR_COUNT, PRIOR_POWER = 0.5, 0.5  # as if so many intervals had shown this share of the mean in each band
 
 
@@ -61,8 +63,13 @@ class Posterior:
         return np.asarray(self.places_s[np.arange(len(self.shares)), self.shares.argmax(axis=1)])
 
 
-def posterior(places_s: Floats, scores: Floats, regular: Mask, *, roughly: bool = False) -> Posterior:
-    """``scores`` are log-likelihoods by beat and place. Only ``regular`` intervals follow the rhythm."""
+def posterior(
+    places_s: Floats, scores: Floats, regular: Mask, lungs: Floats, *, roughly: bool = False
+) -> Posterior:
+    """``scores`` are log-likelihoods by beat and place. Only ``regular`` intervals follow the rhythm.
+
+    ``lungs`` holds a few views of the breathing at each interval, of unit size.
+    """
     count, shifts = len(scores), (places_s[0] - places_s[0].mean()).astype(np.float32)
     centres = places_s.mean(axis=1)
     likelihoods = np.exp(scores - scores.max(axis=1, keepdims=True)).astype(np.float32)
@@ -70,6 +77,7 @@ def posterior(places_s: Floats, scores: Floats, regular: Mask, *, roughly: bool 
     usual = intervals[regular] if regular.any() else intervals
     offsets, scatter = intervals - usual.mean(), max(float(usual.std()), LEAST_SCATTER_S)
     kernels, lags = _kernels(count - 1)
+    breathing = LUNG_SHARE * scatter**2 * lungs @ lungs.T
     powers = np.full(len(kernels), scatter**2 / len(kernels))
     expected, leeway = np.zeros(count), np.full(count, max(scatter, FIRST_LEEWAY_S) ** 2)
     means, precisions = np.zeros(count), np.zeros(count)
@@ -89,7 +97,7 @@ def posterior(places_s: Floats, scores: Floats, regular: Mask, *, roughly: bool 
         precisions = keep * precisions + (1 - keep) * precision
         means, noise = pull / precisions, 1 / precisions
         # What the other beats then expect of each: the Gaussian process, leaving one out.
-        covariance = (powers @ kernels + scatter**2)[lags]
+        covariance = (powers @ kernels + scatter**2)[lags] + breathing
         covariance.flat[::count] += noise[1:] + noise[:-1] + FREE_S**2 * ~regular
         covariance.flat[count - 1 :: count] -= noise[1:-1]
         inverse = padded[1:-1, 1:-1] = _inverse(covariance)

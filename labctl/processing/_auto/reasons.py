@@ -11,6 +11,11 @@ NO_SIGNAL = Notice(
     "heart_rate",
     "The signal is flat or missing. Check the cables, the gain and that the radar is on.",
 )
+MOSTLY_MISSING = Notice(
+    "no_signal",
+    "heart_rate",
+    "No heart rate: most of the samples are missing. Check the link to the radar, or lower its frame rate.",
+)
 NO_HEARTBEAT = Notice(
     "no_heartbeat",
     "heart_rate",
@@ -91,6 +96,20 @@ def too_slow(rate_hz: float) -> Notice:
 
 def clipping(seconds: float) -> Notice:
     return Notice("clipping", "radar", f"The signal clips for {seconds:.1f} s. Lower the gain.")
+
+
+def glitches(count: int, period_s: float | None, rate_hz: float) -> Notice:
+    words = (
+        f"Mended {count} {'glitch' if count == 1 else 'glitches'}: jumps or held samples that no chest makes."
+    )
+    if period_s is None:
+        return Notice("glitches", "radar", f"{words} They keep no fixed period.")
+    return Notice(
+        "glitches",
+        "radar",
+        f"{words} They recur every {period_s:.3g} s ({period_s * rate_hz:.0f} samples): "
+        "look at the logger's buffers or the firmware.",
+    )
 
 
 def motion(seconds: float) -> Notice:

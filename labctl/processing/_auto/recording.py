@@ -9,20 +9,22 @@ import numpy as np
 from labctl._arrays import Floats, Samples
 from labctl._notice import Notice
 from labctl.processing._auto import reasons
-from labctl.processing._auto.block import Block, covered, find_faults, prepare
+from labctl.processing._auto.block import Block, covered, find_faults, is_sparse, prepare
 from labctl.processing._auto.evidence import RATE_HZ, Evidence, gather
 from labctl.processing._auto.heart import Placed, heart_rhythm
 from labctl.processing._auto.joining import continued, merged
 from labctl.processing._auto.smoothing import smooth
 from labctl.processing._auto.verdict import Verdict, judge
+from labctl.processing._glitches import Mended, mend_glitches
 from labctl.processing._null_point import null_point_warning
-from labctl.processing._respiration import find_breaths
+from labctl.processing._respiration import cautions, find_breaths
 from labctl.processing._threads import one_ahead, one_blas_thread
 from labctl.processing._vitals import Rhythm, Span, Trace, Vitals, build_vitals
 from labctl.processing.steps import displacement_mm
 
 # Long enough to learn a template, short enough for posture and clutter to stay the same.
 BLOCK_S, OVERLAP_S = 64.0, 8.0
+FAINT_S = 0.01  # a timing error from which a template has more to gain from a longer block
 SHORTEST_S = 4.0
 SLOWEST_HZ, SLOWEST_FOR_HEART_HZ = 2.0, 8.0
 FASTEST_UNDOUBLED_BPM = 20.0  # slower breathing is unlikely to be the double of a real one
@@ -35,16 +37,18 @@ def analysed(signal: Samples, rate_hz: float, carrier_hz: float | None, *, phant
         return _nothing(reasons.too_short(duration_s), duration_s, [])
     if rate_hz < SLOWEST_HZ:
         return _nothing(reasons.too_slow(rate_hz), duration_s, [])
-    frames = signal.reshape(len(signal), -1)
+    mended = mend_glitches(signal, rate_hz)
+    signal, frames = mended.samples, mended.samples.reshape(len(signal), -1)
     whole, blocks = _Recording(len(frames), rate_hz, phantom), list(_blocks(len(signal), rate_hz))
     with one_blas_thread():
-        ready = one_ahead(partial(_prepared, rate_hz=rate_hz), [frames[part] for part, _, _ in blocks])
+        ready = one_ahead(partial(_prepared, mended, rate_hz), [part for part, _, _ in blocks])
         for (part, start_s, end_s), prepared in zip(blocks, ready, strict=True):
             whole.add(part, start_s, end_s, *prepared)
+        whole.learn_for_longer(mended, [part for part, _, _ in blocks])
     spans, motion = merged(whole.spans), whole.motion
     if not np.isfinite(motion).any():
         return _nothing(reasons.NO_SIGNAL, duration_s, spans)
-    heart, notices = heart_rhythm(whole.blocks, spans, duration_s)
+    heart, notices = heart_rhythm(whole.blocks, spans, duration_s, (mended.starts_s + mended.ends_s) / 2)
     still = ~covered([span for span in spans if span.kind == "motion"], np.arange(len(motion)) / RATE_HZ)
     breathing, pauses = find_breaths(
         motion, RATE_HZ, still=still, heart_rate_bpm=heart.rate(), radar=(signal, rate_hz)
@@ -58,7 +62,10 @@ def analysed(signal: Samples, rate_hz: float, carrier_hz: float | None, *, phant
         heart,
         breathing,
         spans=spans + pauses,
-        notices=[reasons.PHANTOM] * phantom + notices + _fault_notices(spans),
+        notices=[reasons.PHANTOM] * phantom
+        + notices
+        + _fault_notices(spans, mended, rate_hz)
+        + cautions(breathing),
         motion=whole.trace(carrier_hz),
         heart_waveform=Trace(whole.waveform, RATE_HZ) if len(heart.times_s) else None,
     )
@@ -69,14 +76,19 @@ def _nothing(reason: Notice, duration_s: float, spans: list[Span]) -> Vitals:
     return build_vitals("auto", duration_s, Rhythm(reason=reason), breathing, spans=spans)
 
 
-def _prepared(frames: Samples, rate_hz: float) -> tuple[list[Span], Block | None, Evidence | None]:
+def _prepared(
+    mended: Mended, rate_hz: float, part: slice
+) -> tuple[list[Span], Block | None, Evidence | None]:
     """The filtering of one block: long array operations, which can run beside the search of another."""
-    best, *others = frames.T
-    found = find_faults(best, rate_hz)
-    block = prepare(best, rate_hz, found)
-    if block is None or rate_hz < SLOWEST_FOR_HEART_HZ:
+    best, *others = mended.samples.reshape(len(mended.samples), -1)[part].T
+    glitches_s = np.column_stack([mended.starts_s, mended.ends_s]) - part.start / rate_hz
+    glitches_s = glitches_s[(glitches_s[:, 1] > 0) & (glitches_s[:, 0] < len(best) / rate_hz)]
+    found = find_faults(best, rate_hz, glitches_s.clip(0, len(best) / rate_hz))
+    block = prepare(best, rate_hz, found, glitches_s.mean(axis=1))
+    if block is None or rate_hz < SLOWEST_FOR_HEART_HZ or is_sparse(best, rate_hz):
         return found, block, None
-    return found, block, gather([block, *filter(None, (prepare(raw, rate_hz, found) for raw in others))])
+    more = (prepare(raw, rate_hz, found, block.glitches_s) for raw in others)
+    return found, block, gather([block, *filter(None, more)])
 
 
 class _Recording:
@@ -109,19 +121,55 @@ class _Recording:
             moved = _resampled(block.motion.samples, block.rate_hz, times)
             moved[covered([span for span in found if span.kind != "clipping"], times)] = np.nan
             self.motion[shown][own] = continued(self.motion[shown], moved, rescale=not self._is_phase)[own]
-            verdict = Verdict(reason=reasons.too_slow(rate_hz))
+            slow = rate_hz < SLOWEST_FOR_HEART_HZ
+            verdict = Verdict(reason=reasons.too_slow(rate_hz) if slow else reasons.MOSTLY_MISSING)
             if evidence:
                 verdict, found = judge(block, evidence, phantom=self._phantom), found + evidence.motion_spans
-                if verdict.match is not None:
-                    self.waveform[shown][own] = _resampled(verdict.match, evidence.rate_hz, times[own])
+                self._show(Placed(verdict, origin_s, start_s, end_s), evidence.rate_hz)
         self.spans += [Span(span.start_s + origin_s, span.end_s + origin_s, span.kind) for span in found]
         self.blocks.append(Placed(replace(verdict, match=None), origin_s, start_s, end_s))
+
+    def learn_for_longer(self, mended: Mended, parts: list[slice]) -> None:
+        """Where a heart is faint, neighbouring blocks share a template, if that finds more beats."""
+        groups = np.array_split(np.arange(len(parts)), len(parts) // 2) if len(parts) > 1 else []
+        for first, last in [(group[0], group[-1]) for group in reversed(groups)]:
+            apart = self.blocks[first : last + 1]
+            if all(one.verdict.reason for one in apart) or not any(_is_faint(one.verdict) for one in apart):
+                continue
+            _, block, evidence = _prepared(mended, self._rate_hz, slice(parts[first].start, parts[last].stop))
+            if block is None or evidence is None:
+                continue
+            verdict = judge(block, evidence, phantom=self._phantom)
+            joint = replace(apart[0], verdict=verdict, end_s=apart[-1].end_s)
+            if _sure_beats(joint) > sum(_sure_beats(one) for one in apart):
+                self._show(joint, evidence.rate_hz)
+                self.blocks[first : last + 1] = [replace(joint, verdict=replace(verdict, match=None))]
+
+    def _show(self, placed: Placed, rate_hz: float) -> None:
+        if placed.verdict.match is not None:
+            own = np.arange(
+                np.ceil(placed.start_s * RATE_HZ), min(placed.end_s * RATE_HZ, len(self.waveform))
+            )
+            shown = _resampled(placed.verdict.match, rate_hz, own / RATE_HZ - placed.origin_s)
+            self.waveform[own.astype(int)] = shown
 
     def trace(self, carrier_hz: float | None) -> Trace:
         """The motion, in mm where both the carrier and the fit of every block justify it."""
         if not self._is_phase or carrier_hz is None:
             return Trace(self.motion, RATE_HZ, "rad" if self._is_phase else "")
         return Trace(displacement_mm(self.motion, carrier_hz), RATE_HZ, "mm")
+
+
+def _is_faint(verdict: Verdict) -> bool:
+    return verdict.beats is None or bool(np.median(verdict.beats.errors_s) > FAINT_S)
+
+
+def _sure_beats(placed: Placed) -> float:
+    """How many right beats to expect in the time that a block answers for."""
+    if (beats := placed.verdict.beats) is None:
+        return 0.0
+    times_s = beats.times_s + placed.origin_s
+    return float(beats.trust[(times_s >= placed.start_s) & (times_s < placed.end_s)].sum())
 
 
 def _blocks(length: int, rate_hz: float) -> Iterator[tuple[slice, float, float]]:
@@ -140,7 +188,10 @@ def _resampled(samples: Floats, rate_hz: float, times_s: Floats) -> Floats:
     return np.asarray(np.interp(times_s * rate_hz, np.arange(len(samples)), smoothed))
 
 
-def _fault_notices(spans: list[Span]) -> list[str]:
+def _fault_notices(spans: list[Span], mended: Mended, rate_hz: float) -> list[str]:
     advice = {"clipping": reasons.clipping, "motion": reasons.motion}
     seconds = {kind: sum(span.end_s - span.start_s for span in spans if span.kind == kind) for kind in advice}
-    return [advice[kind](total) for kind, total in seconds.items() if total >= LEAST_NOTICED_S]
+    notices: list[str] = [advice[kind](total) for kind, total in seconds.items() if total >= LEAST_NOTICED_S]
+    if len(mended.starts_s):
+        notices.append(reasons.glitches(len(mended.starts_s), mended.period_s, rate_hz))
+    return notices

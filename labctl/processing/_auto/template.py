@@ -13,7 +13,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.signal.windows import tukey
 
-from labctl._arrays import Floats
+from labctl._arrays import Floats, Ints
 from labctl.processing._auto.cells import FOLDS, cells_of, cross_fitted, filtered, peaks
 from labctl.processing._auto.evidence import Evidence
 from labctl.processing._auto.sequence import GAP_COST, Beats, Prior, likeliest, with_prior
@@ -118,11 +118,8 @@ class Matcher:
         rate, prior = self.evidence.rate_hz, beats.prior
         shortish_s = np.sort(prior.periods_s)[int(0.3 * len(prior.periods_s))]
         length = min(max(round(min(shortish_s, longest_s) * rate), LENGTHS[0]), LENGTHS[1])
-        weights, places = self._weights_for(length), beats.times_s * rate
-        nearest = np.minimum(np.maximum(places + 0.5, 0), self._length - 1).astype(np.int64)
-        basis = _basis(length, weights.shape[1])
-        cells = cells_of(self._padded, nearest + (PAD - length // 2), places - nearest, basis)
-        means, precisions, gains = cross_fitted(cells, nearest // self._fold, weights)
+        cells, folds = self.cells(beats.times_s, length)
+        means, precisions, gains = cross_fitted(cells, folds, self._weights_for(length))
         energy = np.einsum("pfrk,pfrk,frk->k", means, means, precisions) / FOLDS
         information = (
             2 * (2 * np.pi * rate / length) ** 2 * (energy @ np.arange(1, len(energy) + 1) ** 2) + 1e-9
@@ -132,6 +129,21 @@ class Matcher:
         return Fit(
             beats, score, gains, float(energy.sum()), information**-0.5, means, precisions, length, rate
         )
+
+    def likeness(self, fit: Fit, times_s: Floats) -> tuple[Floats, Floats]:
+        """By beat, trace and frequency: the log-likelihood ratio of a beat at each time, and a usual one."""
+        cells, folds = self.cells(times_s, fit.length)
+        matched = (fit.means * fit.precisions)[:, folds]
+        usual = (matched * fit.means[:, folds]).sum(axis=0)
+        return 2 * (matched * cells).sum(axis=0) - usual, usual
+
+    def cells(self, times_s: Floats, length: int) -> tuple[Floats, Ints]:
+        """The cells of each beat, and its fold."""
+        places = times_s * self.evidence.rate_hz
+        nearest = np.minimum(np.maximum(places + 0.5, 0), self._length - 1).astype(np.int64)
+        basis = _basis(length, self._weights_for(length).shape[1])
+        cells = cells_of(self._padded, nearest + (PAD - length // 2), places - nearest, basis)
+        return cells, nearest // self._fold
 
     def response(self, fit: Fit) -> Floats:
         """For each sample, the tempered log-likelihood ratio of a beat there."""

@@ -7,13 +7,15 @@ from scipy import fft
 
 from labctl._arrays import Floats, Mask
 from labctl.processing._auto import vibration
-from labctl.processing._auto.block import Block, covered
+from labctl.processing._auto.block import Block
 from labctl.processing._auto.cells import FOLDS
+from labctl.processing._auto.claims import weigh_claims
 from labctl.processing._auto.nulls import either_way_up
 from labctl.processing._auto.posterior import SAME_BEAT_S, STEP_S, Posterior, posterior
 from labctl.processing._auto.sequence import Beats, likeliest
+from labctl.processing._auto.smoothing import TINY, smooth
 from labctl.processing._auto.template import Fit, Matcher, tempered
-from labctl.processing._auto.trust import NEAR_MOTION_S, Timed, judged
+from labctl.processing._auto.trust import Timed, judged
 
 REACH, FURTHEST_S = 0.33, 0.3  # how far a beat may move, in periods and at most
 CLOSEST_S = 0.2  # to each other, however beats move
@@ -25,7 +27,8 @@ OVERCONFIDENCE, SELF_MADE_NATS = 0.85, 27.0
 SHARPEST_S = 0.0007  # the chest does not follow the ECG more closely than this
 TAILS_NATS = 20.0  # from here on a mismatch counts for less, since real noise comes in bursts
 SPOILT_NATS = -3.0  # the log chance that a beat shows nowhere
-PROOF_NATS = 5.0  # of its own, for a beat to break the rhythm
+BREATH_S = (0.8, 6.0)  # quicker motion is the heart's, and slower is drift
+LUNG_DELAYS_S = np.array([-1.2, -0.4, 0.4, 1.2])
 
 UNMISTAKABLE = 50.0  # strength above which the vibration has nothing to add
 LEAST_SNR = 4.0  # of the vibration; noise that is free to move reaches about 3
@@ -47,10 +50,11 @@ class _Matches:
     """From -1, no likeness to the template, to 1, a usual beat."""
     nats: Floats
     strength: float
+    lungs: Floats
 
 
 def time_beats(block: Block, matcher: Matcher, fit: Fit) -> Timed | None:
-    """None if the fit's own template finds too few beats."""
+    """None if the fit's own template finds too few beats, or a wild rhythm that nothing else bears out."""
     evidence, prior = matcher.evidence, fit.beats.prior
     response = either_way_up(matcher, fit)
     times, scores = matcher.candidates(fit, response)
@@ -58,10 +62,9 @@ def time_beats(block: Block, matcher: Matcher, fit: Fit) -> Timed | None:
     if len(path) < 3:
         return None
     beats = Beats(times[path], adjacent, prior)
-    # Motion starts and ends more gently than its span, and a jolt there can look like an ectopic beat.
-    proven = (scores[path] > PROOF_NATS) & ~covered(evidence.motion_spans, beats.times_s, NEAR_MOTION_S)
-    regular = adjacent & ~(beats.odd & proven[1:] & proven[:-1])
-    seen = _matches(beats, response, fit)
+    claims = weigh_claims(block, matcher, fit, beats, scores[path])
+    regular = adjacent & ~claims.breaks
+    seen = _matches(beats, response, fit, _lungs(block, beats.times_s))
     found = _located(seen, regular)
     shaken = None
     if not block.motion.follows_phase and fit.strength < UNMISTAKABLE:
@@ -76,18 +79,29 @@ def time_beats(block: Block, matcher: Matcher, fit: Fit) -> Timed | None:
     errors = np.hypot(errors, np.linalg.norm(slack))
     match = np.where(abs(seen.places_s - times[:, None]) < SAME_BEAT_S / 2, seen.match, -1).max(axis=1)
     timed = Timed(times, adjacent, probability, errors, np.zeros(len(times), bool), np.zeros(len(times)))
-    timed = judged(timed, prior, match, proven, seen.strength, block, evidence)
+    if claims.is_unfounded(timed.times_s, adjacent):
+        return None
+    timed = judged(timed, prior, match, claims, seen.strength, block, evidence)
     return replace(timed, times_s=_unsmoothed(timed, found, regular))
 
 
-def _matches(beats: Beats, response: Floats, fit: Fit) -> _Matches:
+def _lungs(block: Block, times_s: Floats) -> Floats:
+    """How full the lungs are around the start of each interval."""
+    slow = smooth(block.motion.samples, BREATH_S[0] * block.rate_hz)
+    slow -= smooth(slow, BREATH_S[1] * block.rate_hz)
+    levels = np.interp((times_s[:-1, None] + LUNG_DELAYS_S) * block.rate_hz, np.arange(len(slow)), slow)
+    levels -= levels.mean(axis=0)
+    return np.asarray(np.clip(levels / (1.48 * np.median(abs(levels)) + TINY), -2.5, 2.5))
+
+
+def _matches(beats: Beats, response: Floats, fit: Fit, lungs: Floats) -> _Matches:
     reach = round(min(REACH * beats.prior.period_s, FURTHEST_S) / STEP_S)
     places_s = beats.times_s[:, None] + STEP_S * np.arange(-reach, reach + 1)
     size, length = fft.next_fast_len(len(response) + 64, real=True), UPSAMPLING * len(response)
     fine = fft.irfft(fft.rfft(response / fit.clear + 1, size), UPSAMPLING * size)[:length] * UPSAMPLING - 1
     match = np.interp(places_s * fit.rate_hz * UPSAMPLING, np.arange(length), fine)
     doubt = OVERCONFIDENCE + SELF_MADE_NATS / fit.strength + (SHARPEST_S / fit.jitter_s) ** 2
-    return _Matches(places_s, match, match * fit.strength / doubt, fit.strength)
+    return _Matches(places_s, match, match * fit.strength / doubt, fit.strength, lungs)
 
 
 def _located(seen: _Matches, regular: Mask, *, roughly: bool = False) -> Posterior:
@@ -96,7 +110,7 @@ def _located(seen: _Matches, regular: Mask, *, roughly: bool = False) -> Posteri
     own = (seen.places_s > borders[:-1] + CLOSEST_S / 2) & (seen.places_s < borders[1:] - CLOSEST_S / 2)
     nats = np.where(own, np.logaddexp(seen.nats, SPOILT_NATS), -np.inf)
     scores = -TAILS_NATS * np.log1p((nats.max(axis=1, keepdims=True) - nats) / TAILS_NATS)
-    return posterior(seen.places_s, scores, regular, roughly=roughly)
+    return posterior(seen.places_s, scores, regular, seen.lungs, roughly=roughly)
 
 
 def _with_vibration(
@@ -110,7 +124,9 @@ def _with_vibration(
         before = sharper.likeliest_s
         scores, snr = shake.scores(before + fit.peak_s, seen.places_s + fit.peak_s)
         nats = scores * tempered(snr) / snr + TEMPLATE_SHARE * seen.nats
-        both = _Matches(seen.places_s, np.maximum(seen.match, scores / snr), nats, max(seen.strength, snr))
+        both = _Matches(
+            seen.places_s, np.maximum(seen.match, scores / snr), nats, max(seen.strength, snr), seen.lungs
+        )
         sharper = _located(both, regular, roughly=True)
         if np.mean(abs(sharper.likeliest_s - before) > 1.5 * STEP_S) < SETTLED:
             break

@@ -7,16 +7,17 @@ from scipy.ndimage import uniform_filter1d
 
 from labctl._arrays import Floats, Mask
 from labctl.processing._auto.block import Block, covered
+from labctl.processing._auto.claims import NEAR_MOTION_S, Claims
 from labctl.processing._auto.evidence import Evidence
 from labctl.processing._auto.nulls import skips_null
 from labctl.processing._auto.posterior import SAME_BEAT_S
-from labctl.processing._auto.sequence import Beats, Prior
+from labctl.processing._auto.sequence import Prior
+from labctl.processing._error_bars import PREMATURE
 
 LEAST_PROBABILITY = 0.5
 LEAST_MATCH, LEAST_MATCH_AROUND = -0.35, 0.1  # of a beat itself, and of the seven around it
 EDGE = 0.06  # periods from either end, within which too much of a beat is missing
 SHORTEST_RUN_IN_MOTION = 4
-NEAR_MOTION_S = 0.7
 JOLT_S = 1.5  # shorter motion may be no more than one strong beat
 HIDES_NONE_S = 0.15  # a shorter hole in the signal neither hides nor shifts a beat
 ROOMY = 1.35  # periods; a shorter interval has no room for another beat
@@ -50,9 +51,15 @@ class Timed:
 
 
 def judged(
-    timed: Timed, prior: Prior, match: Floats, proven: Mask, strength: float, block: Block, evidence: Evidence
+    timed: Timed,
+    prior: Prior,
+    match: Floats,
+    claims: Claims,
+    strength: float,
+    block: Block,
+    evidence: Evidence,
 ) -> Timed:
-    """``match`` is each beat's likeness to the template. A ``proven`` beat may break the rhythm."""
+    """``match`` is each beat's likeness to the template."""
     times, errors = timed.times_s, timed.errors_s
     periods = np.diff(times) / prior.period_at(times[1:])
     holes = [
@@ -76,12 +83,16 @@ def judged(
     # Jolts can pass for a few beats, so a run within motion must be long, or reach out of it.
     run = np.cumsum(~np.pad(adjacent & trusted[1:] & trusted[:-1], (1, 0)))
     trusted &= (np.bincount(run, ~moving) > 0)[run] | (np.bincount(run) >= SHORTEST_RUN_IN_MOTION)[run]
-    odd = np.pad(Beats(times, adjacent, prior).odd & adjacent, 1)
-    unproven = (odd[1:] | odd[:-1]) & ~proven
+    off = claims.unproven(times, adjacent)
+    odd = np.pad(off > 0, 1)
+    unproven = odd[1:] | odd[:-1]
     doubtful = unproven | covered(restless, times, NEAR_MOTION_S)
     doubtful |= errors > max(DOUBTFUL_S, DOUBTFUL * float(np.median(errors)))
-    suspects = (unproven | (match < SUSPECT_MATCH)) * (inside > prior.period_s) * 1.0
+    suspects = ((unproven & ~claims.likely) | (match < SUSPECT_MATCH)) * (inside > prior.period_s) * 1.0
     suspects[:-1] += ECTOPIC_SHARE * periods * ~(timed.adjacent | hidden)
-    suspects *= ~covered(block.faults + restless, times, 2 * prior.period_s) & (strength > CLEAR)
+    suspects *= strength > CLEAR
+    # Two good matches at an odd distance may yet be right. An ectopic beat makes two such intervals.
+    suspects[:-1] += (claims.likely[1:] & claims.likely[:-1]) * (off / PREMATURE) ** 2 / 2
+    suspects *= ~covered(block.faults + restless, times, 2 * prior.period_s)
     errors = np.where(doubtful, np.maximum(errors, SAME_BEAT_S), errors)
     return Timed(times, adjacent, timed.trust * trusted, errors, doubtful, suspects)

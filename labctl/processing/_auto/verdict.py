@@ -1,6 +1,7 @@
 """What one block supports: single beats, a rate alone, or nothing."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -11,7 +12,8 @@ from labctl.processing._auto import reasons
 from labctl.processing._auto.block import Block, covered
 from labctl.processing._auto.candidate import Candidate
 from labctl.processing._auto.evidence import Evidence
-from labctl.processing._auto.harmonics import BREATHING_HZ, is_breathing_harmonic
+from labctl.processing._auto.harmonics import BREATHING_HZ, Breathing, cycling
+from labctl.processing._auto.joining import outline_of
 from labctl.processing._auto.machines import breathes, keeps_time
 from labctl.processing._auto.rate_track import RateTrack
 from labctl.processing._auto.search import search
@@ -25,7 +27,10 @@ HOPELESS = -5.0  # not even as one steady line, which the template sees poorly
 LEAD = 1.0  # over any other rate
 UNBREATHING = 1.7  # more, where nothing is seen to breathe: there may be no subject at all
 RINGING = 8.0  # and more again for a pure tone of unsteady strength, which any resonance makes of noise
-BREATHS_S = 15.0  # in a shorter record, breathing may go unseen
+BRIEF_S = 20.0  # one more for each factor e by which a record is shorter: a few jolts make a rhythm by chance
+WEAK = 3.0  # a rhythm with less must not keep step with the breathing
+
+CYCLING, CYCLING_UNBREATHING = 0.12, 0.06  # real hearts were seen to reach two thirds of these
 
 OTHER_RATE = 0.12  # rates that differ by a larger share cannot both be right
 TWIN, TWIN_STRENGTH = 0.85, 12.0  # so good a match to so strong a template may be a beat too
@@ -51,6 +56,8 @@ class Verdict:
     reason: Notice | None = None
     match: Floats | None = None
     """The matched filter's output, which peaks near 1 at each beat."""
+    outline: Floats | None = None
+    """The mean of the beats."""
     evidence: float = 0.0
     paced: bool = False
     """The subject breathes, but the rhythm is as even as a machine's."""
@@ -62,23 +69,27 @@ def judge(block: Block, evidence: Evidence, *, phantom: bool) -> Verdict:
     hearts = (one for one in found if one.evidence > HOPELESS and not _of_breathing(block, one))
     best = next(hearts, None)
     crests = None if best is None else steady_crests(block, best.rate_bpm)
-    if best is None or (best.evidence < ENOUGH and crests is None):
-        breathing = bool(found) and found[0].evidence > ENOUGH
-        return Verdict(reason=reasons.BREATHING_ONLY if breathing else reasons.NO_HEARTBEAT)
+    enough = ENOUGH + max(0.0, np.log(BRIEF_S / evidence.duration_s))
+    if best is None or (best.evidence < enough and crests is None):
+        harmonic = bool(found) and found[0].evidence > enough
+        return Verdict(reason=reasons.BREATHING_ONLY if harmonic else reasons.NO_HEARTBEAT)
     if crests is None and (doubt := _doubt(block, best, found)):
         return Verdict(reason=doubt)
+    breathing = cache(lambda: phantom or breathes(block, best.rate_bpm))
+    cycles = cycling(best.matcher, best.fit)
+    if cycles > CYCLING or (cycles > CYCLING_UNBREATHING and not breathing()):
+        return Verdict(reason=reasons.BREATHING_ONLY)
     smooth = crests is not None and best.fit.purity > SINE_PURITY and best.fit.strength < SINE_STRENGTH
     beats = None if smooth else _single_beats(block, best)
     even = keeps_time(best.fit.beats.prior.period_s, beats, crests)
-    needed = ENOUGH + (UNBREATHING + RINGING * best.fit.purity) * min(1, evidence.duration_s / BREATHS_S) ** 2
-    weak = best.evidence < needed and crests is None
-    if (even or weak) and not phantom and not breathes(block, best.rate_bpm):
+    weak = best.evidence < enough + UNBREATHING + RINGING * best.fit.purity and crests is None
+    if (even or weak) and not breathing():
         rate_bpm = best.rate_bpm if crests is None else 60 / float(np.diff(crests).mean())
         return Verdict(reason=reasons.machine(rate_bpm) if even else reasons.NO_HEARTBEAT)
     verdict = Verdict(evidence=best.evidence, paced=even and not phantom)
     if beats is None:
         return replace(verdict, track=_rate_alone(block, best, crests))
-    return replace(verdict, beats=beats, match=best.match)
+    return replace(verdict, beats=beats, match=best.match, outline=outline_of(evidence, beats))
 
 
 def _doubt(block: Block, best: Candidate, found: list[Candidate]) -> Notice | None:
@@ -99,16 +110,21 @@ def _differ(one_bpm: float, other_bpm: float) -> bool:
 
 
 def _of_breathing(block: Block, candidate: Candidate) -> bool:
-    beats = candidate.fit.beats
+    beats, track, evidence = candidate.fit.beats, candidate.track, candidate.matcher.evidence
+    breathing, shown = Breathing(block), _shows_beats(candidate)
+    if breathing.is_clockwork(beats.rate_bpm if shown else track.rate_bpm):
+        return True
+    if candidate.evidence < WEAK and breathing.leads(track.rate_bpm, evidence.velocity, evidence.rate_hz):
+        return True
     # A harmonic scores this well only as fringes, which a true phase lacks and which are unlike each other.
     clear = candidate.fit.per_beat > CLEAR_BEAT_NATS and (
         block.motion.kind in ("circle", "ellipse") or candidate.fits_tightly
     )
     if clear and beats.rate_bpm > 60 * BREATHING_HZ[1]:
         return False
-    if _shows_beats(candidate):
-        return is_breathing_harmonic(block, 60 / beats.prior.periods_s, beats.rate_bpm, beats.times_s)
-    return is_breathing_harmonic(block, candidate.track.rates_bpm, candidate.track.rate_bpm)
+    if shown:
+        return breathing.makes(60 / beats.prior.periods_s, beats.rate_bpm, beats.times_s)
+    return breathing.makes(track.rates_bpm, track.rate_bpm)
 
 
 def _shows_beats(candidate: Candidate) -> bool:

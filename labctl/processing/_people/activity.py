@@ -8,6 +8,7 @@ from scipy.signal import find_peaks
 
 from labctl._arrays import Floats, Ints, Mask, Samples
 from labctl.processing._channels import filled, jitter, thinned
+from labctl.processing._glitches import mend_glitches
 from labctl.processing._overflow import unwrapped
 from labctl.processing._people.unmixing import principal_mixes
 
@@ -54,7 +55,8 @@ class Window:
     """Up to a minute or so of frames."""
 
     def __init__(self, raw: Samples, rate_hz: float, ranges_m: Floats | None) -> None:
-        self.raw, self.raw_hz, self.ranges_m = unwrapped(raw), rate_hz, ranges_m
+        self.raw = mend_glitches(unwrapped(raw), rate_hz).samples
+        self.raw_hz, self.ranges_m = rate_hz, ranges_m
         frames, self.rate_hz = thinned(self.raw, rate_hz, RATE_HZ)
         self.known: Mask = np.asarray(np.isfinite(frames).any(axis=1))
         self.frames, first = filled(frames), np.argmax(self.known)

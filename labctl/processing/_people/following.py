@@ -15,7 +15,7 @@ from labctl.processing._threads import one_blas_thread
 
 SHORTEST_S, SLOWEST_HZ = 4.0, 2.0
 WINDOW_S = 60.0
-SEAM_S = 2.0
+SEAM_S, MOST_GAIN = 2.0, 4.0
 LEAST_PRESENCE = 0.25  # of the time for which the most seen person is there; less is a passer-by
 SAME_SEAT_M, SAME_SEAT_OVERLAP = 0.4, 0.3
 STILL_SEEN_DB, STILL_PURE = 6.0, 0.998
@@ -183,7 +183,10 @@ def _carry_on(old: Samples, new: Samples) -> None:
     here, there = new[: len(old)][both], old[both]
     here_mean, turn = here.mean(), np.vdot(here - here.mean(), there - there.mean())
     new -= here_mean
-    new *= turn / abs(turn) * there.std() / here.std() if turn else 1
+    if turn:
+        gain = there.std() / here.std()
+        # Mixes have one length, so a far other level means that the new one does not yet see the person.
+        new *= turn / abs(turn) * (gain if 1 / MOST_GAIN < gain < MOST_GAIN else 1)
     new += there.mean()
     share = np.linspace(0, 1, len(old))
     new[: len(old)] = share * new[: len(old)] + (1 - share) * old

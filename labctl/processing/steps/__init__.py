@@ -1,6 +1,7 @@
 """The steps from which the published methods are built, for methods of your own."""
 
 from labctl.processing._demodulate import Ellipse
+from labctl.processing._glitches import Mended, mend_glitches
 from labctl.processing.steps._filters import (
     Filter,
     butterworth,
@@ -33,6 +34,7 @@ from labctl.processing.steps._rates import (
 __all__ = [
     "Ellipse",
     "Filter",
+    "Mended",
     "acf_rate",
     "acf_spectrum_rate",
     "arctangent",
@@ -47,6 +49,7 @@ __all__ = [
     "fit_ellipse",
     "kaiser",
     "kaiser_highpass",
+    "mend_glitches",
     "notch_harmonics",
     "peak_times",
     "rate_history",

@@ -168,8 +168,7 @@ def test_one_weak_block_in_a_long_empty_recording_is_a_fluke():
     ]
 
     def rate(evidence, others):
-        return heart_rhythm([Placed(Verdict(track=track, evidence=evidence), 0, 0, 60), *others], [], 1800)[
-            0
-        ].rate()
+        blocks = [Placed(Verdict(track=track, evidence=evidence), 0, 0, 60), *others]
+        return heart_rhythm(blocks, [], 1800, np.empty(0))[0].rate()
 
     assert (rate(2, []), rate(2, empty), rate(12, empty)) == (70, None, 70)
