@@ -20,7 +20,7 @@ class FreeRunning:
         self._first_s, self._stated_hz, self._count = math.inf, 1.0, 0
         self._late_s, self._held_until_s = 0.0, -math.inf
         self._dropouts_s: list[tuple[float, float]] = []
-        self._sent: deque[tuple[Floats, NDArray[Any]]] = deque(maxlen=20_000)
+        self._sent: deque[tuple[Floats, NDArray[Any]]] = deque(maxlen=50_000)
 
     def dropout(self, duration_s: float) -> None:
         """Lose the samples of so many seconds from now, on the clock."""

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from instruments._clock import Clock
+from instruments.sim._acconeer import A121StandIn
 from instruments.sim._daq import DaqStandIn
 from instruments.sim._models import SCOPES, VNAS
 from instruments.sim._radar import Radar
@@ -34,6 +35,9 @@ def wired_stand_ins() -> dict[str, tuple[Callable[..., Any], str]]:
         "unit 0 listens and never replies": {"sr560": partial(Sr560StandIn, {0: radar.single})},
         "it prints I and Q at 50 Hz": {"serial": partial(SerialSensorStandIn, [radar.i, radar.q])},
         "the addresses are its command port and its data port": {"ti": partial(TiMmwaveStandIn, radar)},
+        "it observes the subject at 60.5 GHz": {
+            "acconeer": partial(A121StandIn, Radar(subject, carrier_hz=60.5e9))
+        },
     }
     return {
         name: (partial(make, clock=clock), wiring)

@@ -1,5 +1,6 @@
 """Reads a segment's file block by block, so that checking it needs no second copy."""
 
+import math
 import zlib
 from array import array
 from bisect import bisect_right
@@ -14,6 +15,8 @@ import numpy as np
 from labctl._arrays import Samples
 from labctl._errors import LabctlError
 from labctl.sessions.records import Segment, Signal
+
+_MOST_SHIFT_S = 0.002
 
 
 class Blocks:
@@ -60,7 +63,7 @@ def missing(shape: int | tuple[int, ...], dtype: np.typing.DTypeLike) -> Samples
 
 
 def join(parts: Sequence[Signal]) -> Signal:
-    """Segments on the first one's time grid, each to the nearest sample, with NaN between them."""
+    """Segments on the first one's time grid, with NaN between them."""
     first = parts[0]
     if len(parts) == 1:
         return first
@@ -68,10 +71,7 @@ def join(parts: Sequence[Signal]) -> Signal:
         raise LabctlError(
             "The radar's channels changed during this time. Ask for one phase, or use signals()."
         )
-    placed = [
-        (round((part.start_s - first.start_s) * first.rate_hz), _at_rate(part, first.rate_hz))
-        for part in parts
-    ]
+    placed = [_on_grid(part, first.start_s, first.rate_hz) for part in parts]
     length = max(start + len(samples) for start, samples in placed)
     joined = missing((length, *first.samples.shape[1:]), np.result_type(*(samples for _, samples in placed)))
     for start, samples in placed:
@@ -96,12 +96,18 @@ def _or_infinite(value: float | None) -> float:
     return np.inf if value is None else value
 
 
-def _at_rate(part: Signal, rate_hz: float) -> Samples:
-    count = len(part.samples)
-    if abs(rate_hz / part.rate_hz - 1) * count < 0.5:
-        return part.samples
-    positions = np.arange(int((count - 1) * rate_hz / part.rate_hz) + 1) * part.rate_hz / rate_hz
+def _on_grid(part: Signal, origin_s: float, rate_hz: float) -> tuple[int, Samples]:
+    """Its first place on the grid, and its samples. Only those that would be shifted are interpolated."""
+    count, place = len(part.samples), (part.start_s - origin_s) * rate_hz
+    start = round(place)
+    drift = abs(rate_hz / part.rate_hz - 1) * count
+    shift_s = (abs(place - start) + drift) / rate_hz
+    if drift < 0.5 and (shift_s <= _MOST_SHIFT_S or part.sync.kind != "software"):
+        return start, part.samples
+    start = math.ceil(place - 1e-6)
+    stop = math.floor(place + (count - 1) * rate_hz / part.rate_hz + 1e-6) + 1
+    positions = (np.arange(start, max(stop, start + 1)) - place) * part.rate_hz / rate_hz
     resampled: Samples = np.apply_along_axis(
         lambda one: np.interp(positions, np.arange(count), one), 0, part.samples
     )
-    return resampled
+    return start, resampled

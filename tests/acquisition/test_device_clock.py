@@ -93,7 +93,8 @@ def test_exact_stamps_show_a_single_lost_frame():
 
 
 @pytest.mark.parametrize("counted", [True, False])
-def test_a_rate_that_is_far_from_the_stated_one_is_measured(counted):
-    store = record(20, 1, counted, ppm=-30_000, jitter_s=0.005)
+@pytest.mark.parametrize("true_hz", [11, 16, 19.4, 25])
+def test_a_rate_that_is_far_from_the_stated_one_is_measured(counted, true_hz):
+    store = record(20, 1, counted, length_s=30, ppm=(true_hz / 20 - 1) * 1e6, jitter_s=0.005)
     assert len(store.errors_s) == 1
-    assert store.clock.rate_hz == pytest.approx(19.4, rel=2e-4)
+    assert store.clock.rate_hz == pytest.approx(true_hz, rel=2e-4)

@@ -73,3 +73,23 @@ def test_several_pairs_are_channels_across_segments(tmp_path):
     assert session.format_version == 1
     np.testing.assert_array_equal(session.signal("radar").samples[::2], [[1 + 3j, 2 + 4j]] * 2)
     assert np.isnan(session.signal("radar").samples[1]).all()
+
+
+def test_format_version_3_opens():
+    """The stored files must never be made again."""
+    session = open_session(Path(__file__).with_name("version-3"))
+    radar, intervals = session.signal("radar"), session.readouts["intervals"]
+    assert (session.format_version, session.damage, radar.start_s, radar.rate_hz) == (3, (), 1.0, 20.01)
+    np.testing.assert_array_equal(radar.ranges_m, [0.5, 0.75, 1.0])
+    np.testing.assert_array_equal(radar.samples, np.arange(12).reshape(4, 3) * (1 + 2j))
+    assert (list(intervals.times_s), list(intervals.values)) == ([1.0, 2.0], [0.75, 0.875])
+
+
+def test_slow_frames_after_a_restart_are_joined_at_their_true_times(tmp_path):
+    with SessionWriter(tmp_path, subject="S01", protocol="p", simulated=True) as writer:
+        for start_s in (0.0, 3.021):
+            segment = writer.segment("a", [Column("radar", "radar")], rate_hz=20, start_s=start_s, dtype="f8")
+            segment.append(start_s + np.arange(40) / 20)
+    radar = open_session(writer.path).signal("radar")
+    assert np.nanmax(np.abs(radar.samples - radar.times_s)) < 1e-9
+    assert np.isfinite(radar.samples).sum() == 79

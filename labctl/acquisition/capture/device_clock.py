@@ -16,7 +16,7 @@ LINK_JITTER_S = 0.1
 """A packet that is no later than this shows no fault."""
 DRIFT = 1e-3  # the most by which the present rate is taken to be wrong
 BUCKET_S = 0.25  # only the promptest arrival of each is kept
-RECENT_BUCKETS, MOST_BUCKETS = 20, 4000
+FEWEST_BUCKETS, RECENT_BUCKETS, MOST_BUCKETS = 4, 20, 4000
 EXACT_S = 2e-4  # stamps that jitter less than this were worked out, and not read from a clock
 PC_TICK_S = 0.02
 
@@ -58,10 +58,10 @@ class DeviceClock:
         least_s = PC_TICK_S if jitter_s > EXACT_S else 10 * EXACT_S
         return max(0.6 / self.rate_hz, 2 * jitter_s, least_s)
 
-    def add(self, arrival: Arrival) -> None:
-        """Note a packet whose rows are known to be counted rightly."""
+    def add(self, arrival: Arrival, *, prompt: bool = False) -> None:
+        """Note a packet whose rows are counted rightly. ``prompt``: it only seems late, by a wrong rate."""
         delay_s = self.delay_s(arrival)
-        prompt = delay_s <= self.tolerance_s
+        prompt = prompt or delay_s <= self.tolerance_s
         self._delays_s.append(abs(delay_s))
         if not prompt:
             return
@@ -77,12 +77,13 @@ class DeviceClock:
 
     def fit(self) -> None:
         rows, times_s = np.array(self._promptest).T
-        fitted = fit_sample_clock(times_s, self.rate_hz, counter=rows)
+        enough = len(rows) >= FEWEST_BUCKETS and times_s[-1] > times_s[0]
+        fitted = fit_sample_clock(times_s, None if enough else self.rate_hz, counter=rows)
         span = rows[-1] - rows[0]
         # The rows are stored already, so a loss that only the fit sees can do no more than widen the bound.
         unseen_s = float(np.abs(fitted.slots - (rows - rows[0])).max()) / fitted.rate_hz
         drift_s = abs(span / fitted.rate_hz - span / self._expected_hz)
-        if len(rows) < 4 or drift_s <= fitted.error_s:  # too short to show a rate of its own
+        if not enough or drift_s <= fitted.error_s:  # too short to show a rate of its own
             self.rate_hz, self.error_s = self._expected_hz, fitted.error_s + drift_s + unseen_s
         else:
             self.rate_hz, self.error_s = fitted.rate_hz, fitted.error_s + unseen_s

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from typing import Protocol
 
+import numpy as np
+
 from instruments import Packet
 from labctl._arrays import Samples
 from labctl.acquisition.capture.device_clock import LINK_JITTER_S, Arrival, DeviceClock
@@ -125,6 +127,10 @@ class PacketPlacer:
         held_s = self._held[-1][1].time_s - self._held[0][1].time_s
         if level_s < min(delays_s[:half]) - DRAINING_S and held_s < LONGEST_HOLD_S:
             return
+        if _creeps(delays_s):
+            self._release(len(delays_s), prompt=True)
+            self._refit()
+            return
         # One or two that were merely late may have come just before the pause.
         below = [at for at, delay_s in enumerate(delays_s) if delay_s < level_s - self._clock.tolerance_s]
         if below and below[-1] < 2:
@@ -153,10 +159,10 @@ class PacketPlacer:
         for counted in later:
             self._take(counted)
 
-    def _release(self, count: int) -> None:
+    def _release(self, count: int, *, prompt: bool = False) -> None:
         released, self._held = self._held[:count], self._held[count:]
         for counted, arrival in released:
-            self._clock.add(arrival)
+            self._clock.add(arrival, prompt=prompt)
             if not self.rows:
                 self._clock.fit()
                 self._store.begin()
@@ -167,3 +173,10 @@ class PacketPlacer:
             self.rows = arrival.row + 1
         if self.rows > self._next_fit:
             self._refit()
+
+
+def _creeps(delays_s: list[float]) -> bool:
+    """A delay that grows evenly, with no step before it, comes from a device that is slower than it says."""
+    rises_s = np.diff([quarter.min() for quarter in np.array_split(np.array(delays_s), 4)])
+    even = rises_s.min() > max(rises_s.max() / 3, DRAINING_S / 2)
+    return bool(even and delays_s[0] < LINK_JITTER_S + rises_s.max())

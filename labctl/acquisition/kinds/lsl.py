@@ -8,10 +8,10 @@ from dataclasses import replace
 from typing import Annotated, ClassVar, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
 from instruments import LslInlet, Packet, Readout, SettingError, sim
-from labctl._arrays import Floats
 from labctl._notice import Notice
 from labctl.acquisition._tables import ChannelsOrIntervals, Positive, Text, unnumbered
 from labctl.acquisition.capture.free_running import FreeStream
@@ -55,7 +55,7 @@ class LslKind(Kind):
         return any(unnumbered(signal)[0] == "intervals" for signal in self.channels)
 
     @property
-    def ranges_m(self) -> Floats | None:
+    def ranges_m(self) -> NDArray[np.float64] | None:
         if self.bins and self.bin_step_m:
             return self.first_bin_m + self.bin_step_m * np.arange(self.bins, dtype=float)
         return None
@@ -98,7 +98,7 @@ class LslKind(Kind):
         )
 
     def stand_in(self, room: Room) -> sim.LslStandIn:
-        def rows(times_s: Floats) -> Floats:
+        def rows(times_s: NDArray[np.float64]) -> NDArray[np.float64]:
             table = np.zeros((len(times_s), max(self.places) + 1))
             if (ranges_m := self.ranges_m) is not None:
                 table[:, self.places] = room.radar.range_bins(times_s, ranges_m).view(float)
