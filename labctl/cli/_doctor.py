@@ -43,7 +43,7 @@ def command(
     console = plain_console(stderr=False)
     for finding in found.findings:
         console.print(f"{finding.level:<8}", style=_STYLES[finding.level], end="")
-        console.print(f"{finding.part:<14}{finding.text}")
+        console.print(f"{finding.part:<13} {finding.text}")
     if saved:
         header = f"# labctl {__version__}, Python {platform.python_version()}, {platform.system()}; {title}"
         saved.write_text("\n".join([header, *found.transcript, ""]), encoding="utf-8")

@@ -102,7 +102,8 @@ def _on_grid(part: Signal, origin_s: float, rate_hz: float) -> tuple[int, Sample
     start = round(place)
     drift = abs(rate_hz / part.rate_hz - 1) * count
     shift_s = (abs(place - start) + drift) / rate_hz
-    if drift < 0.5 and (shift_s <= _MOST_SHIFT_S or part.sync.kind != "software"):
+    measured = part.sync.kind == "software" and part.sync.uncertainty_s is not None
+    if drift < 0.5 and (shift_s <= _MOST_SHIFT_S or not measured):
         return start, part.samples
     start = math.ceil(place - 1e-6)
     stop = math.floor(place + (count - 1) * rate_hz / part.rate_hz + 1e-6) + 1

@@ -90,6 +90,7 @@ def test_slow_frames_after_a_restart_are_joined_at_their_true_times(tmp_path):
         for start_s in (0.0, 3.021):
             segment = writer.segment("a", [Column("radar", "radar")], rate_hz=20, start_s=start_s, dtype="f8")
             segment.append(start_s + np.arange(40) / 20)
+            segment.sync("software", offset_s=start_s, uncertainty_s=0.05)
     radar = open_session(writer.path).signal("radar")
     assert np.nanmax(np.abs(radar.samples - radar.times_s)) < 1e-9
     assert np.isfinite(radar.samples).sum() == 79
