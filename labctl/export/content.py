@@ -63,6 +63,11 @@ class Content:
                 "time_s": reference.timing.clock(listed.times_s),
                 "heart_rate_bpm": listed.rates_bpm,
             }
+        for strap in self.measurement.references:
+            if strap.stated.source == "session" and isinstance(strap.listed, BeatList):
+                lists[f"strap_{strap.name}"] = _beats(strap.listed, strap.timing.clock)
+        if isinstance(firmware := self.measurement.computed.get("firmware"), RateLog):
+            lists["firmware"] = {"time_s": firmware.times_s, "heart_rate_bpm": firmware.rates_bpm}
         for role, reference in self.reviewed.items():
             lists |= _review_lists(role, reference)
         return {name: self._inside(table) for name, table in lists.items()}

@@ -65,6 +65,10 @@ def _stored(stored: Stored, segment: Segment) -> Iterator[Block]:
         if segment.frame_times_s is not None:
             yield segment.frame_times_s[first : first + step], columns("radar", rows)
             continue
+        times_s = segment.start_s + (first + np.arange(len(rows))) / segment.rate_hz
+        if segment.ranges_m is not None:
+            yield times_s, columns("radar", rows)
+            continue
         signals: dict[str, Floats] = {}
         pairs = sum(column.role == "radar" and column.part == "i" for column in segment.columns)
         for position, column in enumerate(segment.columns):
@@ -75,4 +79,4 @@ def _stored(stored: Stored, segment: Segment) -> Iterator[Block]:
                 f"{column.role}{place + 1 if pairs > 1 else ''}_{column.part}" if column.part else column.role
             )
             signals |= columns(column.name if name in signals else name, rows[:, position] / column.gain)
-        yield segment.start_s + (first + np.arange(len(rows))) / segment.rate_hz, signals
+        yield times_s, signals

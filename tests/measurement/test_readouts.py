@@ -1,9 +1,14 @@
 """A strap's intervals and a radar's own rates, as a session stores them."""
 
+from pathlib import Path
+
 import numpy as np
+import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 import labctl
+from labctl.cli._app import app
 from labctl.measurement.strap import strap_beats
 from labctl.sessions import Readouts, SessionWriter
 
@@ -38,3 +43,13 @@ def test_a_firmwares_rate_is_scored_against_the_strap(tmp_path):
     (result,) = labctl.analyze(writer.path).results
     assert (result.method, result.radar.heart_rate_bpm, result.agreement.verdict) == ("firmware", 72, "fail")
     assert result.reference.heart_rate_bpm == pytest.approx(60, abs=1)
+
+
+def test_range_bins_and_a_straps_beats_are_exported_whole(tmp_path):
+    session = Path(__file__).parents[1] / "sessions" / "version-3"
+    CliRunner().invoke(
+        app, ["export", str(session), "--to", "csv", "--out", str(tmp_path)], catch_exceptions=False
+    )
+    radar, beats = (pd.read_csv(next(tmp_path.glob(f"*_{name}.csv"))) for name in ("radar", "strap_beats"))
+    assert list(radar["radar3_q"]) == [4, 10, 16, 22]
+    assert list(beats["interval_s"][1:]) == [0.75, 0.875]
