@@ -174,7 +174,8 @@ def record_and_present(
 
     try:
         analysis = analyze(session, method=["auto", *also.values()])
-        shown = tuple(one for one in analysis.results if one.method in ("auto", also.get(one.phase)))
+        always = ("auto", "firmware")
+        shown = tuple(one for one in analysis.results if one.method in (*always, also.get(one.phase)))
         with suppress(BrokenPipeError):  # whoever read the output has gone, and the files are saved
             present(replace(analysis, results=shown), session.path / "analysis", details=details)
     except LabctlError as error:

@@ -113,9 +113,14 @@ def references_from_session(session: Session, options: Options, progress: Progre
         ),
         subjects=len(suffixes) if options.reference is None else 1,
         distances_m=tuple(session.details.get("distances_m") or ()),
-        computed=_firmware_rates(session),
         simulated=session.simulated,
     )
+    if firmware := _firmware_rates(session):
+        if measurement.subjects == 1 or options.person:
+            measurement = replace(measurement, computed=firmware)
+        else:
+            words = "The firmware does not say whose heart rate it gives. To score it, pass --person."
+            measurement = measurement.noting(Notice("firmware_unscored", "method", words))
     if any(one.listed for one in measurement.references):
         measurement = measurement.noting(STRAP_TIMES)
     names = [records.HEADER_FILE, records.JOURNAL_FILE, *(segment.file for segment in session.segments)]

@@ -14,7 +14,7 @@ from labctl.acquisition._examples import shipped
 from labctl.acquisition.kinds._ti_setup import ti_setup
 from labctl.acquisition.kinds.ti import TiFrames
 from labctl.acquisition.protocol.schedule import plan_run
-from tests.acquisition.rehearsal import RADAR, bench, rehearse
+from tests.acquisition.rehearsal import RADAR, bench, daq, rehearse
 
 VITAL, BOX = (
     shipped("benches/*.cfg")[name].read_text("utf-8") for name in ("ti_vital_signs", "ti_out_of_box")
@@ -22,10 +22,10 @@ VITAL, BOX = (
 COMMANDS = ti_setup("a.cfg", VITAL).commands
 
 
-def ti_bench(folder, text=VITAL, **radar):
+def ti_bench(folder, text=VITAL, tables=None, **radar):
     (folder / "a.cfg").write_text(text, encoding="utf-16")
     table = {"command_port": "COM4", "data_port": "COM5", "config": str(folder / "a.cfg")}
-    return bench(ti=table, radar=RADAR | {"carrier_hz": 62e9, "distance_m": 0.8} | radar)
+    return bench(ti=table, radar=RADAR | {"carrier_hz": 62e9, "distance_m": 0.8} | radar, **tables or {})
 
 
 def breathing(*lengths_s):
@@ -136,6 +136,17 @@ def test_each_demo_stores_the_person_at_their_range(tmp_path, text, antennas):
         true_bpm = 60 / np.diff(outcome.simulation.subject.beat_times_s(0, 17)).mean()
         assert outcome.session.readouts["heart_rate"].values[-1] == pytest.approx(true_bpm, rel=0.1)
         assert labctl.estimate(frames, segment.rate_hz).heart_rate_bpm == pytest.approx(true_bpm, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("others_m", "channels", "methods"),
+    [(None, ["ecg"], {"auto", "firmware"}), ([1.1], ["ecg1", "ecg2"], {"auto"})],
+)
+def test_the_firmware_is_a_method_for_one_subject(tmp_path, monkeypatch, others_m, channels, methods):
+    monkeypatch.setattr("instruments.sim._ti_firmware.RATE_WINDOW", 32)
+    on = ti_bench(tmp_path, tables={"daq": daq(*channels)}, others_m=others_m)
+    analysis = labctl.analyze(rehearse(breathing(3.5), on, tmp_path).folder)
+    assert {result.method for result in analysis.results} == methods
 
 
 def test_drift_jitter_loss_and_a_restart_cost_gaps_and_shift_no_time(tmp_path):

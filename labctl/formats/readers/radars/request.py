@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from labctl._arrays import Floats, Samples
+from labctl._arrays import Floats, Ints, Samples
 from labctl._errors import LabctlError
 from labctl._notice import Notice
 from labctl.formats._layout_flag import Layout, check_layout, layout_choice, layout_number
@@ -45,7 +45,7 @@ class Request:
     def say(self, code: str, words: str) -> None:
         self.notices.append(Notice(code, "file", words))
 
-    def at_their_places(self, frames: Samples, places: np.typing.NDArray[np.int64]) -> Samples:
+    def at_their_places(self, frames: Samples, places: Ints) -> Samples:
         """The frames by their numbers, with NaN where one was lost."""
         lost = int(places[-1] - places[0]) + 1 - len(frames)
         if (np.diff(places) < 1).any() or lost * frames.shape[1] > MAX_GAP_SAMPLES:
