@@ -29,7 +29,9 @@ if TYPE_CHECKING:
     from instruments._scope.driver import Scope
     from instruments._scope.settings import ScopeChannel, ScopeRecord, ScopeSettings
     from instruments._serial_sensor import SerialSensor
+    from instruments._sound.driver import SoundCard
     from instruments._sr560 import Sr560, Sr560Settings
+    from instruments._strap.driver import ChestStrap
     from instruments._ti_mmwave import TiMmwave
     from instruments._vna.band import BandPlan, BandSettings, Frame
     from instruments._vna.driver import Vna
@@ -40,6 +42,7 @@ __all__ = [
     "A121Settings",
     "BandPlan",
     "BandSettings",
+    "ChestStrap",
     "Clock",
     "DaqSettings",
     "Dropout",
@@ -61,6 +64,7 @@ __all__ = [
     "SerialSensor",
     "SettingError",
     "SettingsChangedError",
+    "SoundCard",
     "Sr560",
     "Sr560Settings",
     "Sweep",
@@ -84,8 +88,10 @@ _HOMES = {
     "_scope.driver": ("Scope",),
     "_scope.settings": ("ScopeChannel", "ScopeRecord", "ScopeSettings"),
     "_serial_sensor": ("SerialSensor",),
+    "_sound.driver": ("SoundCard",),
     "_sr560": ("Sr560", "Sr560Settings"),
     "_ti_mmwave": ("TiMmwave",),
+    "_strap.driver": ("ChestStrap",),
     "_vna.band": ("BandPlan", "BandSettings", "Frame"),
     "_vna.driver": ("Vna",),
     "_vna.settings": ("Sweep", "SweepPlan", "SweepSettings"),

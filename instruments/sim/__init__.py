@@ -13,7 +13,9 @@ if TYPE_CHECKING:
     from instruments.sim._serial_sensor import SerialSensorStandIn
     from instruments.sim._served import wired_stand_ins
     from instruments.sim._signal import Signal
+    from instruments.sim._sound_card import SoundCardStandIn
     from instruments.sim._sr560 import Sr560StandIn
+    from instruments.sim._strap import StrapStandIn
     from instruments.sim._subject import Subject
     from instruments.sim._ti_mmwave import TiMmwaveStandIn
     from instruments.sim._vna import VnaStandIn as VnaStandIn  # for annotations only
@@ -28,7 +30,9 @@ __all__ = [
     "Radar",
     "SerialSensorStandIn",
     "Signal",
+    "SoundCardStandIn",
     "Sr560StandIn",
+    "StrapStandIn",
     "Subject",
     "TiMmwaveStandIn",
     "Wire",
@@ -46,7 +50,9 @@ _HOMES = {
     "Radar": "_radar",
     "SerialSensorStandIn": "_serial_sensor",
     "Signal": "_signal",
+    "SoundCardStandIn": "_sound_card",
     "Sr560StandIn": "_sr560",
+    "StrapStandIn": "_strap",
     "Subject": "_subject",
     "TiMmwaveStandIn": "_ti_mmwave",
     "Wire": "_wire",

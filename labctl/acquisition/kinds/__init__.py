@@ -2,8 +2,10 @@
 
 from labctl.acquisition.kinds._kind import Kind
 from labctl.acquisition.kinds.acconeer import AcconeerKind
+from labctl.acquisition.kinds.audio import AudioKind
 from labctl.acquisition.kinds.daq import DaqKind
 from labctl.acquisition.kinds.lsl import LslKind
+from labctl.acquisition.kinds.polar import PolarKind
 from labctl.acquisition.kinds.preamp import PreampKind
 from labctl.acquisition.kinds.scope import ScopeKind
 from labctl.acquisition.kinds.serial import SerialKind
@@ -20,6 +22,8 @@ KINDS: dict[str, type[Kind]] = {
     "ti": TiKind,
     "lsl": LslKind,
     "acconeer": AcconeerKind,
+    "audio": AudioKind,
+    "polar": PolarKind,
     "vna": VnaKind,
     "scope": ScopeKind,
 }

@@ -133,8 +133,11 @@ class VnaKind(VisaKind):
 
         vna = rig.transmitters[self.name] = Vna(**self.driver_options(rig), may_preset=may_preset)
         rig.open(ExitStack()).callback(last_words)
+        rig.open(vna)
+        if vna.state_notice:
+            rig.capture.notice(coded(vna.state_notice, OPERATOR))
         recorder = FrameRecorder if rig.bench.radar.band_hz else SweepRecorder
-        return recorder(rig.capture, rig.bench, self, rig.open(vna))
+        return recorder(rig.capture, rig.bench, self, vna)
 
     def stand_in(self, room: Room) -> sim.VnaStandIn:
         make = self._stand_in_class(room.bench.radar)

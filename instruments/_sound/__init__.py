@@ -1,0 +1,1 @@
+"""A sound card as the converter of a CW radar module."""
