@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from labctl.campaign import run_campaign
     from labctl.formats import Channel, Recording, read
     from labctl.processing import Vitals, estimate, estimate_people, estimate_reference
+    from labctl.study import open_study
 
 __all__ = [
     "Analysis",
@@ -33,6 +34,7 @@ __all__ = [
     "estimate_reference",
     "open_review",
     "open_session",
+    "open_study",
     "read",
     "run_campaign",
     "run_protocol",
@@ -46,6 +48,7 @@ _HOMES = {
     "formats": ("Channel", "Recording", "read"),
     "processing": ("Vitals", "estimate", "estimate_people", "estimate_reference"),
     "report": (),
+    "study": ("open_study",),
     "validation": (),
 }
 

@@ -34,7 +34,7 @@ def safe_name(text: str, *, limit: int = 60) -> str:
     return f"_{name}" if _WINDOWS_DEVICE.fullmatch(name) else name
 
 
-def _numbered(path: Path, suffix: str) -> Iterator[Path]:
+def numbered(path: Path, suffix: str) -> Iterator[Path]:
     yield path
     stem = path.name.removesuffix(suffix)
     for number in itertools.count(2):
@@ -54,7 +54,7 @@ def make_folder(path: Path) -> Path:
 
 def _claim(path: Path, *, folder: bool) -> Path:
     make_folder(path.parent)
-    candidates = _numbered(path, "" if folder else path.suffix)
+    candidates = numbered(path, "" if folder else path.suffix)
     while True:
         candidate = next(candidates)
         try:

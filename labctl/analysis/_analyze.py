@@ -43,6 +43,8 @@ def analyze(
     review: bool = True,
     reviews: str | Path | None = None,
     ref_drift_ppm: float | None = None,
+    model: str | Path | None = None,
+    time_limit_s: float | None = None,
 ) -> Analysis:
     """Score a stored session, a file, a Recording or an array against its reference. Nothing is written.
 
@@ -71,7 +73,9 @@ def analyze(
         review=review,
         reviews=reviews,
     )
-    choice = MethodChoice.of(method, settings, normal_to_normal, calibration)
+    choice = MethodChoice.of(
+        method, settings, normal_to_normal, calibration, model=model, time_limit_s=time_limit_s
+    )
     source = open_input(path, alone=ref_kind is not None and reference is None)
     options = replace(options, reference=reference_input(reference, source, options))
     return run_analysis(load(source, options), choice)

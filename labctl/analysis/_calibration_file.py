@@ -6,7 +6,7 @@ import numpy as np
 
 from labctl._decode import decode
 from labctl._errors import LabctlError
-from labctl._names import fresh_file
+from labctl._write_whole import new_file
 from labctl.analysis._result import Analysis
 from labctl.processing._calibration import Calibration, calibrate
 
@@ -29,7 +29,4 @@ def write_calibration(analysis: Analysis, path: Path) -> Path:
     if not tracks:
         raise LabctlError("There are no radar samples to calibrate. Record it again.")
     track = max(tracks, key=lambda track: float(np.nanstd(track.samples)))
-    text = calibrate(track.samples, track.rate_hz).to_text()
-    path = fresh_file(path)
-    path.write_text(text, encoding="utf-8")
-    return path
+    return new_file(path, calibrate(track.samples, track.rate_hz).to_text().encode())

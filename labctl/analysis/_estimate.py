@@ -2,12 +2,13 @@
 
 from dataclasses import replace
 
-from labctl._errors import LabctlError
+from labctl._errors import LabctlError, RunError
 from labctl._notice import Notice
 from labctl.analysis._phase_signals import PhaseSignals
 from labctl.measurement.listed import listed_vitals
 from labctl.measurement.model import Measurement
 from labctl.methods.choice import MethodChoice
+from labctl.methods.model import Model
 from labctl.processing._own_method import as_vitals, failure
 from labctl.processing._vitals import Vitals, normal_beats_only
 
@@ -35,7 +36,7 @@ def estimate_of(name: str, phase: PhaseSignals, measurement: Measurement, choice
             name, signal, track.rate_hz, track.carrier_hz, phantom=measurement.options.phantom
         )
     except LabctlError as error:
-        if not measurement.in_study:
+        if isinstance(error, RunError) or not measurement.in_study:
             raise
         return failure(name, phase.duration_s, Notice("method_raised", "heart_rate", str(error)))
 
@@ -44,9 +45,26 @@ def _estimates(phase: PhaseSignals, measurement: Measurement, choice: MethodChoi
     computed = list(measurement.computed) if phase.subject is not None else []
     methods = choice.methods if phase.has_radar or not computed else []
     found = {name: estimate_of(name, phase, measurement, choice) for name in methods}
+    for name in found.keys() & choice.files.keys():
+        if seen := _seen_in_training(name, measurement, choice.files[name].model):
+            found[name] = replace(found[name], notices=(*found[name].notices, seen))
     for name in computed:
         found[name] = _computed(name, phase, measurement, choice.normal_to_normal)
     return found
+
+
+def _seen_in_training(name: str, measurement: Measurement, model: Model | None) -> Notice | None:
+    if model is None:
+        return None
+    subject = measurement.subject or measurement.stored.labels.get("subject", "")
+    if measurement.radar_checksum in model.recordings:
+        what = "this very recording"
+    elif subject.strip().casefold() in model.subjects:
+        what = f"a subject with the code {subject}"
+    else:
+        return None
+    words = f"The model of {name} was trained on {what}, so its scores here are no evidence of its accuracy."
+    return Notice("seen_in_training", "method", words)
 
 
 def _computed(name: str, phase: PhaseSignals, measurement: Measurement, normal_to_normal: bool) -> Vitals:

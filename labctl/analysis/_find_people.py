@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from labctl._errors import LabctlError
+from labctl._errors import LabctlError, RunError, own_fault
 from labctl._notice import Notice
 from labctl.analysis._phase_signals import PhaseSignals
 from labctl.measurement.model import Measurement
@@ -56,9 +56,10 @@ def _by_person(phase: PhaseSignals, measurement: Measurement) -> list[PhaseSigna
     if track is None or track.samples.ndim == 1:
         return _one_channel(phase, measurement, subjects)
     try:
-        people = tuple(people_in(track.samples, track.rate_hz, track.ranges_m, phantom=options.phantom))
-    except Exception:
-        if not measurement.in_study:
+        with own_fault("looking for people"):
+            people = tuple(people_in(track.samples, track.rate_hz, track.ranges_m, phantom=options.phantom))
+    except LabctlError as error:
+        if isinstance(error, RunError) or not measurement.in_study:
             raise
         people = ()  # what the radar recorded must not cost the row
     phase = replace(phase, people=people)

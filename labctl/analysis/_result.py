@@ -235,6 +235,7 @@ class Analysis:
             "range_m": result.radar.range_m,
             "displacement_mm": result._depth_mm,
             "reviewed": phase.reviewed,
+            "seen_in_training": "seen_in_training" in codes(result.radar.notices).split(),
             **event_figures(result._events, phase),
         }
 

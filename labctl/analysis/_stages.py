@@ -33,7 +33,7 @@ def run_analysis(measurement: Measurement, choice: MethodChoice) -> Analysis:
     measurement = check_clocks(measurement, estimated, results, choice)
     return Analysis(
         results=tuple(results),
-        notices=all_notices(measurement, phases, results),
+        notices=all_notices(measurement.noting(*choice.notices), phases, results),
         _measurement=measurement,
         _phases=tuple(phases),
         _choice=choice,

@@ -10,8 +10,9 @@ import filelock
 import pandas as pd
 
 from labctl._errors import LabctlError
-from labctl._names import fresh_file, make_folder, spreadsheet_text
+from labctl._names import make_folder, spreadsheet_text
 from labctl._notice import Notice, as_notice
+from labctl._write_whole import new_file
 from labctl.campaign._design import Design
 from labctl.campaign._plan import PlannedTake
 from labctl.campaign._quality import Quality
@@ -110,7 +111,7 @@ class Folder:
         content = cells.to_csv(index=False).encode()
         with storing(self.path):
             if all(path.read_bytes() != content for path in self.path.glob("lowest_power*.csv")):
-                fresh_file(self.path / "lowest_power.csv").write_bytes(content)
+                new_file(self.path / "lowest_power.csv", content)
 
     def _read_journal(self) -> None:
         damage: list[str] = []

@@ -18,6 +18,8 @@ def command(
     *,
     method: flags.Method = "auto",
     settings: flags.Settings = None,
+    model: flags.Model = None,
+    time_limit: flags.TimeLimit = None,
     options: Options,
     attach: Annotated[
         bool, typer.Option("--attach", help="Note --radar-file in the session, so that report finds it too.")
@@ -47,12 +49,22 @@ def command(
     # What a user's method prints must not end up in the JSON.
     with redirect_stdout(sys.stderr), reading_progress() as progress:
         corrections = read_calibration(calibration) if calibration else None
-        choice = MethodChoice.of(method, flags.parse_settings(settings), normal_to_normal, corrections)
+        choice = MethodChoice.of(
+            method,
+            flags.parse_settings(settings),
+            normal_to_normal,
+            corrections,
+            model=model,
+            time_limit_s=time_limit,
+        )
         analysis = run_analysis(load(path, options, progress), choice)
     if save_calibration:
         typer.echo(f"Saved {write_calibration(analysis, save_calibration)}", err=True)
     if attach:
         typer.echo(f"Attached. It is noted in {attach_radar(analysis._measurement)}", err=True)
+        typer.echo(
+            "Only its place and checksum are noted, so let no later capture overwrite the file.", err=True
+        )
     if not as_json:
         return _summary.present(analysis, out, details=details)
     _summary.print_notices(analysis)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from labctl.cli._options import Settings, parse_settings, with_options
+from labctl.cli._options import Settings, TimeLimit, parse_settings, with_options
 from labctl.measurement.options import Options
 
 
@@ -28,13 +28,27 @@ def command(
     ] = "auto",
     settings: Settings = None,
     *,
+    keep: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN", help="Share this column, although it looks like an identifier."),
+    ] = None,
+    time_limit: TimeLimit = None,
     options: Options,
 ) -> None:
     """Write recordings for MATLAB, HDF5, EDF+, CSV or Kubios, or a study to share. Overwrites nothing."""
     from labctl.export import export
     from labctl.report._format import plain
 
-    result = export(session, to, out=out, method=method, settings=parse_settings(settings), **options.values)
+    result = export(
+        session,
+        to,
+        out=out,
+        method=method,
+        settings=parse_settings(settings),
+        keep=keep or (),
+        time_limit_s=time_limit,
+        **options.values,
+    )
     for notice in result.notices:
         typer.echo(plain(notice), err=True)
     for path in result.paths:

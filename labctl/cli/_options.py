@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable
 from functools import wraps
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -21,7 +22,17 @@ Method = Annotated[
 ]
 Settings = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Change a method's parameter. Repeat it for more."),
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Change a method's parameter; A,B compares both. Repeat it."
+    ),
+]
+Model = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="A saved model for your method. Use only one that you trust."),
+]
+TimeLimit = Annotated[
+    float | None,
+    typer.Option(metavar="S", help="The most that your method may take each time. [default: 300]"),
 ]
 NormalToNormal = Annotated[
     bool, typer.Option("--normal-to-normal", help="Leave irregular intervals out of the HRV.")
@@ -66,11 +77,11 @@ def _annotation(option: Option) -> Any:
     return Annotated[kind if kind is bool else kind | None, declared]
 
 
-def parse_settings(pairs: list[str] | None) -> dict[str, str]:
+def parse_settings(pairs: list[str] | None, flag: str = "--set") -> dict[str, str]:
     settings = {}
     for pair in pairs or ():
         key, equals, value = (part.strip() for part in pair.partition("="))
         if not (key and equals and value):
-            raise LabctlError(f"--set takes KEY=VALUE, such as --set window_s=8; got {pair!r}.")
+            raise LabctlError(f"{flag} takes KEY=VALUE, such as {flag} window_s=8; got {pair!r}.")
         settings[key] = value
     return settings

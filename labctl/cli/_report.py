@@ -5,7 +5,15 @@ from typing import Annotated
 
 import typer
 
-from labctl.cli._options import Method, NormalToNormal, Settings, parse_settings, with_options
+from labctl.cli._options import (
+    Method,
+    Model,
+    NormalToNormal,
+    Settings,
+    TimeLimit,
+    parse_settings,
+    with_options,
+)
 from labctl.measurement.options import Options
 
 
@@ -24,6 +32,19 @@ def command(
         int | None, typer.Option(metavar="N", help="Processes to use. [default: one per core]")
     ] = None,
     *,
+    folds: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="For training or tuning. [default: one per subject, up to 10]"),
+    ] = None,
+    tune: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=A,B,C", help="Choose a setting inside each fold. Repeat it."),
+    ] = None,
+    save_model: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also train on all subjects, and save that model.")
+    ] = None,
+    model: Model = None,
+    time_limit: TimeLimit = None,
     options: Options,
 ) -> None:
     """Validation tables, figures and one HTML page for a whole study."""
@@ -53,8 +74,16 @@ def command(
             progress=progress,
             review=options.review,
             reviews=options.reviews,
+            folds=folds,
+            tune=parse_settings(tune, "--tune"),
+            save_model=save_model,
+            model=model,
+            time_limit_s=time_limit,
+            status=lambda line: console.print(plain(line), markup=False, highlight=False),
         )
     typer.echo(f"Analysed {report.analysed}, reused {report.reused} unchanged.", err=True)
+    if report.model:
+        typer.echo(f"Saved {report.model}", err=True)
     for notice in report.notices:
         typer.echo(f"Note: {plain(notice)}", err=True)
     for row in report.exclusions.to_dict("records"):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -44,19 +44,22 @@ def export(
     out: str | os.PathLike[str] | None = None,
     method: Methods = "auto",
     settings: Mapping[str, object] | None = None,
+    keep: Sequence[str] = (),
+    time_limit_s: float | None = None,
     **keywords: Any,
 ) -> Export:
     """Write a session, a file or a study as ``mat``, ``hdf5``, ``edf``, ``csv`` or ``kubios``, or as a
     folder to ``share``. No file is overwritten.
 
     ``out`` is a folder, by default ``export`` beside the data, or a file name with the format's ending.
-    ``method`` and ``settings`` find the radar's beats for ``kubios``. ``keywords`` are those of ``analyze``.
+    ``method`` and ``settings`` find the radar's beats for ``kubios``. ``keep`` names columns to share
+    although they look like identifiers. ``keywords`` are those of ``analyze``.
     """
     from labctl.export.files import Target, export_recording, export_study
     from labctl.export.share import share
     from labctl.measurement.inputs import is_recording, path_of
     from labctl.methods.choice import MethodChoice
-    from labctl.study import find_entries, is_study, one_entry
+    from labctl.study.recordings import find_entries, is_study, one_entry
 
     name = str(to).lower().lstrip(".")
     name = _ALIASES.get(name, name)
@@ -64,7 +67,10 @@ def export(
         raise LabctlError(f"There is no export format {to!r}. Choose from: {', '.join([*_FORMATS, _SHARE])}.")
     source = path_of("session", session)
     folder = None if out is None else as_path("out", out)
-    options, choice = Options.from_keywords(**keywords), MethodChoice.of(method, settings)
+    options, choice = (
+        Options.from_keywords(**keywords),
+        MethodChoice.of(method, settings, time_limit_s=time_limit_s),
+    )
     notices: list[str] = []
     if name != "kubios" and list(choice.methods) != ["auto"]:
         notices.append(
@@ -75,7 +81,15 @@ def export(
         entries, told = find_entries(source, options)
         notices += told if name == _SHARE else []
     if name == _SHARE:
-        paths = [share(source, entries or [one_entry(source, options)], folder, notices)]
+        paths = [
+            share(
+                source,
+                entries or [one_entry(source, options)],
+                folder,
+                [keep] if isinstance(keep, str) else keep,
+                notices,
+            )
+        ]
     else:
         target = Target(name, *_FORMATS[name], choice, notices)
         if entries:

@@ -17,10 +17,8 @@ MAX_GAP_SAMPLES = 20_000_000
 def check_size(size_bytes: float) -> None:
     """For a file, and for what a compressed one says that it unpacks to."""
     if size_bytes > MAX_BYTES:
-        raise LabctlError(
-            f"it holds {size_bytes / 1e9:.1f} GB, over the limit of {MAX_BYTES / 1e9:g} GB. "
-            "Split it, or export fewer channels."
-        )
+        words = f"it holds {size_bytes / 1e9:.1f} GB, over the limit of {MAX_BYTES / 1e9:g} GB."
+        raise LabctlError(noted("too_large", f"{words} Split it, or export fewer channels."))
 
 
 def unpacked_bytes(hdf5_file: Any, least_value_bytes: int = 4) -> float:

@@ -11,7 +11,7 @@ from labctl._notice import Notice
 from labctl.formats._read import read
 from labctl.measurement.channel_roles import load_reference
 from labctl.measurement.file_signals import FileSignals
-from labctl.measurement.inputs import unreadable
+from labctl.measurement.inputs import is_fault_of_the_file, unreadable
 from labctl.measurement.model import ComputedResult, Measurement
 from labctl.measurement.option_values import number
 from labctl.measurement.options import Options
@@ -30,7 +30,7 @@ def with_computed(measurement: Measurement) -> Measurement:
         try:
             results[name] = _NONE if given is None else _result(name, given, notices)
         except LabctlError as error:
-            if not measurement.in_study:
+            if not (measurement.in_study and (is_fault_of_the_file(error) or not Path(str(given)).exists())):
                 raise
             results[name] = unreadable("result_unreadable", error, Path(str(given)))
         measurement = measurement.noting(*notices).having_read([given] if isinstance(given, Path) else [])

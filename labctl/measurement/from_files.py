@@ -5,12 +5,12 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from labctl._errors import LabctlError, WhichRadarError
+from labctl._errors import LabctlError
 from labctl._notice import Notice
 from labctl.formats._recording import Progress, Recording
 from labctl.measurement.channel_roles import load_reference, load_signals
 from labctl.measurement.file_signals import FileSignals
-from labctl.measurement.inputs import unreadable
+from labctl.measurement.inputs import is_fault_of_the_file, unreadable
 from labctl.measurement.model import Measurement
 from labctl.measurement.options import Options
 from labctl.measurement.reference import Reference
@@ -38,7 +38,7 @@ def from_files(
     try:
         signals = load_signals(file, options, progress)
     except LabctlError as error:
-        if isinstance(error, WhichRadarError) or not (in_study and isinstance(file, Path) and file.exists()):
+        if not (in_study and isinstance(file, Path) and file.exists() and is_fault_of_the_file(error)):
             raise
         signals, no_radar = (
             _reference_alone(file, options, error),

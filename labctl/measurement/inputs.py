@@ -1,5 +1,6 @@
 """What ``analyze`` is given: a session, a file, a Recording or an array."""
 
+import errno
 import os
 from pathlib import Path
 from typing import TypeAlias
@@ -7,9 +8,9 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from labctl._errors import LabctlError
+from labctl._errors import LabctlError, RunError
 from labctl._names import as_path
-from labctl._notice import Notice
+from labctl._notice import Notice, as_notice
 from labctl.formats._recording import Channel, Recording
 from labctl.formats.readers.radars import is_radar
 from labctl.measurement.options import Options
@@ -76,6 +77,19 @@ def reference_input(given: Given | None, radar: Opened, options: Options) -> Pat
     )
     rate_hz = options.rate_hz if alike and options.ref_rate_hz is None else None
     return Recording(format=ARRAY, channels=(Channel("reference", np.array(samples, float), rate_hz),))
+
+
+def is_fault_of_the_file(error: LabctlError) -> bool:
+    """False where the computer, or what labctl was told or has installed, kept it from being read."""
+    if as_notice(error.args[0]).code in ("which_radar", "too_large"):
+        return False
+    cause: BaseException | None = error
+    while cause:
+        refused = isinstance(cause, OSError) and cause.errno not in (None, errno.EINVAL)
+        if refused or isinstance(cause, MemoryError | ImportError | RunError):
+            return False
+        cause = cause.__cause__ or cause.__context__
+    return True
 
 
 def unreadable(code: str, error: LabctlError, path: Path) -> Notice:

@@ -1,9 +1,12 @@
 """The Measurement: all that was recorded of one sitting, before any method has run."""
 
+import hashlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from labctl._arrays import Floats, Samples
 from labctl._notice import Notice
@@ -45,6 +48,8 @@ class Measurement:
     name: str
     path: Path | None
     """None for arrays."""
+    subject: str = ""
+    """The code that a study gives."""
     options: Options
     """As given, and completed by what an attachment noted."""
     in_study: bool = False
@@ -71,6 +76,8 @@ class Measurement:
     simulated: bool = False
     files: tuple[FileRead, ...] = ()
     """Every file that was read for it."""
+    attached: tuple[FileRead, ...] = ()
+    """Those of them that make up a radar's file beside a session."""
 
     @property
     def timing(self) -> Timing:
@@ -95,6 +102,18 @@ class Measurement:
             (name, getattr(one, name, None)) for one in holders for name in ("ranges_m", "frequencies_hz")
         ]
         return {name: axis for name, axis in axes if axis is not None}
+
+    @property
+    def radar_checksum(self) -> str | None:
+        """The same wherever these radar samples are stored, and whichever part of them is analysed."""
+        if self.file_radar:
+            return hashlib.sha256(np.ascontiguousarray(self.file_radar.samples)).hexdigest()
+        segments = [
+            one for one in self.stored.segments if any(column.role == "radar" for column in one.columns)
+        ]
+        names = {Path(segment.file).name for segment in segments}
+        streams = [file.sha256 for file in self.files if file.path.name in names]
+        return hashlib.sha256(" ".join(streams).encode()).hexdigest() if streams else None
 
     @property
     def all_references(self) -> list[Reference]:

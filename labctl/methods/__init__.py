@@ -1,1 +1,1 @@
-"""Which methods to run, and how the code of a user is loaded."""
+"""Which methods to run, and how a user's file of code is run apart from labctl."""

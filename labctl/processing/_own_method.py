@@ -23,6 +23,8 @@ from labctl.processing._vitals import Rhythm, Vitals, build_vitals, heart_vitals
 
 OwnFunction = Callable[..., object]
 
+OWN_SOURCE = "the authors' own"
+OWN_DESCRIPTION = "labctl gave it the radar's samples and their rate."
 RATES_BPM = (10.0, 600.0)  # beyond these the unit is wrong, whatever the heart
 _OVERHANG_S = 1.0  # correcting for a filter's delay can move a beat just outside the recording
 _LONGEST_ERROR = 300
@@ -44,7 +46,7 @@ class OwnMethod(Method):
 
     @cached_property
     def _parameters(self) -> dict[str, Parameter]:
-        return {name: one for name, one in _further(self.function).items() if name != _CARRIER}
+        return {name: one for name, one in keywords_of(self.function).items() if name != _CARRIER}
 
     @property
     def defaults(self) -> dict[str, Any]:
@@ -93,8 +95,7 @@ def as_method(function: OwnFunction, name: str | None = None) -> OwnMethod:
         raise LabctlError(
             f"The method {name} must take the samples and the rate, as in: def {title}(signal, rate_hz)."
         ) from None
-    description = "It was given the radar's samples and their rate, and never the reference."
-    return OwnMethod(name, "the authors' own", description, partial(_run, function, name), function)
+    return OwnMethod(name, OWN_SOURCE, OWN_DESCRIPTION, partial(_run, function, name), function)
 
 
 def failure(method: str, duration_s: float, reason: Notice) -> Vitals:
@@ -125,7 +126,7 @@ def _run(
     duration_s, code = len(samples) / rate_hz, _code(function)
     # One NaN turns a whole filtered signal into NaN, which is the commonest way for a method to fail.
     gaps = " Its samples had a gap, given as NaN." if np.isnan(samples).any() else ""
-    if _CARRIER in _further(function) and (carrier_hz or not _has_default(function, _CARRIER)):
+    if _CARRIER in keywords_of(function) and (carrier_hz or not _has_default(function, _CARRIER)):
         settings[_CARRIER] = carrier_hz
     try:
         # Copies, so that it can change nothing that another method or recording gets.
@@ -191,18 +192,18 @@ def _checked_vitals(vitals: Vitals, duration_s: float) -> Vitals:
     return replace(vitals, duration_s=duration_s)
 
 
-def _further(function: OwnFunction) -> dict[str, Parameter]:
-    """The parameters that can be named, after the first two."""
+def keywords_of(function: OwnFunction, after: int = 2) -> dict[str, Parameter]:
+    """The parameters that can be named, after the first few."""
     try:
         parameters = signature(function, eval_str=True).parameters
     except Exception:  # an annotation can be any text
         parameters = signature(function).parameters
-    first = [name for name, one in parameters.items() if one.kind in _POSITIONAL][:2]
+    first = [name for name, one in parameters.items() if one.kind in _POSITIONAL][:after]
     return {name: one for name, one in parameters.items() if name not in first and one.kind in _NAMED}
 
 
 def _has_default(function: OwnFunction, name: str) -> bool:
-    return _further(function)[name].default is not Parameter.empty
+    return keywords_of(function)[name].default is not Parameter.empty
 
 
 def _type_of(parameter: Parameter | None) -> Any:

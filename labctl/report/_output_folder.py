@@ -3,13 +3,10 @@
 import hashlib
 import itertools
 import json
-import os
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from pathlib import Path
 
-from labctl._errors import LabctlError, unwritable
-from labctl._names import make_folder
+from labctl._write_whole import drafting, place_bytes, put_in_place
 
 PAGE = "report.html"
 CACHE = ".cache"
@@ -17,36 +14,22 @@ _LEDGER = f"{CACHE}/written.json"
 STAMP = f"{CACHE}/made_from.txt"
 
 
-def replace_file(path: Path, content: bytes) -> None:
-    """Whole or not at all."""
-    draft = path.with_name(f"{path.name}.{os.getpid()}.part")
-    try:
-        make_folder(path.parent)
-        draft.write_bytes(content)
-        draft.replace(path)
-    except PermissionError:
-        raise LabctlError(
-            f"Cannot write {path}. Close the program that has it open, or pass --out another folder."
-        ) from None
-    except OSError as error:
-        raise unwritable(path, error) from None
-    finally:
-        with suppress(OSError):
-            draft.unlink()
-
-
 def publish(files: Mapping[str, bytes], out: Path) -> Path:
     """Write to ``out``, or to ``out-2`` and so on if that would cost someone's own file."""
-    folder = next(one for one in _choices(out) if _is_free(one, files))
-    ours = _written(folder)
-    new = {name: _digest(content) for name, content in files.items()}
-    # Both generations are noted first, so that an interruption leaves no file that looks foreign.
-    replace_file(folder / _LEDGER, json.dumps([*ours.items(), *new.items()]).encode())
-    for name, content in files.items():
-        replace_file(folder / name, content)
-    for name in ours.keys() - new.keys():
-        (folder / name).unlink()
-    replace_file(folder / _LEDGER, json.dumps(list(new.items())).encode())
+    with drafting(out / _LEDGER) as draft:
+        folder = next(one for one in _choices(out) if _is_free(one, files))
+        ours = _written(folder)
+        new = {name: _digest(content) for name, content in files.items()}
+        moves = {}
+        # The page goes first and comes last, so that it never stands beside tables that are not its own.
+        for number, name in enumerate(sorted(files, key=lambda name: name == PAGE)):
+            (draft / str(number)).write_bytes(files[name])
+            moves[draft / str(number)] = folder / name
+        old = [folder / name for name in sorted(ours, key=lambda name: name != PAGE)]
+        # Both generations are noted first, so that an interruption leaves no file that looks foreign.
+        place_bytes(json.dumps([*ours.items(), *new.items()]).encode(), draft, folder / _LEDGER)
+        put_in_place(moves, draft, replacing=old)
+        place_bytes(json.dumps(list(new.items())).encode(), draft, folder / _LEDGER)
     return folder
 
 

@@ -4,10 +4,10 @@ import tempfile
 from pathlib import Path
 
 from labctl._errors import LabctlError
-from labctl._names import fresh_file
+from labctl._write_whole import drafting, free_name, place_bytes
 from labctl.review.edits import History
 from labctl.review.places import FOLDER_VARIABLE, own_files, reviews_folder
-from labctl.review.record import Events, Fingerprint, Record, write
+from labctl.review.record import Events, Fingerprint, Record, as_bytes
 from labctl.review.stored import find_history
 
 
@@ -25,11 +25,11 @@ class ReviewFile:
             if not restart:
                 raise
             found = None
-        if found and self._folder is None:
-            self.path = found[0].absolute()  # a renamed channel keeps its one file
+        if found and self._folder in (None, found[0].parent):
+            self.path = found[0].absolute()  # the samples keep their one file, wherever they have been
         if restart and self.path.exists():
             self.check_writable()
-            self.path.replace(fresh_file(self.path.with_suffix(".old")))
+            self.path.replace(free_name(self.path.with_suffix(".old")))
         self._known = self._content()
         return found[1] if found else None
 
@@ -38,27 +38,30 @@ class ReviewFile:
             self.path.parent.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=self.path.parent).close()
         except OSError as error:
-            raise self._refusal(error) from None
+            raise self._refusal(error.strerror) from None
 
     def write(self, record: Record) -> None:
+        content = as_bytes(record)
         try:
-            if self._content() not in (self._known, None):
-                raise LabctlError(
-                    f"{self.path} was changed by another window or script, so this edit was not made. "
-                    "Open the review again."
-                )
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-            write(record, self.path)
-            self._known = self._content()
-        except OSError as error:
-            raise self._refusal(error) from None
+            with drafting(self.path) as draft:
+                if unchanged := self._content() in (self._known, None):
+                    place_bytes(content, draft, self.path)
+        except LabctlError as error:
+            cause = error.__context__
+            raise self._refusal(cause.strerror if isinstance(cause, OSError) else str(error)) from None
+        if not unchanged:
+            raise LabctlError(
+                f"{self.path} was changed by another window or script, so this edit was not made. "
+                "Open the review again."
+            )
+        self._known = content
 
     def _content(self) -> bytes | None:
         return self.path.read_bytes() if self.path.is_file() else None
 
-    def _refusal(self, error: OSError) -> LabctlError:
+    def _refusal(self, cause: str | None) -> LabctlError:
         return LabctlError(
-            f"The review cannot be saved in {self.path.parent}: {error.strerror}. Keep reviews in another "
+            f"The review cannot be saved in {self.path.parent}: {cause}. Keep reviews in another "
             "folder with --reviews DIR (reviews= in Python), and give analyze, report and export the same, "
             f"or set {FOLDER_VARIABLE} once for all."
         )

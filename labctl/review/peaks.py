@@ -78,14 +78,18 @@ class Waveform:
         near_s = middles_s[abs(middles_s - time_s) <= max(reach_s, REACH_S["belt"])]
         return float(near_s[np.argmin(abs(near_s - time_s))]) if len(near_s) else time_s
 
-    def likeness(self, beats_s: Floats) -> tuple[Floats, Floats]:
-        """Up to 1, in shape and size: how like the usual beat nearby each is, and how like its own kind."""
+    def shapes(self, beats_s: Floats) -> Floats:
+        """A row for each beat."""
         step = max(1, self._reach // 10)
         shapes = around(self._timed, self.index(beats_s), self._reach, self._reach)[:, ::step].astype(float)
-        shapes -= shapes.mean(axis=1, keepdims=True)
+        return np.asarray(shapes - shapes.mean(axis=1, keepdims=True))
+
+    def likeness(self, beats_s: Floats) -> tuple[Floats, Floats]:
+        """Up to 1, in shape and size: how like the usual beat nearby each is, and how like its own kind."""
+        shapes = self.shapes(beats_s)
         blocks = np.array_split(shapes, max(1, len(shapes) // 30))
         usual = np.repeat([np.median(block, axis=0) for block in blocks], list(map(len, blocks)), axis=0)
-        to_usual = 2 * np.sum(shapes * usual, axis=1) / (np.sum(shapes**2 + usual**2, axis=1) + 1e-300)
+        to_usual = resemblance(shapes, usual)
         to_kind, unusual = to_usual.copy(), to_usual < ORDINARY
         if unusual.any():
             to_kind[unusual] = likeness(shapes[unusual], size_matters=True)
@@ -107,6 +111,11 @@ class Waveform:
     @cached_property
     def _slope(self) -> Floats:
         return np.nan_to_num(abs(np.gradient(self.samples))) if self.kind == "ecg" else self._timed
+
+
+def resemblance(shapes: Floats, others: Floats) -> Floats:
+    """Up to 1, in shape and size."""
+    return np.asarray(2 * np.sum(shapes * others, axis=1) / (np.sum(shapes**2 + others**2, axis=1) + 1e-300))
 
 
 def _highest(samples: Floats) -> tuple[float, float]:

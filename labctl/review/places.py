@@ -28,9 +28,13 @@ def related_files(data: Path, folder: Path | None) -> list[Path]:
     found = _starting(_beside(data))
     if folder is None:
         return found
-    # Data that have moved, or whose drive has a new letter, are still found by their name.
-    start = f"{folder / _label(data)}."
-    return [*(_starting(f"{start}{_tag(data)}.") or _starting(start)), *found]
+    # Data that have moved, or whose drive has a new letter, have another tag.
+    return [*_starting(f"{folder / _label(data)}."), *found]
+
+
+def candidate_files(data: Path, folder: Path | None) -> list[Path]:
+    """Those, and all others in the folder of reviews, since the data may also have been renamed."""
+    return [*(_starting(f"{folder}{os.sep}") if folder else ()), *_starting(_beside(data))]
 
 
 def _beside(data: Path) -> str:

@@ -10,7 +10,6 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from labctl._arrays import Samples
 from labctl._errors import LabctlError
-from labctl.sessions.journal import write_whole
 
 FORMAT_VERSION = 1
 AFRESH = "Pass --no-review to ignore it, or begin again with labctl review --restart, which keeps a copy."
@@ -86,6 +85,11 @@ class Step(_Part):
     by: Literal["window", "script"]
     at: str = ""
     after_radar: bool = False
+    joined: bool = False
+    """Whether it was made in one go with the step before, and so is undone with it."""
+    doubts: int | None = None
+    doubts_visited: int | None = None
+    """Of an approval in the window: the doubtful places that there were, and those that were on screen."""
 
 
 class Record(_Part):
@@ -93,6 +97,7 @@ class Record(_Part):
     format_version: int
     labctl_version: str
     kind: str
+    begun: str = ""
     beats: Detected | None
     breaths: Detected | None
     steps: list[Step]
@@ -138,6 +143,5 @@ def damaged(path: Path) -> LabctlError:
     return LabctlError(f"The review {path} is damaged. Restore it from a copy. {AFRESH}")
 
 
-def write(record: Record, path: Path) -> None:
-    """The file is replaced in one step, so a crash leaves the old review or the new one."""
-    write_whole(path, record.model_dump(exclude_unset=True))
+def as_bytes(record: Record) -> bytes:
+    return json.dumps(record.model_dump(exclude_unset=True), indent=2).encode() + b"\n"

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import cached_property
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, Literal
 
@@ -21,6 +23,7 @@ from labctl.methods.choice import MethodChoice
 from labctl.processing._checks import is_number
 from labctl.processing._hrv import hrv
 from labctl.processing._vitals import Rhythm, Vitals, build_vitals
+from labctl.review.alike import beats_like
 from labctl.review.doubts import Doubt, find_doubts
 from labctl.review.edits import Exclusion, History, Marks, State, overlapping
 from labctl.review.file import ReviewFile
@@ -34,7 +37,7 @@ NEAR_S: dict[Events, float] = {"beats": 0.25, "breaths": 1.5}
 CLOSEST_S: dict[Events, float] = {"beats": 0.05, "breaths": 0.3}
 SAME_PEAK_S: dict[Events, float] = {"beats": 0.008, "breaths": 0.4}
 LONGEST_REASON = 200
-_OF_THE_METHODS = ("method", "settings", "normal_to_normal", "calibration")
+_OF_THE_METHODS = ("method", "settings", "normal_to_normal", "calibration", "model", "time_limit_s")
 
 
 def open_review(path: str | Path | Session, **keywords: Any) -> Review:
@@ -74,6 +77,7 @@ class Review:
                 format_version=FORMAT_VERSION,
                 labctl_version=__version__,
                 kind=signals.whole.kind,
+                begun=_now(),
                 beats=None,
                 breaths=None,
                 # What has been seen stays seen.
@@ -181,6 +185,20 @@ class Review:
         if bool(ectopic) != (at_s in self.ectopic_times_s):
             self._take("ectopic" if ectopic else "normal", time_s=at_s)
 
+    def mark_ectopic_like(self, time_s: float) -> Floats:
+        """Mark this beat, and every other that is as early or has its odd shape. One undo takes all back.
+
+        Returns the times of those that were not marked before.
+        """
+        marks = self._marks("beats")
+        alike = beats_like(
+            marks, self._signals.waveforms.get("beats"), marks.nearest(self._named("beats", time_s))
+        )
+        times_s = marks.times_s[alike & ~marks.ectopic]
+        steps = [{"time_s": float(at_s), "joined": n > 0} for n, at_s in enumerate(times_s)]
+        self._take_all("ectopic", steps)
+        return times_s
+
     def add_breath(self, time_s: float, *, snap: bool = True) -> float:
         return self._add("breaths", time_s, snap)
 
@@ -223,19 +241,26 @@ class Review:
 
     def undo(self) -> bool:
         """Take back the last edit, also one from an earlier day. False if there is none."""
-        if possible := bool(self._history.done):
-            self._take("undo")
-        return possible
+        done = self._history.done
+        joined = len(list(takewhile(lambda step: step.joined, reversed(done))))
+        self._take_all("undo", [{}] * min(1 + joined, len(done)))
+        return bool(done)
 
     def redo(self) -> bool:
-        if possible := bool(self._history.undone):
-            self._take("redo")
-        return possible
+        undone = self._history.undone
+        joined = len(list(takewhile(lambda step: step.joined, reversed(undone[:-1]))))
+        self._take_all("redo", [{}] * min(1 + joined, len(undone)))
+        return bool(undone)
 
     def save(self) -> Path:
         """Approve the reference as it stands, with or without edits. Returns the review's file."""
-        if not self.approved or self._history.decisions[-1].by != self._by or not self.path.exists():
-            self._take("approve")
+        return self._approve()
+
+    def _approve(self, **visits: int) -> Path:
+        last = self._history.decisions[-1] if self.approved else None
+        saw_more = last and visits.get("doubts_visited", 0) > (last.doubts_visited or 0)
+        if last is None or last.by != self._by or saw_more or not self.path.exists():
+            self._take("approve", **visits)
         return self.path
 
     def _note_radar_shown(self) -> None:
@@ -296,11 +321,16 @@ class Review:
         return to_s
 
     def _take(self, action: Action, **details: Any) -> None:
-        """A step that cannot be saved is not taken."""
-        record, now = self._history.record, datetime.now(UTC).isoformat(timespec="seconds")
-        details |= {"after_radar": True} if self._history.radar_shown else {}
-        step = Step(action=action, **details, by=self._by, at=now)
-        history = History.of(record.model_copy(update={"steps": [*record.steps, step]}))
+        self._take_all(action, [details])
+
+    def _take_all(self, action: Action, each: Sequence[dict[str, Any]]) -> None:
+        """Steps that cannot be saved are not taken."""
+        if not each:
+            return
+        record = self._history.record
+        late: dict[str, Any] = {"after_radar": True} if self._history.radar_shown else {}
+        steps = [Step(action=action, **details, **late, by=self._by, at=_now()) for details in each]
+        history = History.of(record.model_copy(update={"steps": [*record.steps, *steps]}))
         self._file.write(history.record)
         self._history = history
 
@@ -314,6 +344,10 @@ def _reference(given: Given, options: Options) -> Reference:
     raise LabctlError(
         "This recording has no ECG, pulse, list of beats or belt. Name its file with --reference."
     )
+
+
+def _now() -> str:
+    return datetime.now(UTC).isoformat(timespec="milliseconds")
 
 
 def _seconds(name: str, value: Any) -> float:

@@ -1,8 +1,11 @@
 """Finds the reviews of a measurement's references, and applies them."""
 
 import hashlib
+import re
 from collections.abc import Callable
 from dataclasses import replace
+from datetime import UTC, datetime
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +16,8 @@ from labctl.measurement.options import Options
 from labctl.measurement.reference import Corrections, Reference
 from labctl.measurement.tracks import BeatList
 from labctl.review.edits import History
-from labctl.review.places import own_files, related_files, reviews_folder
-from labctl.review.record import AFRESH, Events, Fingerprint, Step, damaged, parse, write
+from labctl.review.places import candidate_files, own_files, related_files, reviews_folder
+from labctl.review.record import AFRESH, Events, Fingerprint, Record, Step, as_bytes, damaged, parse
 from labctl.review.summary import notice, summarise
 
 
@@ -24,9 +27,11 @@ def correct(measurement: Measurement) -> Measurement:
 
     def corrected(reference: Reference) -> Reference:
         found = _stored(reference, measurement.options)
-        if found is None or not (found[1].done or found[1].approved):
+        if found is None:
             return reference
         files.append(found[0])
+        if not (found[1].done or found[1].approved):
+            return reference
         return replace(reference, corrections=_corrections(found[1]))
 
     references = tuple(map(corrected, measurement.references))
@@ -59,7 +64,8 @@ def carry_reviews(measurement: Measurement, load_copy: Callable[[], Measurement]
         steps = [
             Step(**step.model_dump(exclude_unset=True, exclude={"at", "reason"})) for step in record.steps
         ]
-        write(record.model_copy(update={"steps": steps}), own_files(copy.path, copy.name, None)[0])
+        content = as_bytes(record.model_copy(update={"steps": steps, "begun": ""}))
+        own_files(copy.path, copy.name, None)[0].write_bytes(content)
     return True
 
 
@@ -69,7 +75,7 @@ def _stored(reference: Reference, options: Options) -> tuple[Path, History] | No
     folder = reviews_folder(options.reviews)
     if options.reviews and not options.reviews.is_dir():
         raise LabctlError(f"There is no folder of reviews at {folder}. Check --reviews.")
-    if reference.path is None or reference.kind == "rates" or not related_files(reference.path, folder):
+    if reference.path is None or reference.kind == "rates" or not candidate_files(reference.path, folder):
         return None
     signals = fingerprints(reference)
     return find_history(reference.path, reference.name, signals, folder) if signals else None
@@ -110,45 +116,63 @@ def fingerprints(reference: Reference) -> dict[Events, Fingerprint]:
 def find_history(
     data: Path, channel: str, signals: dict[Events, Fingerprint], folder: Path | None
 ) -> tuple[Path, History] | None:
-    """The review of these samples, and its file. A channel keeps its review if it is renamed."""
-    own, checksum = own_files(data, channel, folder), next(iter(signals.values())).sha256
-    for path in sorted(
-        related_files(data, folder), key=lambda path: (path.parent != folder, path not in own)
-    ):
-        content = _content(path)
-        if path not in own and checksum.encode() not in content:
+    """The latest review of these samples, and its file, whatever their file or channel is now called."""
+    own, (first, wanted) = own_files(data, channel, folder), next(iter(signals.items()))
+    matching, stale = [], []
+    for path in candidate_files(data, folder):
+        if path not in own and wanted.sha256 not in _checksums(path, path.stat().st_mtime_ns):
             continue
-        record = parse(content, path)
-        if path not in own and (record.beats is not None) != ("beats" in signals):
-            continue  # the belt's checksum, in the review of another channel
-        for of, signal in signals.items():
-            if (before := getattr(record, of)) and before.signal.sha256 != signal.sha256:
-                count = before.signal.samples
-                how = (
-                    f"{count} samples then, {signal.samples} now"
-                    if count != signal.samples
-                    else "other values"
-                )
-                raise LabctlError(
-                    f"The review {path} is refused: the {'belt' if of == 'breaths' else 'reference'}'s "
-                    f"samples have changed since it was made ({how}). Restore the data. {AFRESH}"
-                )
-        try:
-            history = History.of(record.retimed(signals))
-        except (ValueError, LookupError):
-            raise damaged(path) from None
-        if next(iter(signals)) not in history.state.marks:
+        record = parse(_content(path), path)
+        if (named := record.beats or record.breaths) is None or (
+            path in own and getattr(record, first) is None
+        ):
             raise damaged(path)
-        return path, history
-    return None
+        if named.signal.sha256 == wanted.sha256:
+            matching.append((path, record))
+        elif path in own:
+            stale.append((path, record))
+    if not any(path.parent == folder for path, _ in matching):
+        matching = stale or matching  # which is then refused
+    if not matching:
+        return None
+    # Earlier releases left one file for each place that the data had been in.
+    path, record = max(matching, key=lambda found: (*_last_touched(*found), found[0].parent == folder))
+    _check_samples(path, record, signals)
+    try:
+        return path, History.of(record.retimed(signals))
+    except (ValueError, LookupError):
+        raise damaged(path) from None
+
+
+@lru_cache(10_000)
+def _checksums(path: Path, changed_ns: int) -> set[str]:
+    return {found.decode() for found in re.findall(rb'"([0-9a-f]{64})"', _content(path))}
+
+
+def _last_touched(path: Path, record: Record) -> tuple[str, int]:
+    dates = [date for date in (record.begun, *(step.at for step in record.steps)) if date]
+    changed = datetime.fromtimestamp(path.stat().st_mtime, UTC).isoformat(timespec="milliseconds")
+    return max(dates, default=changed), len(record.steps)
+
+
+def _check_samples(path: Path, record: Record, signals: dict[Events, Fingerprint]) -> None:
+    for of, signal in signals.items():
+        if (before := getattr(record, of)) and before.signal.sha256 != signal.sha256:
+            count = before.signal.samples
+            how = f"{count} samples then, {signal.samples} now" if count != signal.samples else "other values"
+            raise LabctlError(
+                f"The review {path} is refused: the {'belt' if of == 'breaths' else 'reference'}'s "
+                f"samples have changed since it was made ({how}). Restore the data. {AFRESH}"
+            )
 
 
 def review_fingerprint(path: Path, options: Options) -> str:
-    """Changes whenever a review that this recording may use does. It reads no samples."""
+    """Changes whenever a review appears that this recording may use. It reads no samples."""
     digest, folder = hashlib.sha256(), reviews_folder(options.reviews)
     for data in (path, options.reference) if options.review else ():
         for file in related_files(data, folder) if isinstance(data, Path) else ():
-            digest.update(_content(file))
+            # In the folder, many subjects' reviews have like names. The one in use is among the files read.
+            digest.update(file.name.encode(errors="replace") if file.parent == folder else _content(file))
     return digest.hexdigest()
 
 

@@ -35,6 +35,8 @@ def summarise(history: History) -> dict[str, Any]:
         "kind": history.record.kind,
         "approved": history.approved,
         "in_window": history.approved and decisions[-1].by == "window",
+        "doubts": decisions[-1].doubts if history.approved else None,
+        "doubts_visited": decisions[-1].doubts_visited if history.approved else None,
         **counts,
         "excluded_count": len(state.left_out),
         "excluded_s": float(sum(end_s - start_s for start_s, end_s in state.left_out)),
@@ -92,8 +94,13 @@ def methods_text(each: Sequence[Sequence[Summary]], recordings: int) -> str:
         return "The reference's beats were not corrected by hand."
     seen = sum(all(summary["in_window"] for summary in own) for own in each)
     approved = sum(all(summary["approved"] for summary in own) for own in each)
+    visits = [[(one["doubts_visited"], one["doubts"]) for one in own] for own in each]
+    inspected = sum(
+        all(doubts is not None and visited == doubts for visited, doubts in own) for own in visits
+    )
     groups = {
-        "inspected on screen and approved": seen,
+        "inspected on screen and approved": inspected,
+        "approved on screen with no record of a visit to every doubtful place": seen - inspected,
         "approved through a script": approved - seen,
         "edited, but not yet approved,": len(each) - approved,
         "not reviewed": recordings - len(each),
@@ -101,6 +108,12 @@ def methods_text(each: Sequence[Sequence[Summary]], recordings: int) -> str:
     first, *others = (f"{words} in {count}" for words, count in groups.items() if count > 0)
     total = totals(summary for own in each for summary in own)
     text = [", and ".join([f"The reference was {first} of {_some(recordings, 'recording')}", *others]) + "."]
+    counted = [pair for own in visits for pair in own if pair[1]]
+    if counted:
+        visited, doubts = map(sum, zip(*counted, strict=True))
+        text += [
+            f"Of the {_some(doubts, 'place')} that labctl marked as doubtful, {visited} {'was' if visited == 1 else 'were'} visited."
+        ]
     text += [f"Corrections: {changes(total)}." if changes(total) else "Nothing was changed."]
     if total["excluded_count"]:
         text += ["Excluded stretches were left out for every method."]

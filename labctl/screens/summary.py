@@ -8,8 +8,8 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from labctl._names import fresh_file
 from labctl._notice import as_notice
+from labctl._write_whole import new_files
 from labctl.analysis._result import Analysis
 from labctl.report._format import MISSING, csv_bytes, plain
 from labctl.report._tables.analysis import footnotes, heading, tables
@@ -51,11 +51,7 @@ def save(analysis: Analysis, out_dir: Path) -> list[Path]:
     if len(analysis._leading) > 1:
         files["pooled.csv"] = csv_bytes(analysis.pooled)
     files["validation.png"] = rendered(overview(analysis), "png")
-    paths = []
-    for name, content in files.items():
-        paths.append(fresh_file(out_dir / name))
-        paths[-1].write_bytes(content)
-    return paths
+    return new_files(out_dir, files)
 
 
 def print_saved(paths: Iterable[Path]) -> None:

@@ -1,6 +1,12 @@
-"""Which recordings make up a study: a folder of sessions, or the rows of a manifest."""
+"""Many recordings as one study: their list, their folds, and the cache of their results."""
 
-from labctl.study.entry import Entry
-from labctl.study.recordings import find_entries, is_study, one_entry
+from typing import TYPE_CHECKING
 
-__all__ = ["Entry", "find_entries", "is_study", "one_entry"]
+from labctl._late import late_names
+
+__all__ = ["Example", "Examples", "open_study"]
+
+if TYPE_CHECKING:
+    from labctl.study.examples import Example, Examples, open_study
+else:
+    __getattr__, __dir__ = late_names(__name__, {".examples": __all__})

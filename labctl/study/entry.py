@@ -21,6 +21,8 @@ EXCLUSIONS = {
     "journal_lost": "journal lost",
     "damaged": "stored data damaged",
     "bad_row": "mistake in its row of the manifest",
+    "attachment_changed": "the attached radar's file has changed",
+    "radar_not_named": "the radar's column is not named",
     "unreadable": "could not be opened or analysed",
 }
 """The codes, with their words in the flow table."""
@@ -57,9 +59,9 @@ def of_study(code: str, words: str) -> Notice:
     return Notice(code, "study", words)
 
 
-def damage_of(session: Session) -> Notice | None:
-    """Reads every sample."""
-    if not session.damage:
+def damage_of(entry: Entry) -> Notice | None:
+    """Reads every sample that labctl stored."""
+    if not ((session := entry.session) and session.damage):
         return None
     return excluded("damaged", f"Damaged: {'; '.join(session.damage)}. Restore it from a copy.")
 
@@ -81,6 +83,11 @@ def entry_at(path: Path, label: str) -> Entry:
         session=session,
         exclusion=as_notice(session.exclusion) if session.exclusion else None,
     )
+
+
+def subject_in(entry: Entry, seat: int | None) -> str:
+    """A recording has one subject code, which is the nearest subject's."""
+    return f"{entry.subject} (person {seat + 1})" if seat else entry.subject
 
 
 def subject_order(code: str) -> tuple[int, str]:

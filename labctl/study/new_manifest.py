@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from labctl._errors import LabctlError
-from labctl._names import fresh_file
+from labctl._write_whole import new_file
 from labctl.measurement.options import OPTIONS, Options
 from labctl.study.earlier_manifest import EarlierManifest, earlier_manifest
 from labctl.study.file_names import labels
@@ -66,11 +66,11 @@ def write_manifest(
         if not answer:
             unanswered.append(question)
     if earlier is None:
-        path = _written(folder, manifest_bytes(rows, _COLUMNS, _LAST))
+        path = new_file(folder / MANIFEST, manifest_bytes(rows, _COLUMNS, _LAST))
     elif rows == earlier.rows:
         path = folder / MANIFEST
     else:
-        path = _written(folder, manifest_bytes(rows, list(earlier.titles), like=earlier))
+        path = new_file(folder / MANIFEST, manifest_bytes(rows, list(earlier.titles), like=earlier))
     kept = len(earlier.rows) if earlier else 0
     whole = {_cell(radar.path) for radar, reference in pairing.pairs if radar.complete and not reference}
     complete = sum(row["file"] in whole for row in rows[kept:])
@@ -94,16 +94,6 @@ def _rows(folder: Path, pairing: Pairing, options: Options) -> list[dict[str, st
             row |= guessed | {key: cell for key, cell in cells if compared or not key.startswith("ref")}
         rows.append(row)
     return rows
-
-
-def _written(folder: Path, content: bytes) -> Path:
-    path = fresh_file(folder / MANIFEST)
-    try:
-        path.write_bytes(content)
-    except OSError as error:
-        path.unlink()
-        raise LabctlError(f"{path} cannot be written: {error.strerror}. Free some space.") from None
-    return path
 
 
 def _cell(path: Path) -> str:

@@ -6,9 +6,11 @@ from pathlib import Path
 from labctl._decode import decode
 from labctl._errors import LabctlError
 from labctl._notice import Notice
+from labctl._write_whole import is_draft
 from labctl.measurement.options import Options
+from labctl.review.places import reviews_folder
 from labctl.sessions import find_sessions
-from labctl.study.entry import Entry, entry_at, excluded, of_study
+from labctl.study.entry import Entry, damage_of, entry_at, excluded, of_study
 from labctl.study.manifest import MANIFEST, is_header, read_manifest
 from labctl.study.personal import holds_names, is_personal
 from labctl.study.shared_folder import check_shared, is_shared
@@ -37,6 +39,10 @@ def find_entries(source: Path, common: Options | None = None) -> tuple[list[Entr
     """
     if not source.exists():
         raise LabctlError(f"There is no folder or manifest at {source}. Check the name.")
+    if is_draft(source.resolve()) or (is_shared(source) and not (source / MANIFEST).is_file()):
+        raise LabctlError(
+            f"{source} is what an interrupted export left, and no whole study. Export it again."
+        )
     sessions = _sessions(source) if source.is_dir() else []
     manifest = source / MANIFEST if source.is_dir() else source
     notices: list[str] = []
@@ -59,6 +65,14 @@ def find_entries(source: Path, common: Options | None = None) -> tuple[list[Entr
     return _without_copies(_without_personal_factors(entries, notices)), notices
 
 
+def open_entries(source: Path, *, review: bool, reviews: str | Path | None) -> tuple[list[Entry], list[str]]:
+    """As ``find_entries``, for work that may be done in another process, with its own working folder."""
+    common = Options(review=review, reviews=reviews)  # type: ignore[arg-type]
+    if (folder := reviews_folder(common.reviews)) and folder.is_dir():
+        common = replace(common, reviews=folder.absolute())
+    return find_entries(source.absolute() if source.exists() else source, common)
+
+
 def one_entry(path: Path, options: Options) -> Entry:
     """A session or a file as a study of its own."""
     if not path.exists():
@@ -71,7 +85,8 @@ def _sessions(folder: Path) -> list[Path]:
     return [
         path
         for path in find_sessions(folder)
-        if not any(is_shared(folder / parent) for parent in path.relative_to(folder).parents[:-1])
+        if not is_draft(path.relative_to(folder))
+        and not any(is_shared(folder / parent) for parent in path.relative_to(folder).parents[:-1])
     ]
 
 
@@ -103,6 +118,6 @@ def _without_copies(entries: list[Entry]) -> list[Entry]:
             copies.setdefault((origin, repr(entry.options)), []).append(entry)
     spare: dict[Entry, Notice] = {}
     for group in (group for group in copies.values() if group[1:]):
-        kept = next((one for one in group if not (one.session and one.session.damage)), group[0])
+        kept = next((one for one in group if not damage_of(one)), group[0])
         spare |= {one: excluded("copy", f"A copy of {kept.label}.") for one in group if one is not kept}
     return [replace(entry, exclusion=spare[entry]) if entry in spare else entry for entry in entries]

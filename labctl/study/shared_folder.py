@@ -3,8 +3,8 @@
 import json
 from pathlib import Path
 
+from labctl._checksum import file_digest
 from labctl._errors import LabctlError
-from labctl.measurement.files_read import file_digest
 from labctl.study.entry import of_study
 
 FORMAT = "labctl-study"

@@ -13,7 +13,7 @@ from labctl import LabctlError
 from labctl.analysis import export
 from labctl.report._tables.study import all_tables
 from labctl.sessions import Take, add_verdict
-from labctl.study import find_entries
+from labctl.study.recordings import find_entries
 from tests.analysis.made import record
 from tests.report.quick import examined, methods_of, save_manifest, save_pair
 
@@ -117,3 +117,47 @@ def test_a_changed_or_newer_study_says_so(tmp_path):
     (folder / "study.json").write_text(json.dumps({"format": "labctl-study", "format_version": 2}), "utf-8")
     with pytest.raises(LabctlError, match="Upgrade labctl"):
         find_entries(folder)
+
+
+def test_factors_keep_their_levels_and_identifiers_are_held_back(tmp_path):
+    titles = "file,subject,condition,group,orientation,sweep,age,id,nhs,recorded_on,geb,proband"
+    rows = []
+    for n, (group, side) in enumerate(
+        zip(["control"] * 2 + ["patient"], ["front", "back", "left"], strict=True)
+    ):
+        save_pair(tmp_path, f"r{n}", n, 12)
+        numbers = f"{2400 + 100 * n},{30 + n},{17 + n},{4857773456 + n},{20260312 + n},{120384 + n}"
+        rows.append(
+            f"r{n}.npz,{group}0{n},{group} at rest,{group},{side},{numbers},{['Ada', 'Alan', 'Grace'][n]}"
+        )
+    save_manifest(tmp_path, f"{titles},reference", *(f"{row},r{n}_ecg.npz" for n, row in enumerate(rows)))
+    result = export(tmp_path, "share", out=tmp_path / "out")
+    told = {notice.code: notice for notice in result.notices}
+    shared = pd.read_csv(tmp_path / "out/manifest.csv")
+    assert "id, nhs, recorded_on, geb, proband." in told["held_back"]
+    assert not {"id", "nhs", "recorded_on", "geb", "proband"} & set(shared)
+    assert all(column in told["labels_kept"] for column in shared)
+    ours, theirs = (
+        examined(folder, lambda signal, rate_hz: 70).table for folder in (tmp_path, tmp_path / "out")
+    )
+    pd.testing.assert_frame_equal(
+        *(one[theirs.columns.drop(["recording", "subject"])] for one in (ours, theirs))
+    )
+    assert {"condition", "group", "orientation", "sweep", "age"} <= set(theirs)
+    (kept,) = export(tmp_path, "share", out=tmp_path / "kept", keep=["ID"]).paths
+    assert pd.read_csv(kept / "manifest.csv")["id"].tolist() == [17, 18, 19]
+
+
+def test_nothing_is_at_the_place_of_a_share_until_it_is_whole(tmp_path, monkeypatch):
+    record(tmp_path / "study", [("breathe", "breathe", 5)])
+
+    def killed(folder):
+        assert not (tmp_path / "study/pub").exists() and len(find_entries(tmp_path / "study")[0]) == 1
+        with pytest.raises(LabctlError, match="interrupted export"):
+            find_entries(folder)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("labctl.export.share.write_checksums", killed)
+    with pytest.raises(KeyboardInterrupt):
+        export(tmp_path / "study", "share", out=tmp_path / "study/pub")
+    assert len([*(tmp_path / "study").iterdir()]) == 1

@@ -10,27 +10,38 @@ import numpy as np
 from instruments.sim import Subject
 from labctl.measurement.options import Options
 from labctl.methods.choice import MethodChoice
-from labctl.report._results.cache import findings_of
-from labctl.report._results.study import gather
+from labctl.report._results.examine import examine
 from labctl.report._tables.study import all_tables
 from labctl.report._text.methods import methods_section
+from labctl.study.cache import Cache
 from labctl.study.recordings import find_entries
+from labctl.study.training import train
 from tests.analysis.made import observe
 
 
-def examined(source, method="auto", settings=None, normal_to_normal=False, **options):
-    choice = MethodChoice.of(method, settings, normal_to_normal)
+def examined(
+    source,
+    method="auto",
+    settings=None,
+    normal_to_normal=False,
+    *,
+    tune=None,
+    model=None,
+    cache=None,
+    **options,
+):
+    choice = MethodChoice.of(method, settings, normal_to_normal, model=model, to_train=True, tune=tune)
     entries, notices = find_entries(source, Options(**options))
-    folder = (source if source.is_dir() else source.parent) / ".cache"
+    cache = Cache(cache or (source if source.is_dir() else source.parent) / ".cache", entries)
+    training = train(entries, choice, tune or {}, cache, folds=None, on_all=False, status=None)
     with (
         patch("labctl.report._figures.recording.overview.detail"),
         patch("labctl.report._figures.style.rendered") as drawn,
     ):
         drawn.return_value = b"<svg/>"
-        findings = findings_of(entries, choice, folder, 1, lambda done, total: None)
-    study = gather("study", choice, entries, findings.each)
-    vars(study).update(reused=findings.reused, told=notices)
-    return study
+        found = examine("study", entries, choice, cache, training=training, jobs=1)
+    vars(found.study).update(reused=found.reused, told=notices)
+    return found.study
 
 
 tables_of = cache(all_tables)

@@ -233,7 +233,7 @@ def test_a_read_only_folder_keeps_its_reviews_elsewhere(file, tmp_path, monkeypa
 
     review = open_review(file)
     with monkeypatch.context() as patch, pytest.raises(LabctlError, match=r"Read-only.*--reviews DIR"):
-        patch.setattr("labctl.review.file.write", refuse)
+        patch.setattr("labctl.review.file.place_bytes", refuse)
         review.exclude(1, 5, "noise")
     assert not review.excluded
     (other := tmp_path / "S02").mkdir()
@@ -290,3 +290,41 @@ def test_the_methods_text_claims_only_what_was_done(file):
     assert "through a script in 2 of 2" in text and "1 beat removed" in text
     assert not any(word in text for word in ("inspect", "hidden", "xcluded", "ectopic"))
     assert "not corrected" in methods_text([], 3)
+
+
+def test_the_latest_review_follows_its_samples_wherever_they_go(tmp_path):
+    (reviews := tmp_path / "reviews").mkdir()
+    write(first := tmp_path / "a.csv", 20)
+    open_review(first, reviews=reviews).exclude(1, 2, "first")
+    (stored,) = reviews.iterdir()
+    older = stored.read_bytes()
+    (tmp_path / "other").mkdir()
+    moved = first.rename(tmp_path / "other/renamed.csv")
+    open_review(moved, reviews=reviews).exclude(5, 6, "second")
+    moved.rename(first)
+    assert [*reviews.iterdir()] == [stored] and len(open_review(first, reviews=reviews).excluded) == 2
+    # As an earlier release left them: the older one under this place's name, the newer under another's.
+    stored.rename(reviews / "a.csv.00000000.ecg.review.json")
+    stored.write_bytes(older)
+    assert len(open_review(first, reviews=reviews).excluded) == 2
+
+
+@pytest.mark.parametrize("odd_shape", [False, True])
+def test_all_beats_like_one_are_marked_and_undone_in_one_step(tmp_path, odd_shape):
+    """Every fifth beat is a quarter early. With ``odd_shape``, every other one of those is also wide."""
+    beats_s = np.arange(1, 59, 0.8)
+    early = np.arange(len(beats_s)) % 5 == 3
+    beats_s[early] -= 0.2
+    wide = early & (np.arange(len(beats_s)) % 10 == 3) & odd_shape
+    lags = (np.arange(60 * RATE_HZ)[:, None] / RATE_HZ - beats_s) / np.where(wide, 0.035, 0.01)
+    ecg = np.sum(np.where(wide, 2.5, 1) * (1 - lags**2) * np.exp(-(lags**2) / 2), axis=1)
+    np.savez(tmp_path / "a.npz", ecg=ecg + np.random.default_rng(0).normal(0, 0.01, len(ecg)), fs=RATE_HZ)
+    review = open_review(tmp_path / "a.npz")
+    review.exclude(0, 0.5, "start")
+    with pytest.raises(LabctlError, match="neither early nor"):
+        review.mark_ectopic_like(beats_s[10])
+    wanted_s = beats_s[wide if odd_shape else early]
+    assert review.mark_ectopic_like(beats_s[13]) == pytest.approx(wanted_s, abs=0.02)
+    assert review.undo() and not len(review.ectopic_times_s) and review.excluded
+    again = open_review(tmp_path / "a.npz")
+    assert again.redo() and again.ectopic_times_s == pytest.approx(wanted_s, abs=0.02) and not again.redo()

@@ -238,3 +238,18 @@ def test_without_qt_the_command_says_what_to_install():
         [sys.executable, "-c", program, "review", "x"], capture_output=True, text=True, check=False
     )
     assert result.returncode == 2 and "pip install pyqtgraph PySide6-Essentials" in result.stderr
+
+
+def test_a_stray_enter_asks_first_and_the_record_counts_the_visits(qtbot, tmp_path):
+    write(tmp_path / "a.csv", 15)
+    write(tmp_path / "b.csv", spoil=false_beat)
+    (tmp_path / "manifest.csv").write_text("file,subject\na.csv,1\nb.csv,2\n", "utf-8")
+    user = User(qtbot, tmp_path)
+    user.press("Return", "Return")
+    assert "Not visited: 1 of 1" in user.said and not open_review(tmp_path / "b.csv").approved
+    user.press("Return")
+    summary = open_review(tmp_path / "b.csv").summary
+    assert (summary["approved"], summary["doubts"], summary["doubts_visited"]) == (True, 1, 0)
+    assert "inspected" not in methods_text([[summary]], 1)
+    user.press("Space", "Return")
+    assert "inspected" in methods_text([[open_review(tmp_path / "b.csv").summary]], 1)

@@ -1,7 +1,7 @@
 import pytest
 
 from labctl import LabctlError
-from labctl.study import find_entries, is_study
+from labctl.study.recordings import find_entries, is_study
 from tests.report.quick import save_manifest
 
 

@@ -7,8 +7,8 @@ from typer.testing import CliRunner
 from labctl import LabctlError
 from labctl.cli._app import app
 from labctl.measurement.options import Options
-from labctl.study import find_entries
 from labctl.study.new_manifest import write_manifest
+from labctl.study.recordings import find_entries
 
 RADAR, ECG, BOTH, BLANK = (
     "I,Q\n1,2\n3,1\n2,5\n",

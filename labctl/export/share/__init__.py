@@ -1,56 +1,48 @@
 """A whole study as a folder to share. Only what the tables need goes in, so nothing is left to scrub."""
 
-import shutil
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
 from pathlib import Path
 
-from labctl._errors import LabctlError, unwritable
-from labctl._names import fresh_folder
-from labctl.export.share.data import DATA, Copier
-from labctl.export.share.description import README, write_description
+from labctl._errors import LabctlError
+from labctl._errors import unwritable as unwritable
+from labctl._write_whole import drafting, free_name, put_in_place
+from labctl.export.share.data import DATA as DATA
+from labctl.export.share.data import Copier
+from labctl.export.share.description import README as README
+from labctl.export.share.description import write_description
 from labctl.export.share.labels import Labels
-from labctl.study import Entry
-from labctl.study.entry import damage_of, excluded
+from labctl.study.entry import Entry, damage_of, excluded
 from labctl.study.manifest import MANIFEST
 from labctl.study.new_manifest import manifest_bytes
-from labctl.study.shared_folder import CHECKSUMS, DESCRIPTION, write_checksums
+from labctl.study.shared_folder import CHECKSUMS as CHECKSUMS
+from labctl.study.shared_folder import DESCRIPTION, write_checksums
 
 
-def share(source: Path, entries: Sequence[Entry], out: Path | None, notices: list[str]) -> Path:
+def share(
+    source: Path, entries: Sequence[Entry], out: Path | None, keep: Sequence[str], notices: list[str]
+) -> Path:
     home = (source if source.is_dir() else source.parent).resolve()
     out = out or (home.parent if source.is_dir() else home) / "shared-study"
-    try:
-        empty = out.is_dir() and not any(out.iterdir())
-        folder = out if empty else fresh_folder(out.resolve() if out.name in ("", "..") else out)
-        with _emptied_on_failure(folder, keep=empty):
-            _fill(folder, entries, notices)
-    except OSError as error:
-        raise unwritable(out, error) from None
-    return folder
+    out = out.resolve() if out.name in ("", "..") else out
+    labels = Labels(entries, keep)
+    with drafting(out) as draft:
+        _fill(draft, entries, labels, notices)
+        if out.is_dir() and not any(out.iterdir()):
+            # The folder itself stays, since it may be the working one. Without its manifest it is no study.
+            parts = sorted(
+                draft.iterdir(), key=lambda part: (part.name != DESCRIPTION, part.name == MANIFEST)
+            )
+            put_in_place({part: out / part.name for part in parts}, draft)
+        else:
+            put_in_place({draft: (out := free_name(out, folder=True))}, draft)
+    return out
 
 
-@contextmanager
-def _emptied_on_failure(folder: Path, *, keep: bool) -> Iterator[None]:
-    """Half a study must not pass for a whole one."""
-    try:
-        yield
-    except BaseException:
-        shutil.rmtree(folder / DATA, ignore_errors=True)
-        with suppress(OSError):
-            for name in (MANIFEST, DESCRIPTION, README, CHECKSUMS):
-                (folder / name).unlink(missing_ok=True)
-            if not keep:
-                folder.rmdir()
-        raise
-
-
-def _fill(folder: Path, entries: Sequence[Entry], notices: list[str]) -> None:
-    labels = Labels(entries)
+def _fill(folder: Path, entries: Sequence[Entry], labels: Labels, notices: list[str]) -> None:
     copier, rows = Copier(folder, labels), []
     for number, entry in enumerate(entries, 1):
         name = f"R{number:03}"
-        why = entry.exclusion or (damage_of(entry.session) if entry.session else None)
+        why = entry.exclusion or damage_of(entry)
         try:
             row = {} if why else copier.copy(entry, name) | labels.cells(entry)
         except LabctlError as error:
@@ -64,4 +56,4 @@ def _fill(folder: Path, entries: Sequence[Entry], notices: list[str]) -> None:
     (folder / MANIFEST).write_bytes(manifest_bytes(rows, ("file", "subject", "condition"), ("exclude",)))
     write_description(folder, rows, simulated=copier.simulated, reviewed=copier.reviewed)
     write_checksums(folder)
-    notices += [*copier.notices, *labels.notices()]
+    notices += [*copier.notices, *labels.notices(key for row in rows for key in row)]

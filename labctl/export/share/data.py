@@ -18,7 +18,7 @@ from labctl.measurement.reference import Reference
 from labctl.measurement.signals_file import READING_OPTIONS, write_signals
 from labctl.measurement.tracks import BeatList
 from labctl.review.stored import carry_reviews
-from labctl.study import Entry
+from labctl.study.entry import Entry
 
 DATA = "data"
 

@@ -1,38 +1,44 @@
 """A study's labels without its people's names."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
+from labctl._errors import LabctlError
 from labctl._names import spreadsheet_text
 from labctl._notice import Notice
+from labctl.export.share.identifiers import looks_like_an_identifier, name_words
 from labctl.formats._manifest_rows import column_key
 from labctl.measurement.options import is_column
 from labctl.sessions import Factor
-from labctl.study import Entry
-from labctl.study.entry import UNNAMED, subject_order
+from labctl.study.entry import UNNAMED, Entry, subject_order
 from labctl.study.manifest import LABELS
-from labctl.study.personal import is_trait, without_dates_and_places
+from labctl.study.personal import without_dates_and_places
 
 # Anything else may be initials, a year of birth or a hospital's number.
 _CODE = re.compile(r"(?i)(s|p|v|sub|subj|subject|participant|id)?[-_ ]?\d{1,3}")
-_FEWEST_TO_SINGLE_OUT = 3
 _HIDDEN = "X"
 
 
 class Labels:
-    def __init__(self, entries: Sequence[Entry]) -> None:
+    def __init__(self, entries: Sequence[Entry], keep: Sequence[str] = ()) -> None:
+        """``keep`` names the columns to share whatever they look like."""
         subjects = sorted({entry.subject for entry in entries} - {"", UNNAMED}, key=subject_order)
         width = max(2, len(str(len(subjects))))
         self._codes = {name: f"S{n:0{width}}" for n, name in enumerate(subjects, 1)}
         if all(map(_CODE.fullmatch, subjects)):
             self._codes = {}
-        told = [*self._codes, *(text for entry in entries for text in entry.names)]
-        words = {word for text in told for word in re.findall(r"[^\W\d_]{3,}|[^\W\d_\0-\u2e7f]{2}", text)}
+        words = name_words(self._codes, (text for entry in entries for text in entry.names))
         names = "|".join(map(re.escape, sorted({*words, *self._codes}, key=len, reverse=True))) or "(?!)"
         self._names = re.compile(rf"(?<![a-z])(?:{names})(?![a-z])", re.IGNORECASE)
-        keys = {key for entry in entries for key in entry.factors}
-        self._singling = {key for key in keys if _singles_out(key, entries)}
+        keys = list(dict.fromkeys(key for entry in entries for key in entry.factors))
+        kept = {column_key(title) for title in keep}
+        if unknown := sorted(kept - set(map(column_key, keys))):
+            raise LabctlError(f"--keep {unknown[0]} names no factor. There are: {', '.join(keys) or 'none'}.")
+        self._held_back = [
+            key for key in keys if column_key(key) not in kept and looks_like_an_identifier(key, entries)
+        ]
         self._texts: dict[str, str] = {}
+        self._shared: dict[str, dict[str, None]] = {}
 
     def subject(self, entry: Entry) -> str:
         return "" if entry.subject == UNNAMED else self._codes.get(entry.subject, entry.subject)
@@ -50,18 +56,22 @@ class Labels:
         return self._texts[words]
 
     def factors(self, entry: Entry) -> dict[str, Factor]:
-        return {
-            key: self.subject(entry)
-            if key in self._singling
-            else self.level(level)
-            if isinstance(level, str)
-            else level
-            for key, level in entry.factors.items()
-        }
+        factors: dict[str, Factor] = {}
+        for key, level in entry.factors.items():
+            if key not in self._held_back:
+                factors[key] = shared = self.level(level) if isinstance(level, str) else level
+                self._note(key, f"{shared:.15g}" if isinstance(shared, float) else str(shared))
+        return factors
+
+    def phase(self, name: str) -> str:
+        return self._note("phase", self.level(name))
 
     def cells(self, entry: Entry) -> dict[str, str]:
         """A session's header keeps the factors that a manifest would take for something else."""
-        cells = {"subject": self.subject(entry), "condition": self.level(entry.condition or "")}
+        cells = {
+            "subject": self.subject(entry),
+            "condition": self._note("condition", self.level(entry.condition or "")),
+        }
         cells = {key: spreadsheet_text(text) for key, text in cells.items()}
         for key, level in self.factors(entry).items():
             special = isinstance(level, bool) or key != column_key(key) or key in LABELS or is_column(key)
@@ -69,21 +79,29 @@ class Labels:
                 cells[key] = spreadsheet_text(level) if isinstance(level, str) else f"{level:.15g}"
         return cells
 
-    def notices(self) -> list[Notice]:
+    def notices(self, columns: Iterable[str]) -> list[Notice]:
+        """``columns`` are those of the shared manifest."""
         found = []
         if self._codes:
             key = ", ".join(f"{code} is {name}" for name, code in self._codes.items())
             found.append(
                 Notice("recoded", "export", f"The subjects have new codes. Keep this key apart: {key}.")
             )
-        if kept := ", ".join(repr(text) for text in dict.fromkeys(self._texts.values()) if text):
-            words = f"These labels are shared as they stand. Check that none identifies anybody: {kept}."
-            found.append(Notice("labels_kept", "export", words))
-        return found
+        if self._held_back:
+            words = f"Held back, because they look like identifiers: {', '.join(self._held_back)}."
+            found.append(Notice("held_back", "export", f"{words} --keep COLUMN shares one all the same."))
+        if changed := [f"{old!r} is now {new!r}" for old, new in self._texts.items() if old != new]:
+            words = f"Names, dates and paths were taken out of these labels: {', '.join(changed)}."
+            found.append(Notice("labels_changed", "export", words))
+        listed = "; ".join(map(self._described, dict.fromkeys([*columns, *self._shared])))
+        words = f"These columns are shared. Check that none identifies anybody: {listed}."
+        return [*found, Notice("labels_kept", "export", words)]
 
+    def _note(self, column: str, level: str) -> str:
+        if level:
+            self._shared.setdefault(column, {})[level] = None
+        return level
 
-def _singles_out(key: str, entries: Sequence[Entry]) -> bool:
-    """A text that each subject has one of, and no two share, is a name under whatever title."""
-    stated = {(entry.subject, level) for entry in entries if isinstance(level := entry.factors.get(key), str)}
-    subjects, levels = {subject for subject, _ in stated}, {level for _, level in stated}
-    return len(stated) == len(subjects) == len(levels) >= _FEWEST_TO_SINGLE_OUT and not is_trait(key, entries)
+    def _described(self, column: str) -> str:
+        levels = self._shared.get(column)
+        return f"{column} ({', '.join(levels)})" if levels else column

@@ -10,7 +10,7 @@ from labctl.export.share.labels import Labels
 from labctl.measurement.model import Measurement
 from labctl.sessions import records
 from labctl.sessions.journal import Journal, read_events, write_whole
-from labctl.study import Entry
+from labctl.study.entry import Entry
 
 _NO_DATE = datetime(2000, 1, 1, tzinfo=UTC)
 _AS_THEY_ARE = ("segment", "data", "sync", "frame_times", "phase_end")
@@ -49,7 +49,7 @@ def _changes(kind: str, event: dict[str, Any], labels: Labels) -> dict[str, Any]
     """None for an event that is left out: notes, cues, verdicts and any that is unknown."""
     match kind:
         case "phase":
-            return {"name": labels.level(event["name"]), "details": _numbers(event["details"])}
+            return {"name": labels.phase(event["name"]), "details": _numbers(event["details"])}
         case "instrument":
             # Maker and model, without the serial number.
             identity = ",".join(event["identity"].split(",")[:2])

@@ -1,6 +1,7 @@
 """Compiled inner loops."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 from numba import njit
@@ -21,6 +22,27 @@ def compiled(function: F) -> F:
     A compiled function may call only those of its own file: the cache does not notice edits to others.
     """
     try:
-        return cast(F, njit(cache=True, **_OPTIONS)(function))
+        dispatcher = njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # neither the installation nor the user's cache folder can be written
         return cast(F, njit(**_OPTIONS)(function))
+    _make_forgiving(dispatcher._cache)
+    return cast(F, dispatcher)
+
+
+def _make_forgiving(cache: Any) -> None:
+    """The cache only saves time, so a damaged file or a full disk costs a compilation and nothing more."""
+    load, save = cache.load_overload, cache.save_overload
+
+    def load_or_forget(*arguments: Any) -> Any:
+        try:
+            return load(*arguments)
+        except Exception:
+            with suppress(OSError):
+                cache.flush()
+            return None
+
+    def save_if_possible(*arguments: Any) -> None:
+        with suppress(Exception):
+            save(*arguments)
+
+    cache.load_overload, cache.save_overload = load_or_forget, save_if_possible

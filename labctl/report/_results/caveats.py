@@ -56,6 +56,13 @@ def noticed(code: str) -> Callable[[pd.DataFrame], "pd.Series[bool]"]:
 
 ROW_CAVEATS = (
     RowCaveat(
+        "seen_in_training",
+        lambda table: table["seen_in_training"],
+        EVERYTHING,
+        "The model of {methods} was trained on the samples or the subject of {recordings} recordings. Its "
+        "scores on those are no evidence of its accuracy.",
+    ),
+    RowCaveat(
         "clocks_at_fault",
         noticed("clocks_at_fault"),
         BEATS,

@@ -1,24 +1,16 @@
-"""Analyses the recordings in parallel, into what a report needs of each."""
+"""What a report needs of each recording."""
 
-from collections.abc import Callable, Sequence
-from concurrent.futures import BrokenExecutor
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from labctl._errors import LabctlError, RunError
 from labctl._notice import Notice, as_notice
 from labctl.analysis._result import Analysis, Result
-from labctl.analysis._stages import run_in_study
-from labctl.measurement.load import load
-from labctl.methods.choice import MethodChoice
 from labctl.processing._vitals import _plain
 from labctl.sessions.privacy import Scrubber
-from labctl.study.entry import Entry, damage_of, excluded
 
-# Starting a process takes about as long as analysing this many short recordings.
-_PER_PROCESS = 3
 _HISTORY_POINTS = 600
 
 
@@ -50,47 +42,13 @@ class Finding:
         )
 
 
-def examine_all(
-    entries: Sequence[Entry], choice: MethodChoice, jobs: int | None, done: Callable[[Entry, Finding], None]
-) -> None:
-    """``done`` is called as each one is."""
-    import joblib
-
-    most = (jobs or joblib.cpu_count()) if choice.portable else 1
-    processes = max(1, min(most, len(entries) // _PER_PROCESS))
-    parallel = joblib.Parallel(processes, return_as="generator_unordered")
-    try:
-        for n, finding in parallel(
-            joblib.delayed(_numbered)(n, one, choice) for n, one in enumerate(entries)
-        ):
-            done(entries[n], finding)
-    except BrokenExecutor:
-        raise RunError(
-            "A process ended during the analysis, through a lack of memory or a crash in a method's compiled "
-            "code. Run it again with --jobs 1."
-        ) from None
-
-
-def _numbered(n: int, entry: Entry, choice: MethodChoice) -> tuple[int, Finding]:
-    try:
-        if entry.session and (damage := damage_of(entry.session)):
-            return n, Finding(exclusion=damage)
-        return n, _finding(
-            run_in_study(load(entry.session or entry.path, entry.options, in_study=True), choice)
-        )
-    except (LabctlError, OSError) as error:
-        words = str(error)
-    except Exception as error:  # one recording must not cost the report
-        words = f"The analysis failed: {type(error).__name__}: {error}"
-    return n, Finding(exclusion=excluded("unreadable", words))
-
-
-def _finding(analysis: Analysis) -> Finding:
+def finding_of(analysis: Analysis) -> dict[str, Any]:
+    """The fields of its Finding."""
     notices = list(analysis.notices)
     views = [_view(results, analysis, notices) for results in analysis._by_phase if results]
     # Errors quote paths, which hold users' names.
     scrubber = Scrubber()
-    return Finding(
+    finding = Finding(
         rows=[
             row | {"reason": scrubber.settings(row["reason"])}
             for row in _plain(analysis.table.to_dict("records"))
@@ -105,6 +63,7 @@ def _finding(analysis: Analysis) -> Finding:
         reviews=_plain(list(analysis._reviews)),
         simulated=analysis.simulated,
     )
+    return vars(finding)
 
 
 def _view(results: Sequence[Result], analysis: Analysis, notices: list[str]) -> dict[str, Any]:
@@ -130,9 +89,10 @@ def _view(results: Sequence[Result], analysis: Analysis, notices: list[str]) -> 
             for name, trend in histories(result).items():
                 step = 1 + len(trend.times_s) // _HISTORY_POINTS
                 line = _plain([trend.times_s[::step], trend.rates_bpm[::step]])
-                view["methods"].update({result.method: line}) if name == "radar" else view.update(
-                    {name: line}
-                )
+                if name == "radar":
+                    view["methods"][result.method] = line
+                else:
+                    view[name] = line
         view["svg"] = packed(rendered(detail(results, simulated=analysis.simulated), "svg"))
     except Exception as error:  # a result that cannot be drawn still counts
         words = f"{view['phase']}: no figure could be drawn ({type(error).__name__}: {error})."

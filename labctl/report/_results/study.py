@@ -19,8 +19,9 @@ from labctl.report._results.findings import Finding
 from labctl.report._results.participants import SEXES, is_sex
 from labctl.report._variables import CONDITION, FINE, QUANTITIES, SUBJECT, Variable, factor
 from labctl.sessions.privacy import Scrubber
-from labctl.study.entry import Entry, excluded, subject_order
+from labctl.study.entry import Entry, excluded, subject_in, subject_order
 from labctl.study.personal import is_trait
+from labctl.study.training import Training
 from labctl.validation._compare import SCORED
 from labctl.validation._method_pairs import compare_methods
 from labctl.validation._pool import agreement_row, candidates
@@ -44,6 +45,7 @@ class Study:
     traits: dict[str, Variable]
     simulated: bool
     scoring: Scoring = USUAL
+    training: Training | None = None
 
     @cached_property
     def unit(self) -> str:
@@ -70,6 +72,10 @@ class Study:
     @cached_property
     def scored(self) -> pd.DataFrame:
         return candidates(self.leading, "hr_bpm")
+
+    def tuned(self, method: str) -> list[str]:
+        """Its settings that each fold chose."""
+        return list(self.training.candidates.get(method, ())) if self.training else []
 
     @cached_property
     def exclusions(self) -> pd.DataFrame:
@@ -240,11 +246,6 @@ def _spelt_alike(name: str, levels: "pd.Series[Any]") -> "pd.Series[Any]":
         return first.setdefault(same.get(level.casefold(), level.casefold()), level)
 
     return levels.map(spelt)
-
-
-def subject_in(entry: Entry, seat: int | None) -> str:
-    """A recording has one subject code, which is the nearest subject's."""
-    return f"{entry.subject} (person {seat + 1})" if seat else entry.subject
 
 
 def _second_subject(entry: Entry, seat: int, traits: dict[str, Variable]) -> Entry:

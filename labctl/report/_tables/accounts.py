@@ -12,6 +12,7 @@ from labctl.report._text.words import count
 from labctl.report._variables import METHOD, Variable
 from labctl.review.summary import totals
 from labctl.study.entry import EXCLUSIONS, UNSCORED
+from labctl.study.folds import person
 from labctl.validation._compare import SCORED
 
 _REVIEW_COUNTS = {
@@ -99,12 +100,28 @@ def reviews(study: Study) -> list[ResultTable]:
     return [ResultTable("reviews", caption, data, columns, shown)]
 
 
-def settings(study: Study) -> list[ResultTable]:
+def folds(study: Study) -> list[ResultTable]:
+    if (training := study.training) is None:
+        return []
+    spelt = {person(subject): subject for subject in study.table["subject"]}
     rows = [
-        (name, ", ".join(f"{key} = {value}" for key, value in values.items()))
-        for name, changes in study.choice.methods.items()
-        if (changes or name != "auto") and (values := study.choice.method(name).settings(changes))
+        {"fold": n + 1, "subjects": ", ".join(spelt.get(one, one) for one in people)}
+        | {name: training.chosen(name, n) for name in training.candidates}
+        for n, people in enumerate(training.folds)
     ]
+    columns = [Variable("fold", "Fold"), Variable("subjects", "Tested on")]
+    columns += [Variable(name, f"Chosen for {name}") for name in training.candidates]
+    caption = "The folds. Each is trained or tuned on the subjects of all the others."
+    return [ResultTable("folds", caption, pd.DataFrame(rows), columns)]
+
+
+def settings(study: Study) -> list[ResultTable]:
+    rows = []
+    for name, changes in study.choice.methods.items():
+        values = study.choice.method(name).settings(changes) if changes or name != "auto" else {}
+        values |= dict.fromkeys(study.tuned(name), "chosen in each fold")
+        if values:
+            rows.append((name, ", ".join(f"{key} = {value}" for key, value in values.items())))
     frame = pd.DataFrame(rows, columns=["method", "settings"])
     columns = [METHOD, Variable("settings", "Settings", share=0.75)]
     return [ResultTable("settings", "The settings of each method.", frame, columns)] if rows else []

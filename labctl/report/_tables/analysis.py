@@ -68,6 +68,7 @@ def _all_tables(analysis: Analysis) -> Iterator[ResultTable]:
         edges = (table[end] for end in with_bar(quantity)[1:])
         table[f"bar_{quantity}"] = [interval(low, high, 1) for low, high in zip(*edges, strict=True)]
     table["phase"] = marked_phases(table)
+    table["method"] = _marked_methods(table, table)
     radar = bool((table["verdict"] != "no radar").any())
     if radar or reference or table["respiration_reference"].isna().all():
         yield _table("Heart rate", table, keys, _heart(table, reference, radar))
@@ -79,10 +80,17 @@ def _all_tables(analysis: Analysis) -> Iterator[ResultTable]:
     if table["reference_beats"].any():
         yield _table(f"Beats{at_fault}", table[table["verdict"] != "other person"], keys, BEAT_SCORES)
     pooled = analysis.pooled
+    pooled["method"] = _marked_methods(pooled, analysis.table)
     if pooled["scored"].max() > 1:
         pooled["excluded"] = pooled["bad_reference"] + pooled["not_scored"]
         yield _table("Heart rate over all phases", pooled, [METHOD], POOLED_RATES)
         yield _table(f"Beats and HRV over all phases{at_fault}", pooled, [METHOD], POOLED_BEATS)
+
+
+def _marked_methods(rows: pd.DataFrame, results: pd.DataFrame) -> "pd.Series[str]":
+    """Their names, which say so if a model is scored on what it has seen."""
+    seen = rows["method"].isin(results.loc[results["seen_in_training"], "method"])
+    return rows["method"].mask(seen, rows["method"] + " (seen in training)")
 
 
 def _table(title: str, rows: pd.DataFrame, keys: list[Variable], values: Sequence[Variable]) -> ResultTable:

@@ -6,10 +6,11 @@ from dataclasses import replace
 import pandas as pd
 
 from labctl.report._results.caveats import EVERYTHING, HEART, Caveat
-from labctl.report._results.study import OTHER_PERSON, Study, subject_in
+from labctl.report._results.study import OTHER_PERSON, Study
 from labctl.report._tables.table import ResultTable, bracketed, marked_phases, with_bar
 from labctl.report._text.words import pass_note
 from labctl.report._variables import METHOD, PERSON, PHASE, SUBJECT, WITH_ERROR_BARS, Variable, columns
+from labctl.study.entry import subject_in
 
 _NUMBER = Variable("number", "No.", decimals=0)
 _RATE = (

@@ -16,6 +16,7 @@ def all_tables(study: Study) -> list[ResultTable]:
         *agreement.tables(study),
         *errors.by_groupings(study),
         *accounts.reviews(study),
+        *accounts.folds(study),
         *accounts.settings(study),
         *phases.tables(study),
         accounts.exclusions(study),

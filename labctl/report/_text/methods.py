@@ -10,6 +10,7 @@ from labctl.report._format import MISSING
 from labctl.report._results.caveats import FEWEST_SUBJECTS, TREND_PERCENT
 from labctl.report._results.study import OTHER_PERSON, Study
 from labctl.report._text.subjects import described
+from labctl.report._text.training import folds_text
 from labctl.report._text.words import count, left_out, listed, repeats_by_kind, spread
 from labctl.report._variables import Variable, in_a_sentence
 from labctl.review.summary import methods_text
@@ -183,6 +184,7 @@ def _processing(study: Study) -> Iterator[str]:
         yield f"The reference was hidden from {listed(ours)}."
     for name in study.methods:
         yield _method(study, name)
+    yield from folds_text(study)
     if any(row["verdict"] == OTHER_PERSON for _, finding in study.included for row in finding.rows):
         yield "Where the radar saw several people, one was scored against each reference."
 
@@ -193,14 +195,18 @@ def _method(study: Study, name: str) -> str:
             f"The results of {name} were computed by other software and only scored here, so labctl cannot "
             "tell whether it saw the reference. A recording without its result counted as refused."
         )
-    changes = listed(f"{key} = {value}" for key, value in study.choice.methods[name].items())
+    changes = listed(
+        f"{key} = {value}"
+        for key, value in study.choice.methods[name].items()
+        if key not in study.tuned(name)
+    )
     settings = f" It ran with {changes}, and otherwise with its default settings." if changes else ""
     if name in study.choice.own:
         return (
             f"The method {name} is our own code. labctl passed it the radar's signal of each scored "
             f"{study.unit}, and cannot tell what else the code read or was tuned on.{settings}"
         )
-    if name == "auto":
+    if study.choice.code[name] == "auto":
         return METHODS_PARAGRAPH + settings
     method = study.choice.method(name)
     return f"In {name}, after {method.source}, {in_a_sentence(method.description)}{settings}"

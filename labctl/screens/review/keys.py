@@ -24,6 +24,7 @@ KEYS = (
     Key("↑ ↓", "zoom", {"Up": "closer", "+": "closer", "=": "closer", "Down": "wider", "-": "wider"}),
     Key("Home End", "start, end", {"Home": "start", "End": "end"}),
     Key("W", "whole recording", {"W": "whole"}),
+    Key("A", "all like this beat are ectopic", {"A": "all_alike"}),
     Key("I", "next irregular beat", {"I": "next_irregular"}),
     Key("F", "raw or filtered", {"F": "filter"}),
     Key("PgUp PgDn", "other recordings", {"PgUp": "last_recording", "PgDown": "next_recording"}),

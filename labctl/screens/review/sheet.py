@@ -37,6 +37,9 @@ class Sheet(QtWidgets.QWidget):  # type: ignore[misc]
         self.chosen_s: tuple[float, float] | None = None
         """A stretch that is about to be excluded."""
         self.radar: list[RadarView] = []
+        self.first_doubts = 0
+        self._unseen: list[Doubt] = []
+        """Those of the first doubts that have not been on screen, close up."""
 
     def load(self, review: Review) -> None:
         signals = review._signals
@@ -49,6 +52,18 @@ class Sheet(QtWidgets.QWidget):  # type: ignore[misc]
             min(signals.stretches(self.of), default=self.whole_s)[0], CLOSE_UP_S[self.of]
         )
         self.refresh()
+        self.first_doubts, self._unseen = len(self.doubts), self.doubts
+
+    @property
+    def unvisited(self) -> int:
+        """The first doubts that were neither looked at nor settled by an edit."""
+        return sum(
+            any(
+                now.of == one.of and now.start_s < one.end_s and one.start_s < now.end_s
+                for now in self.doubts
+            )
+            for one in self._unseen
+        )
 
     def refresh(self) -> None:
         """After an edit."""
@@ -95,6 +110,7 @@ class Sheet(QtWidgets.QWidget):  # type: ignore[misc]
 
     def show_span(self, start_s: float, width_s: float) -> None:
         self.view_s = start_s, end_s = self.within(start_s, width_s)
+        self._unseen = [one for one in self._unseen if not _is_close_up(one, start_s, end_s)]
         signals, marks = self.review._signals, self.review._history.state.marks
         always = [(e.start_s, e.end_s, GREY, 70, f"excluded: {e.reason}") for e in self.review.excluded]
         always += [(*self.chosen_s, RED, 50, "")] if self.chosen_s else []
@@ -120,3 +136,8 @@ class Sheet(QtWidgets.QWidget):  # type: ignore[misc]
             (start_s, end_s, BLUE, 45, ""),
         ]
         self.intervals.notes.update()
+
+
+def _is_close_up(doubt: Doubt, start_s: float, end_s: float) -> bool:
+    widest_s = 2 * max(CLOSE_UP_S[doubt.of], doubt.end_s - doubt.start_s)
+    return start_s <= (doubt.start_s + doubt.end_s) / 2 <= end_s <= start_s + widest_s

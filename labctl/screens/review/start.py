@@ -12,7 +12,7 @@ from labctl.measurement.options import Options
 from labctl.review.review import Review
 from labctl.screens.qt import QtCore, application
 from labctl.screens.review.window import Page, ReviewWindow, first_to_do
-from labctl.study import find_entries, is_study
+from labctl.study.recordings import find_entries, is_study
 
 _OF_A_STUDY = ("reviews", "ref_kind")
 

@@ -63,6 +63,7 @@ class ReviewWindow(QtWidgets.QWidget):  # type: ignore[misc]
         self.message, self.buttons = panel.label(), panel.buttons(self.run)
         self.chooser, self.reason = QtWidgets.QComboBox(), QtWidgets.QLineEdit()
         self._last_command = ""
+        self._asked = False
         self._lay_out()
         self._turn_to(index, review)
 
@@ -103,11 +104,14 @@ class ReviewWindow(QtWidgets.QWidget):  # type: ignore[misc]
         name = QtGui.QKeySequence(held.value | event.key()).toString()
         command = COMMANDS.get(name) or COMMANDS.get(name.removeprefix("Shift+"))
         # A key that is held down must not approve a whole study unseen.
-        if command and not (event.isAutoRepeat() and command in ("approve", "radar", "exclude", "ectopic")):
+        if command and not (
+            event.isAutoRepeat() and command in ("approve", "radar", "exclude", "ectopic", "all_alike")
+        ):
             self.run(command)
 
     def run(self, command: str) -> None:
         self._end_question()
+        self._asked = self._asked and command == "approve"
         if command == "close":
             self.close()
         elif not self.sheet.isHidden() or command in _WITHOUT_A_REVIEW:
@@ -144,7 +148,7 @@ class ReviewWindow(QtWidgets.QWidget):  # type: ignore[misc]
         self.setWindowTitle(f"labctl review: {self.chooser.currentText()}")
 
     def _turn_to(self, index: int, review: Review | None) -> None:
-        self.index = index
+        self.index, self._asked = index, False
         self.sheet.setVisible(review is not None)
         self.mouse.forget()
         if review is None:
@@ -173,7 +177,17 @@ class ReviewWindow(QtWidgets.QWidget):  # type: ignore[misc]
         self._open(self.index + 1)
 
     def _approve(self) -> None:
-        self._edit(lambda: f"Approved, in {self.review.save().name}. Q closes the window.")
+        doubts, unvisited = self.sheet.first_doubts, self.sheet.unvisited
+        if unvisited and not self._asked and not self.review.summary["in_window"]:
+            self._asked = True
+            self._say(
+                f"Not visited: {unvisited} of {doubts} doubtful places. Space goes to the next. "
+                "Enter again approves all the same, and the record will say so.",
+                RED,
+            )
+            return
+        self._asked, visits = False, {"doubts": doubts, "doubts_visited": doubts - unvisited}
+        self._edit(lambda: f"Approved, in {self.review._approve(**visits).name}. Q closes the window.")
         if not self.review.approved or len(self.pages) == 1:
             return
         if found := first_to_do(self.pages, [*range(self.index + 1, len(self.pages)), *range(self.index)]):
@@ -218,6 +232,16 @@ class ReviewWindow(QtWidgets.QWidget):  # type: ignore[misc]
         return doubt if doubt and start_s < doubt.end_s and doubt.start_s < end_s else None
 
     def _ectopic(self) -> None:
+        self._with_beat("E", self.mouse.toggle_ectopic)
+
+    def _all_alike(self) -> None:
+        def mark(beat_s: float) -> str:
+            count = len(self.review.mark_ectopic_like(beat_s))
+            return f"Beats like the one at {beat_s:.3f} s now marked ectopic: {count}. Ctrl+Z takes all back."
+
+        self._with_beat("A", mark)
+
+    def _with_beat(self, key: str, change: Callable[[float], str]) -> None:
         """The beat under the pointer, or else the earliest for its place in the present doubt."""
         over, doubt, times_s = self.mouse.over, self._doubt_in_view(), self.review.beat_times_s
         beat_s = (
@@ -232,9 +256,9 @@ class ReviewWindow(QtWidgets.QWidget):  # type: ignore[misc]
                 inner_s[inside[np.argmax((lengths_s[1:] / lengths_s[:-1])[inside])]] if len(inside) else None
             )
         if beat_s is None:
-            self._say("Point at a beat, and press E.")
+            self._say(f"Point at a beat, and press {key}.")
         else:
-            self._edit(lambda: self.mouse.toggle_ectopic(float(beat_s)))
+            self._edit(lambda: change(float(beat_s)))
 
     def _exclude(self) -> None:
         """Takes back the exclusion under the pointer. Otherwise it offers the present doubt, or the view."""

@@ -1,5 +1,6 @@
 """What the compiled loops and the manual need."""
 
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -20,6 +21,18 @@ def test_a_loop_is_compiled_even_where_its_code_cannot_be_kept():
     source = {}
     exec("def twice(x): return 2 * x", source)  # it has no file, and so no folder for a cache
     assert compiled(source["twice"])(4) == 8
+
+
+def test_a_damaged_cache_costs_a_compilation_and_is_then_mended(tmp_path):
+    (tmp_path / "loop.py").write_text("def twice(x):\n    return 2 * x")
+
+    def twice():
+        return compiled(runpy.run_path(str(tmp_path / "loop.py"), run_name="runpy")["twice"])
+
+    assert twice()(4) == 8
+    (index,) = tmp_path.rglob("*.nbi")
+    index.write_bytes(b"")
+    assert twice()(4) == 8 and index.stat().st_size
 
 
 def test_the_compiler_is_not_loaded_until_auto_runs():

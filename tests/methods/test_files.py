@@ -1,14 +1,17 @@
 import json
 import pickle
+import subprocess
 import sys
 import threading
+import time
 import warnings
 
 import numpy as np
+import psutil
 import pytest
 from typer.testing import CliRunner
 
-from labctl import LabctlError
+from labctl import LabctlError, RunError
 from labctl.cli._app import app
 from labctl.methods.choice import MethodChoice
 
@@ -24,12 +27,10 @@ def broken(signal, rate_hz):
 
 @pytest.fixture
 def mine(tmp_path, monkeypatch):
-    monkeypatch.setattr(sys, "path", [*sys.path])
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mine_helper.py").write_text("BASE = 60")
     (tmp_path / "mine.py").write_text(MINE)
-    yield tmp_path / "mine.py"
-    sys.modules.pop("mine_helper", None)
+    return tmp_path / "mine.py"
 
 
 def rate(choice, name="mine"):
@@ -45,16 +46,79 @@ def test_from_the_command_line(mine):
     assert "ZeroDivisionError at mine.py, line 7" in bad["reason"]
 
 
-def test_an_edit_of_the_file_or_its_helper_or_a_setting_changes_the_fingerprint(mine):
+def test_an_edit_of_the_file_or_a_setting_changes_the_fingerprint_and_its_files_are_known(mine):
     first = MethodChoice.of(mine)
-    assert (rate(first), MethodChoice.of("mine.py").fingerprint) == (60, first.fingerprint)
-    mine.with_name("mine_helper.py").write_text("BASE = 70")
-    second = MethodChoice.of(mine)
-    assert rate(second) == 70
+    assert (rate(first), [*first.files["mine"].files_read]) == (60, [str(mine.with_name("mine_helper.py"))])
+    mine.with_name("mine_helper.py").write_text("BASE = 70")  # the same size, in the same second
     mine.write_text(MINE.replace("BASE +", "2 * BASE +"))
-    assert rate(pickle.loads(pickle.dumps(second))) == 70
-    others = [second, MethodChoice.of(mine), MethodChoice.of(mine, {"mine.py.method": 1})]
-    assert len({first.fingerprint, *(one.fingerprint for one in others)}) == 4
+    second = MethodChoice.of(mine)
+    mine.write_text("")
+    assert rate(pickle.loads(pickle.dumps(second))) == 140
+    assert (
+        len({first.fingerprint, second.fingerprint, second.changed("mine", {"method": 1}).fingerprint}) == 3
+    )
+
+
+def test_each_method_gets_the_helper_beside_it(mine, monkeypatch):
+    monkeypatch.syspath_prepend(mine.parent)
+    (other := mine.parent / "other").mkdir()
+    (other / "mine_helper.py").write_text("BASE = 90")
+    (other / "mine.py").write_text(MINE)
+    choice = MethodChoice.of("mine.py,other/mine.py")
+    assert [rate(choice, name) for name in choice.methods] == [60, 90]
+
+
+def test_a_crash_or_a_hang_costs_only_that_recording(mine):
+    mine.write_text(
+        "import ctypes, os, time\n"
+        "def estimate(signal, rate_hz):\n"
+        "    if signal[0] == 1: ctypes.string_at(0)\n"
+        "    if signal[0] == 2: os._exit(0)\n"
+        "    if signal[0] == 3: time.sleep(99)\n"
+        "    return 70"
+    )
+    choice = MethodChoice.of(mine, time_limit_s=2)
+    found = [choice.estimate("mine", np.full(100, float(n)), 10) for n in (1, 2, 3, 0)]
+    assert [one.reasons[0].code for one in found[:3]] == ["method_crashed"] * 2 + ["method_timed_out"]
+    assert "--time-limit" in found[2].reason and found[3].heart_rate_bpm == 70
+
+
+def test_a_method_ends_when_labctl_is_killed(mine):
+    mine.write_text("import os\nopen('pid', 'w').write(str(os.getpid()))\nwhile True: pass")
+    code = "from labctl.methods.choice import MethodChoice; MethodChoice.of('mine.py')"
+    with subprocess.Popen([sys.executable, "-c", code]) as parent:
+        while parent.poll() is None and not ((pid := mine.with_name("pid")).exists() and pid.read_text()):
+            time.sleep(0.05)
+        method = psutil.Process(int(pid.read_text()))
+        parent.kill()
+    for _ in range(400):
+        try:
+            if method.status() == psutil.STATUS_ZOMBIE:
+                return
+        except psutil.NoSuchProcess:
+            return
+        time.sleep(0.05)
+    method.kill()
+    pytest.fail("The method outlived labctl.")
+
+
+def test_one_method_with_several_settings_side_by_side(mine):
+    choice = MethodChoice.of("mine.py", {"method": "1,2.5"})
+    assert {name: rate(choice, name) for name in choice.methods} == {
+        "mine (method=1)": 61,
+        "mine (method=2.5)": 62.5,
+    }
+    twice = MethodChoice.of("telesensor,telesensor", {"telesensor-2.window_s": "8"})
+    assert twice.methods == {"telesensor": {}, "telesensor-2": {"window_s": 8}}
+    assert list(MethodChoice.of("telesensor,telesensor").methods) == ["telesensor"]
+    with pytest.raises(LabctlError, match="'8,x'"):
+        MethodChoice.of("telesensor", {"window_s": "8,x"})
+
+
+def test_a_fault_of_labctls_own_stops_and_is_no_refusal(monkeypatch):
+    monkeypatch.setattr("labctl.methods.choice.estimate", lambda *_, **__: 1 / 0)
+    with pytest.raises(RunError, match="labctl itself failed while running auto"):
+        rate(MethodChoice.of("auto"), "auto")
 
 
 def test_functions_get_names_of_their_own_and_are_never_cached():
