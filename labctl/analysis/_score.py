@@ -22,6 +22,7 @@ from labctl.validation._compare import (
     score,
     side_by_side,
 )
+from labctl.validation._scoring import Scoring
 
 _HOLD = Notice("breath_hold", "respiration", "A breath-hold has no respiration rate.")
 _UNFINISHED = Notice("unfinished", "session", "Not scored: the run ended during this phase.")
@@ -29,7 +30,15 @@ _EMPTY = Notice("empty_room", "heart_rate", "The room was empty, so no heart rat
 _FALSE_HEART = Notice("false_heart", "heart_rate", "A heart rate in an empty room.")
 _UNALIGNED = Notice("alignment_failed", "alignment", "No beat scores: the two signals could not be aligned.")
 # These say nothing about the room, so they must not pass for finding it empty.
-_BREAKDOWNS = ("method_raised", "method_nonsense", "result_unreadable", *RADAR_FAULTS)
+_BREAKDOWNS = (
+    "method_raised",
+    "method_nonsense",
+    "method_crashed",
+    "method_timed_out",
+    "fit_failed",
+    "result_unreadable",
+    *RADAR_FAULTS,
+)
 
 
 def score_phases(phases: list[PhaseSignals], measurement: Measurement, choice: MethodChoice) -> list[Result]:
@@ -41,7 +50,7 @@ def score_phases(phases: list[PhaseSignals], measurement: Measurement, choice: M
         motion = chest_motion(phase, measurement, choice)
         for name, radar in phase.estimates.items():
             measured = phase.has_radar or name in measurement.computed
-            found = _scored(phase, radar, reference, measurement, measured=measured)
+            found = _scored(phase, radar, reference, measurement, choice.scoring, measured=measured)
             events = events_of(phase, name, radar, measurement)
             result = Result(
                 phase=phase.name,
@@ -67,10 +76,16 @@ def _rate_scale(measurement: Measurement) -> float:
 
 
 def _scored(
-    phase: PhaseSignals, radar: Vitals, reference: Vitals | None, measurement: Measurement, *, measured: bool
+    phase: PhaseSignals,
+    radar: Vitals,
+    reference: Vitals | None,
+    measurement: Measurement,
+    scoring: Scoring,
+    *,
+    measured: bool,
 ) -> Score:
     """``measured`` is False where no radar was ever meant to record."""
-    found = _score(phase, radar, reference, measurement, measured)
+    found = _score(phase, radar, reference, measurement, scoring, measured)
     agreement, timing = found.agreement, measurement.timing
     if timing.source in ("data", "assumed"):
         # The offset has swallowed the delay, or is itself unknown.
@@ -86,7 +101,12 @@ def _scored(
 
 
 def _score(
-    phase: PhaseSignals, radar: Vitals, reference: Vitals | None, measurement: Measurement, measured: bool
+    phase: PhaseSignals,
+    radar: Vitals,
+    reference: Vitals | None,
+    measurement: Measurement,
+    scoring: Scoring,
+    measured: bool,
 ) -> Score:
     breaths_bpm = phase.breathing.rate_bpm if phase.breathing else None
 
@@ -107,5 +127,11 @@ def _score(
     marks = (phase.excluded.shifted(-phase.start_s), phase.ectopic.shifted(-phase.start_s))
     aligned = measurement.timing.source != "failed"
     return score(
-        radar, reference, offset_s if aligned else None, breaths_bpm, *marks, _rate_scale(measurement)
+        radar,
+        reference,
+        offset_s if aligned else None,
+        breaths_bpm,
+        *marks,
+        _rate_scale(measurement),
+        scoring,
     )

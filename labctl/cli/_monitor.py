@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from labctl.cli._options import Settings, parse_settings, with_options
+from labctl.cli._options import Model, Settings, TimeLimit, parse_settings, with_options
 from labctl.measurement.options import Options
 
 _OF_A_REPLAY = (
@@ -44,6 +44,8 @@ def command(
         str, typer.Option(metavar="NAME", help="One method, or your own as FILE.py[:FUNCTION].")
     ] = "auto",
     settings: Settings = None,
+    model: Model = None,
+    time_limit: TimeLimit = None,
     fast: Annotated[
         bool, typer.Option("--fast", help="Skip the waiting. Simulator and replay only.")
     ] = False,
@@ -73,7 +75,7 @@ def command(
     from labctl.screens.monitor.meter import Meter
     from labctl.screens.monitor.start import make_monitor
 
-    choice = Meter.method_named(method, parse_settings(settings))
+    choice = Meter.method_named(method, parse_settings(settings), model, time_limit)
     meter = Meter(choice, options.phantom, options.person, options.range_m)
     monitor = make_monitor(
         window=window, json=json, lsl=lsl, yes=yes, end_s=duration or math.inf, meter=meter, fast=fast

@@ -32,6 +32,16 @@ def command(
         int | None, typer.Option(metavar="N", help="Processes to use. [default: one per core]")
     ] = None,
     *,
+    tolerance_percent: Annotated[
+        float | None, typer.Option(metavar="P", help="A heart rate passes within this. [default: 10]")
+    ] = None,
+    tolerance_bpm: Annotated[
+        float | None,
+        typer.Option(metavar="BPM", help="Or within this. Either alone is the only limit. [default: 5]"),
+    ] = None,
+    window: Annotated[
+        float, typer.Option(metavar="S", help="Compare heart rates in windows this long.")
+    ] = 10.0,
     folds: Annotated[
         int | None,
         typer.Option(metavar="N", help="For training or tuning. [default: one per subject, up to 10]"),
@@ -74,6 +84,9 @@ def command(
             progress=progress,
             review=options.review,
             reviews=options.reviews,
+            tolerance_percent=tolerance_percent,
+            tolerance_bpm=tolerance_bpm,
+            window_s=window,
             folds=folds,
             tune=parse_settings(tune, "--tune"),
             save_model=save_model,

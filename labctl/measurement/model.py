@@ -107,7 +107,7 @@ class Measurement:
     def radar_checksum(self) -> str | None:
         """The same wherever these radar samples are stored, and whichever part of them is analysed."""
         if self.file_radar:
-            return hashlib.sha256(np.ascontiguousarray(self.file_radar.samples)).hexdigest()
+            return hashlib.sha256(np.ascontiguousarray(self.file_radar.samples).data).hexdigest()
         segments = [
             one for one in self.stored.segments if any(column.role == "radar" for column in one.columns)
         ]

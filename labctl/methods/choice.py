@@ -26,6 +26,7 @@ from labctl.processing._method import Method
 from labctl.processing._own_method import OwnFunction, OwnMethod, as_method
 from labctl.processing._people import Person
 from labctl.processing._vitals import Vitals
+from labctl.validation._scoring import USUAL, Scoring
 
 OneMethod: TypeAlias = str | os.PathLike[str] | Method | OwnFunction
 Methods: TypeAlias = OneMethod | Sequence[OneMethod]
@@ -42,6 +43,7 @@ class MethodChoice:
     normal_to_normal: bool = False
     calibration: Calibration | None = None
     code: dict[str, Code] = field(default_factory=dict)
+    scoring: Scoring = USUAL
     notices: tuple[Notice, ...] = ()
 
     @classmethod
@@ -114,7 +116,7 @@ class MethodChoice:
 
         None with a Python function, which may depend on anything.
         """
-        facts: list[object] = [self.normal_to_normal, self.calibration]
+        facts: list[object] = [self.normal_to_normal, self.calibration, self.scoring]
         for name, changes in self.methods.items():
             code = self.code[name]
             if isinstance(code, FileMethod):

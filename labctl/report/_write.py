@@ -21,6 +21,7 @@ from labctl.study.cache import Cache
 from labctl.study.entry import of_study
 from labctl.study.recordings import open_entries
 from labctl.study.training import train
+from labctl.validation._scoring import Scoring
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -53,6 +54,9 @@ def write_report(
     progress: Callable[[int, int], None] | None = None,
     review: bool = True,
     reviews: str | Path | None = None,
+    tolerance_percent: float | None = None,
+    tolerance_bpm: float | None = None,
+    window_s: float = 10.0,
     folds: int | None = None,
     tune: Mapping[str, object] | None = None,
     save_model: str | Path | None = None,
@@ -79,10 +83,12 @@ def write_report(
     entries, notices = open_entries(source, review=review, reviews=reviews)
     computed = {name for entry in entries for name in entry.options.computed or ()}
     first, others = _leader(method, computed)
+    scoring = Scoring.of(tolerance_percent, tolerance_bpm, window_s)
     model_path = None if save_model is None else as_path("save_model", save_model)
     choice = MethodChoice.of(
         others, settings, normal_to_normal, model=model, time_limit_s=time_limit_s, to_train=True, tune=tune
     )
+    choice = replace(choice, scoring=scoring)
     # An unwritable folder shows now, and not after the analysis.
     replace_file(out / CACHE / ".gitignore", b"*\n")
     cache = Cache(out / CACHE, entries)

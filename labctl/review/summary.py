@@ -111,9 +111,7 @@ def methods_text(each: Sequence[Sequence[Summary]], recordings: int) -> str:
     counted = [pair for own in visits for pair in own if pair[1]]
     if counted:
         visited, doubts = map(sum, zip(*counted, strict=True))
-        text += [
-            f"Of the {_some(doubts, 'place')} that labctl marked as doubtful, {visited} {'was' if visited == 1 else 'were'} visited."
-        ]
+        text += [f"We visited {visited} of the {_some(doubts, 'place')} that labctl marked as doubtful."]
     text += [f"Corrections: {changes(total)}." if changes(total) else "Nothing was changed."]
     if total["excluded_count"]:
         text += ["Excluded stretches were left out for every method."]

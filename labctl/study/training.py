@@ -20,6 +20,7 @@ from labctl.study.examples import Example, Examples, Recordings
 from labctl.study.folds import MOST_FOLDS, person, split_subjects
 from labctl.study.model_cache import cached_model
 from labctl.validation._compare import score
+from labctl.validation._scoring import USUAL
 
 INNER_FOLDS = 3
 """In which the training subjects are split again, to choose a setting for a method that also learns."""
@@ -159,7 +160,8 @@ class _Trainer:
                 files={path: one for path, one in files.items() if not path.endswith(".example")},
             )
 
-        facts = self._choice.only(name).changed(name, of_fit).fingerprint, shelf.digests
+        alone = replace(self._choice.only(name).changed(name, of_fit), scoring=USUAL)
+        facts = alone.fingerprint, shelf.digests
         model = cached_model(self._kept, facts, fit)
         return replace(model, method=name, source_digest=method.file.digest, settings=settings)
 
@@ -192,7 +194,7 @@ def _error(choice: MethodChoice, name: str, example: Example) -> tuple[bool, flo
         raise
     except LabctlError:  # the setting does not suit this signal
         return True, _REFUSED_PERCENT
-    agreement = score(found, example.reference, example._offset_s, None).agreement
+    agreement = score(found, example.reference, example._offset_s, None, scoring=choice.scoring).agreement
     if agreement.relative_error_percent is None:
         return True, _REFUSED_PERCENT
     return agreement.verdict != "pass", min(abs(agreement.relative_error_percent), _REFUSED_PERCENT)

@@ -150,7 +150,7 @@ def test_a_study_goes_to_the_callers_dask_cluster(study):
         return 70.0 if get_worker().address.startswith("tcp://127.0.0.1") else None
 
     cluster = distributed.LocalCluster(
-        n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, worker_dashboard_address=None,
+        n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None,
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
     )  # fmt: skip
     with cluster, distributed.Client(cluster), joblib.parallel_config(backend="dask"):

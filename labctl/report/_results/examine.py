@@ -44,7 +44,7 @@ def examine(
     ]
     reused = sum(outcome.reused for outcome in outcomes.values())
     return Examined(
-        study=replace(gather(name, choice, entries, findings), training=training),
+        study=replace(gather(name, choice, entries, findings), training=training, scoring=choice.scoring),
         analysed=sum(not finding.exclusion for finding in findings) - reused,
         reused=reused,
     )

@@ -1,5 +1,6 @@
 """What a report needs of each recording."""
 
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -12,6 +13,7 @@ from labctl.processing._vitals import _plain
 from labctl.sessions.privacy import Scrubber
 
 _HISTORY_POINTS = 600
+_DRAWING = threading.Lock()  # a cluster's worker has threads, and matplotlib's settings are shared
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,7 +95,8 @@ def _view(results: Sequence[Result], analysis: Analysis, notices: list[str]) -> 
                     view["methods"][result.method] = line
                 else:
                     view[name] = line
-        view["svg"] = packed(rendered(detail(results, simulated=analysis.simulated), "svg"))
+        with _DRAWING:
+            view["svg"] = packed(rendered(detail(results, simulated=analysis.simulated), "svg"))
     except Exception as error:  # a result that cannot be drawn still counts
         words = f"{view['phase']}: no figure could be drawn ({type(error).__name__}: {error})."
         notices.append(Notice("not_drawn", "report", words))

@@ -19,11 +19,11 @@ def folds_text(study: Study) -> Iterator[str]:
     if max(map(len, folds)) == 1:
         yield f"We cross-validated by leaving out one subject at a time ({len(folds)} folds)."
     else:
-        yield f"We cross-validated in {len(folds)} folds, to which subjects were dealt at random (seed {SEED})."
+        yield f"We cross-validated in {len(folds)} folds, with subjects dealt at random (seed {SEED})."
     if training.learners:
         yield (
-            f"We trained {listed(training.learners)} anew for each fold, so that each recording was scored by a "
-            "model that never saw that subject. A fold whose training failed counted as refused."
+            f"We trained {listed(training.learners)} anew for each fold, so that each recording was scored "
+            "by a model that never saw that subject. A fold whose training failed counted as refused."
         )
     for name, candidates in training.candidates.items():
         tried = listed(f"{key} ({listed(map(_value, values), 'or')})" for key, values in candidates.items())
@@ -31,8 +31,8 @@ def folds_text(study: Study) -> Iterator[str]:
         yield f"For {name}, each fold chose {tried} on its training subjects{inner}."
     if training.candidates:
         yield (
-            "The choice went to the most heart rates that passed, and then to the least error, with a refusal "
-            "counted as a failure and as an error of 100 %."
+            "The choice went to the most heart rates that passed, and then to the least error, with a "
+            "refusal counted as a failure and as an error of 100 %."
         )
 
 

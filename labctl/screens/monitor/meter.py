@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from labctl._errors import LabctlError
@@ -39,12 +40,18 @@ class Meter:
     range_m: float | tuple[float, float] | None = None
 
     @classmethod
-    def method_named(cls, method: str, settings: dict[str, str]) -> MethodChoice | None:
-        if method == "auto" and not settings:
+    def method_named(
+        cls,
+        method: str,
+        settings: dict[str, str],
+        model: Path | None = None,
+        time_limit_s: float | None = None,
+    ) -> MethodChoice | None:
+        if method == "auto" and not (settings or model):
             return None
         from labctl.methods.choice import MethodChoice
 
-        choice = MethodChoice.of(method, settings)
+        choice = MethodChoice.of(method, settings, model=model, time_limit_s=time_limit_s)
         if len(choice.methods) > 1:
             raise LabctlError(
                 "The monitor shows one method. Name one, or compare several with labctl analyze."
