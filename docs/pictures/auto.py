@@ -22,7 +22,10 @@ def main() -> None:
     subject, times_s = Subject(seed=2), np.arange(DURATION_S * RATE_HZ) / RATE_HZ
     noise = np.random.default_rng(0).normal(0, 0.003, (len(times_s), 2)) @ [1, 1j]
     iq = np.exp(4j * np.pi * subject.chest_mm(times_s) / 52) + (2 - 1j) + noise
-    vitals, evidence = labctl.estimate(iq, RATE_HZ, carrier_hz=5.8e9), gather([prepare(iq, RATE_HZ, [], np.empty(0))])
+    vitals, evidence = (
+        labctl.estimate(iq, RATE_HZ, carrier_hz=5.8e9),
+        gather([prepare(iq, RATE_HZ, [], np.empty(0))]),
+    )
     figure = Figure(figsize=(8, 7), layout="constrained")
     motion, traces, rates, match, intervals = axes = figure.subplots(5, sharex=True)
 

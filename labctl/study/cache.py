@@ -93,10 +93,7 @@ class Cache:
 
     def _beside(self, path: Path) -> list[str]:
         """A reader may take up a file that was not there before, such as a radar's settings."""
-        if path.is_dir():
-            inside = (file.relative_to(path) for file in path.rglob("*") if file.is_file())
-            return sorted(name.as_posix() for name in inside if name.parts[0] != "export")
-        return self._others_in(path.parent)
+        return self._others_in(path if path.is_dir() else path.parent)
 
     def _list_others(self, folder: Path) -> list[str]:
         files = [file for file in folder.glob("*") if file.is_file() and file.resolve() not in self._named]

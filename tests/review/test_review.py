@@ -140,9 +140,9 @@ def test_approving_changes_no_figure_of_a_session(tmp_path):
 def test_an_approved_list_outlasts_a_new_detector_but_not_new_samples(file, monkeypatch):
     review = open_review(file)
     review.save()
-    for module in ("_review.signals", "_phase_reference"):
+    for module in ("review.signals", "analysis._cut_reference"):
         monkeypatch.setattr(
-            f"labctl.analysis.{module}.estimate_reference",
+            f"labctl.{module}.estimate_reference",
             lambda *given: replace(
                 found := estimate_reference(*given), beat_times_s=found.beat_times_s + 0.1
             ),

@@ -173,7 +173,7 @@ def test_the_radar_is_hidden_until_asked_for_and_later_edits_are_noted(spoilt):
     assert np.array_equal(beats_s, analyze(spoilt.path).results[0].radar.beat_times_s)
     user.click(beats_s[4], plot=radar)
     assert "cannot be edited" in user.said
-    user.press("R", "Ctrl+Z", "Return")
+    user.press("R", "Ctrl+Z", "Space", "Return")
     assert not radar.isVisible()
     assert "1 edit came after the radar was shown" in " ".join(analyze(spoilt.path).notices)
     assert User(user.bot, spoilt.path, restart=True).window.review.summary["radar_shown"]
@@ -210,7 +210,7 @@ def test_a_study_is_approved_one_recording_after_another(qtbot, tmp_path):
 
 
 def test_restart_keeps_the_refused_review(qtbot, spoilt):
-    spoilt.user.press("Return")
+    spoilt.user.press("Space", "Return")
     before = spoilt.user.window.review.path.read_bytes()
     write(spoilt.path)
     with pytest.raises(LabctlError, match="--restart"):

@@ -17,6 +17,8 @@ from labctl.study.new_manifest import manifest_bytes
 from labctl.study.shared_folder import CHECKSUMS as CHECKSUMS
 from labctl.study.shared_folder import DESCRIPTION, write_checksums
 
+_FIRST, _LAST = ("file", "subject", "condition"), ("exclude",)
+
 
 def share(
     source: Path, entries: Sequence[Entry], out: Path | None, keep: Sequence[str], notices: list[str]
@@ -53,7 +55,7 @@ def _fill(folder: Path, entries: Sequence[Entry], labels: Labels, notices: list[
         rows.append(row)
     if all("exclude" in row for row in rows):
         raise LabctlError("\n  ".join(["No recording can be shared:", *notices[-min(5, len(rows)) :]]))
-    (folder / MANIFEST).write_bytes(manifest_bytes(rows, ("file", "subject", "condition"), ("exclude",)))
+    (folder / MANIFEST).write_bytes(manifest_bytes(rows, _FIRST, _LAST))
     write_description(folder, rows, simulated=copier.simulated, reviewed=copier.reviewed)
     write_checksums(folder)
-    notices += [*copier.notices, *labels.notices(key for row in rows for key in row)]
+    notices += [*copier.notices, *labels.notices([*_FIRST, *(key for row in rows for key in row), *_LAST])]

@@ -60,17 +60,17 @@ class Labels:
         for key, level in entry.factors.items():
             if key not in self._held_back:
                 factors[key] = shared = self.level(level) if isinstance(level, str) else level
-                self._note(key, f"{shared:.15g}" if isinstance(shared, float) else str(shared))
+                self.note(key, f"{shared:.15g}" if isinstance(shared, float) else str(shared))
         return factors
 
     def phase(self, name: str) -> str:
-        return self._note("phase", self.level(name))
+        return self.note("phase", self.level(name))
 
     def cells(self, entry: Entry) -> dict[str, str]:
         """A session's header keeps the factors that a manifest would take for something else."""
         cells = {
             "subject": self.subject(entry),
-            "condition": self._note("condition", self.level(entry.condition or "")),
+            "condition": self.note("condition", self.level(entry.condition or "")),
         }
         cells = {key: spreadsheet_text(text) for key, text in cells.items()}
         for key, level in self.factors(entry).items():
@@ -97,7 +97,7 @@ class Labels:
         words = f"These columns are shared. Check that none identifies anybody: {listed}."
         return [*found, Notice("labels_kept", "export", words)]
 
-    def _note(self, column: str, level: str) -> str:
+    def note(self, column: str, level: str) -> str:
         if level:
             self._shared.setdefault(column, {})[level] = None
         return level

@@ -13,7 +13,7 @@ from labctl.sessions.journal import Journal, read_events, write_whole
 from labctl.study.entry import Entry
 
 _NO_DATE = datetime(2000, 1, 1, tzinfo=UTC)
-_AS_THEY_ARE = ("segment", "data", "sync", "frame_times", "phase_end")
+_AS_THEY_ARE = ("segment", "data", "sync", "frame_times", "readout", "phase_end")
 
 
 def copy_session(entry: Entry, measurement: Measurement, folder: Path, labels: Labels, number: int) -> None:
@@ -36,6 +36,7 @@ def copy_session(entry: Entry, measurement: Measurement, folder: Path, labels: L
     (folder / records.STREAMS_FOLDER).mkdir(parents=True)
     write_whole(folder / records.HEADER_FILE, header)
     for segment in measurement.stored.segments:
+        labels.note("stream", segment.stream)  # one from LSL has a name that somebody typed
         shutil.copyfile(source / segment.file, folder / segment.file)
     with closing(Journal(folder / records.JOURNAL_FILE)) as journal:
         journal.append("start", header=header)
