@@ -8,7 +8,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint dev
+.PHONY: demo test lint dev lowest
 
 demo: $(VENV)/.runtime
 	$(BIN)/labctl demo
@@ -26,6 +26,19 @@ lint: dev
 	$(BIN)/mypy || status=1; \
 	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32 || status=1; \
 	exit $$status
+
+# The tests again, on the oldest version of each library that pyproject.toml allows. uv finds those versions.
+LOWEST := .venv-lowest
+EXTRAS := acconeer audio lsl polar rigol wfdb window xdf
+lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python -m pip install --quiet --disable-pip-version-check uv
+	$(LOWEST)/bin/uv pip compile pyproject.toml $(EXTRAS:%=--extra %) --python $(LOWEST) \
+		--resolution lowest-direct --no-deps --quiet --output-file $(LOWEST)/versions.txt
+	$(LOWEST)/bin/uv pip install --python $(LOWEST) --quiet --constraints $(LOWEST)/versions.txt --editable '.[test]'
+	$(LOWEST)/bin/uv pip install --python $(LOWEST) --quiet --no-deps acconeer-exptool
+	touch $(LOWEST)/.made $(LOWEST)/.dev
+	$(MAKE) test VENV=$(LOWEST)
 
 dev: $(VENV)/.dev
 
