@@ -133,7 +133,7 @@ def _shared_s(chest: ChestBands, beats_s: Floats) -> float:
 
 def _trials(found: Scan, span_s: float, guesses: Sequence[Guess], drift_known: bool) -> Floats:
     """For each clock, how many distinct ones are as likely beforehand. Chance picks the best of those."""
-    offsets = np.full(len(found.drift), len(found.drift) / GRID_HZ / RESPONSE_S)
+    offsets = np.full(len(found.drift), found.offsets)
     # A wrong sample rate is the rarer case, and a free rate lets any two hearts keep step for a while.
     within_ppm = np.where(abs(1e6 * found.drift) <= CRYSTAL_PPM, CRYSTAL_PPM, _RARER * 1e6 * MOST_DRIFT)
     step_ppm = 1e6 * SLIP_S / span_s
@@ -156,7 +156,7 @@ def _judge(found: Scan, best: int, share: float, trials: float) -> float:
     others = np.where(abs(apart_s) > _OTHER_BEAT_S, found.evidence, 0)
     rival = int(np.argmax(others))
     # Two hearts of like rhythm match better than noise does, on many clocks. The bar rises by as much.
-    inflation = others[rival] / np.log(found.tried)
+    inflation = others[rival] / np.log(found.clocks)
     # A steady heart matches itself a beat later, too. But then the right clock leads by very much.
     clear = strength - others[rival] >= max(_CLEAR_LEAD, _CLEAR_SHARE * strength)
     if share * strength < inflation * needed and not clear:

@@ -16,6 +16,7 @@ CHEST_DELAY_S = 0.05
 SLIP_S = 0.04
 """By how much two neighbouring trial drifts differ over a whole record."""
 
+_STRIDE = 5  # samples between the offsets that are judged
 _MARGIN_S = 1.0
 # Of a paced heart, whitening would leave only the record's two ends, and those would match the radar's.
 _FADE_S, _FLOOR = 2.0, 0.04
@@ -32,8 +33,9 @@ class Scan:
     """Where on the radar's clock the chest answers a beat at ``pivot_s``."""
     drift: Floats
     evidence: Floats
-    tried: float
-    """How many distinct clocks there were."""
+    offsets: float
+    clocks: float
+    """How many distinct offsets were tried, and how many pairs of offset and drift."""
 
     @property
     def offset_s(self) -> Floats:
@@ -52,25 +54,26 @@ def scan(chest: ChestBands, beats_s: Floats, drifts: Floats) -> Scan:
     origin_s, length = beats_s[0] - _MARGIN_S, chest.samples.shape[1]
     own_s = beats_s - origin_s
     reach = int((own_s[-1] + _MARGIN_S) * (1 + drifts.max()) * GRID_HZ)
-    size = fft.next_fast_len(length + reach, real=True)
-    lags_s = np.arange(-reach, size - reach) / GRID_HZ
+    size = _STRIDE * fft.next_fast_len(1 + (length + reach) // _STRIDE, real=True)
+    lags_s = (np.arange(_STRIDE // 2, size, _STRIDE) - reach) / GRID_HZ
     frequencies_hz = fft.rfftfreq(size, 1 / GRID_HZ)
     inside = (frequencies_hz >= chest.edges_hz[:, :1]) & (frequencies_hz < chest.edges_hz[:, 1:])
     bands = np.pad(chest.samples, ((0, 0), (reach, size - reach - length))).astype(np.float32)
     spectra = fft.rfft(bands) * inside
-    noise = _noise(bands, _train(own_s * (1 + np.median(drifts)), size), inside)
-    best, best_drift = np.zeros(size), np.zeros(size)
+    noise = _noise(bands, _train(own_s * (1 + np.median(drifts)), size), inside)[:, ::_STRIDE]
+    best, best_drift = np.zeros(len(lags_s)), np.zeros(len(lags_s))
     for drift in drifts:
         sums = fft.irfft(spectra * _train(own_s * (1 + drift), size).conj(), size)
-        found = evidence(uniform_filter1d(sums**2 / noise, int(RESPONSE_S * GRID_HZ)), chest.edges_hz)
+        power = sum(sums[:, first::_STRIDE] ** 2 for first in range(_STRIDE)) / (_STRIDE * noise)
+        found = evidence(uniform_filter1d(power, int(RESPONSE_S * GRID_HZ / _STRIDE)), chest.edges_hz)
         best_drift[found > best] = drift
         best = np.maximum(best, found)
     first_s = np.maximum(lags_s, 0)
     last_s = np.minimum(lags_s + own_s[-1] * (1 + best_drift), length / GRID_HZ)
     middle_s = (first_s + last_s) / 2
     pivot_s = origin_s + (middle_s - lags_s) / (1 + best_drift)
-    tried = len(drifts) * size / GRID_HZ / RESPONSE_S
-    return Scan(pivot_s, chest.start_s + middle_s, best_drift, best, tried)
+    offsets = size / GRID_HZ / RESPONSE_S
+    return Scan(pivot_s, chest.start_s + middle_s, best_drift, best, offsets, offsets * len(drifts))
 
 
 def _train(times_s: Floats, size: int) -> Samples:
