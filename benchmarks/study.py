@@ -21,6 +21,7 @@ import labctl
 from labctl._arrays import Floats
 from labctl.measurement.load import load
 from labctl.measurement.options import Options
+from labctl.report import write_report
 from labctl.validation import agreement_table
 from labctl.validation._align import NoAlignmentError
 from labctl.validation._chest_bands import ChestBands, chest_bands
@@ -33,23 +34,24 @@ QUANTITIES = {"hr_bpm": "Heart rate, bpm", "sdnn_ms": "SDNN, ms", "rmssd_ms": "R
 TEXT = """\
 # A real study
 
-Five people, seven minutes each, before a TI IWR1443 radar that logged the chest's phase at 50 Hz. An Attys ECG ran at
-125 Hz on a clock of its own. The recordings are from a thesis (github.com/ronaregen/thesis_project; no licence stated), and
-are not part of labctl. `python benchmarks/study.py` writes this page. It runs these on an unedited copy:
+Five people, seven minutes each, before a TI IWR1443 radar that logged the chest's phase at 50 Hz. An Attys
+ECG ran at 125 Hz on a clock of its own. The recordings are from a thesis
+(github.com/ronaregen/thesis_project; no licence stated), and are not part of labctl. `python
+benchmarks/study.py` writes this page. It runs these on an unedited copy:
 
 ```sh
 labctl manifest study --ref-offset auto
 labctl report study
 ```
 
-The method is `auto`. labctl's own detector found the ECG's beats, and nobody reviewed them. Clips of these five people
-were used in developing `auto` and the fit of the clocks, so other people may score worse.
+The method is `auto`. labctl's own detector found the ECG's beats, and nobody reviewed them. Clips of these
+five people were used in developing `auto` and the fit of the clocks, so other people may score worse.
 
 ## Beats
 
-The clocks were [fitted to the radar's signal](../docs/reference/synchronisation.md#files-from-two-devices), without any
-radar beat. The offset is what had to be added to the files' own times. Beats match within 75 ms; chance is an F1 of about
-35 %. The pooled row counts the beats of an unaligned recording as missed.
+The clocks were [fitted to the radar's signal](../docs/reference/synchronisation.md#files-from-two-devices),
+without any radar beat. The offset is what had to be added to the files' own times. Beats match within 75
+ms; chance is an F1 of about 35 %. The pooled row counts the beats of an unaligned recording as missed.
 
 {beats}
 
@@ -57,8 +59,8 @@ With the files' own times, labctl says that the clocks are at fault in {blamed} 
 
 ## Heart rate and HRV
 
-Heart rates are on each device's own clock. The ECG's RMSSD is of the time in which the radar timed beats, and a dash is a
-value that `auto` withheld.
+Heart rates are on each device's own clock. The ECG's RMSSD is of the time in which the radar timed beats,
+and a dash is a value that `auto` withheld.
 
 {rates}
 
@@ -69,8 +71,8 @@ So few people say little about the limits of agreement.
 ## Wrong pairs
 
 A radar that is paired with another recording's beats must stay unaligned. In the clips of
-[accuracy.md](accuracy.md), each radar gets its own beats, and then those of two other clips from the same rig. The fit's
-thresholds were set on other pairs of these clips.
+[accuracy.md](accuracy.md), each radar gets its own beats, and then those of two other clips from the same
+rig. The fit's thresholds were set on other pairs of these clips.
 
 {pairs}
 """
@@ -84,7 +86,7 @@ def reported(study: Path, *flags: str) -> pd.DataFrame:
             (copy := Path(folder) / file.relative_to(study)).parent.mkdir(exist_ok=True)
             shutil.copyfile(file, copy)
         subprocess.run([sys.executable, "-m", "labctl", "manifest", folder, *flags], check=True)
-        return labctl.write_report(folder, jobs=1).table.set_index("subject", drop=False)
+        return write_report(folder, jobs=1).table.set_index("subject", drop=False)
 
 
 def markdown(rows: list[dict[str, str]]) -> str:
@@ -149,10 +151,10 @@ def agreement(fitted: pd.DataFrame) -> str:
         [
             {
                 "Radar less ECG": QUANTITIES[row["quantity"]],
-                "People": str(row["n"]),
+                "People": str(row["pairs"]),
                 "Bias": shown(row["bias"], 2),
-                "Lower limit of agreement": shown(row["lower"], 2),
-                "Upper limit": shown(row["upper"], 2),
+                "Lower limit of agreement": shown(row["lower_limit"], 2),
+                "Upper limit": shown(row["upper_limit"], 2),
             }
             for row in table[table["quantity"].isin(list(QUANTITIES))].to_dict("records")
         ]
@@ -171,7 +173,8 @@ def of_study(folder: Path) -> Recording:
     """With the beats on the clock that the files state."""
     measurement = load(folder / "radar.csv", Options(reference=folder / "attys.csv"))
     radar, reference = measurement.file_radar, measurement.file_reference
-    assert radar and reference and (ecg := reference.heart_track)
+    assert radar and reference and reference.heart_track
+    ecg = reference.heart_track
     beats_s = labctl.estimate_reference(ecg.samples, ecg.rate_hz).beat_times_s
     return chest_bands(radar.samples, radar.rate_hz), reference.stated.clock(beats_s)
 
@@ -191,16 +194,17 @@ def pairs_table(data: Path) -> str:
             (one, rig[(n + step) % len(rig)]) for rig in rigs for n, one in enumerate(rig) for step in (7, 11)
         ]
         sets[name] = [one for rig in rigs for one in rig], [pair for pair in wrong if pair[0] is not pair[1]]
-    return markdown(
-        [
+    rows = []
+    for name, (right, wrong) in sets.items():
+        false = sum(aligns(one[0], other[1]) for one, other in wrong)
+        rows.append(
             {
                 "Recordings": name,
                 "Right pairs aligned": f"{sum(aligns(*one) for one in right)} of {len(right)}",
-                "Wrong pairs aligned": f"{sum(aligns(one[0], other[1]) for one, other in wrong)} of {len(wrong)}",
+                "Wrong pairs aligned": f"{false} of {len(wrong)}",
             }
-            for name, (right, wrong) in sets.items()
-        ]
-    )
+        )
+    return markdown(rows)
 
 
 def main() -> None:

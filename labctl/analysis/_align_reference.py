@@ -111,8 +111,8 @@ def _fitted(
         try:
             chest = chest_bands(radar.samples, radar.rate_hz, radar.start_s)
             fit = fit_clock(chest, beats_s, guesses, known_ppm)
-        except NoAlignmentError as refusal:
-            refusals.append(refusal.why)
+        except LabctlError as error:
+            refusals.append(error.why if isinstance(error, NoAlignmentError) else "the radar is unusable")
             continue
         how = f"the radar's signal averaged around {fit.beats} beats"
         if shared:

@@ -38,7 +38,7 @@ class ChestBands:
 
     @property
     def end_s(self) -> float:
-        return self.start_s + self.samples.shape[1] / GRID_HZ
+        return self.start_s + len(self.samples[0]) / GRID_HZ
 
     def between(self, start_s: float, end_s: float) -> "ChestBands":
         first, last = (max(0, round((time_s - self.start_s) * GRID_HZ)) for time_s in (start_s, end_s))

@@ -70,8 +70,9 @@ def fit_clock(
         best = int(np.argmax(merit))
         pivot_s, at_s, drift = found.pivot_s[best], found.at_s[best], found.drift[best]
         shared = len(_within(part, at_s + (1 + drift) * (part_s - pivot_s)))
+        possible = span_s / float(np.median(np.diff(beats_s)))
         # A chance likeness is easier to find in a small part of the two records.
-        share = min(1.0, shared / min(_AMPLE_BEATS, _NEARLY_ALL * span_s / np.median(np.diff(beats_s))))
+        share = min(1.0, shared / min(_AMPLE_BEATS, _NEARLY_ALL * possible))
         try:
             rival = _judge(found, best, share, trials[best])
         except NoAlignmentError as refusal:
