@@ -57,6 +57,7 @@ def fit_clock(
     chest: ChestBands | None, beats_s: Floats, guesses: Sequence[Guess] = (), drift_ppm: float | None = None
 ) -> ClockFit:
     """With ``drift_ppm``, only the offset is fitted. Raises NoAlignmentError unless one clock stands out."""
+    beats_s = np.unique(beats_s)
     if len(beats_s) < FEWEST_BEATS:
         raise NoAlignmentError(f"the reference has {len(beats_s)} beats, and {FEWEST_BEATS} are needed")
     if chest is None:
