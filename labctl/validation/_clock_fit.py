@@ -23,10 +23,10 @@ _WORTH_TRYING = 16.0
 _RARER = 3
 _AMPLE_BEATS, _NEARLY_ALL = 120, 0.85
 _MOST_BEATS = 2000  # in one average
-_OTHER_BEAT_S = 0.55
+_OTHER_BEAT_S, _FAR_S = 0.55, 2.5
 # Set on some hundreds of wrong pairs, real and simulated. benchmarks/study.py counts those that pass.
-_LEAST_MERIT = 8.0
-_CLEAR_LEAD, _CLEAR_SHARE = 40.0, 0.25
+_LEAST_MERIT, _PER_EXCESS = 8.0, 3.0
+_CLEAR_LEAD, _CLEAR_SHARE = 60.0, 0.25
 
 
 @dataclass(frozen=True)
@@ -157,11 +157,12 @@ def _judge(found: Scan, best: int, share: float, trials: float) -> float:
     apart_s = found.at_s + (1 + found.drift) * (found.pivot_s[best] - found.pivot_s) - found.at_s[best]
     others = np.where(abs(apart_s) > _OTHER_BEAT_S, found.evidence, 0)
     rival = int(np.argmax(others))
-    # Two hearts of like rhythm match better than noise does, on many clocks. The bar rises by as much.
-    inflation = others[rival] / np.log(found.clocks)
-    # A steady heart matches itself a beat later, too. But then the right clock leads by very much.
-    clear = strength - others[rival] >= max(_CLEAR_LEAD, _CLEAR_SHARE * strength)
-    if share * strength < inflation * needed and not clear:
+    lead = strength - others[rival]
+    # Two hearts of like rhythm match better than noise does, on many clocks. Then the bar must rise.
+    above_noise = others[abs(apart_s) > _FAR_S].max(initial=0) - np.log(found.clocks)
+    stands_out = share * strength >= needed + _PER_EXCESS * above_noise and lead >= np.sqrt(strength)
+    # A heart that follows steady breathing matches itself far away too. But the right clock leads by much.
+    if not (stands_out or lead >= max(_CLEAR_LEAD, _CLEAR_SHARE * strength)):
         raise NoAlignmentError(
             f"the fit is ambiguous, as offsets of {found.offset_s[best]:z.2f} s and "
             f"{found.offset_s[rival]:z.2f} s both match"

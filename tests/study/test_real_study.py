@@ -3,6 +3,7 @@
 import shutil
 from itertools import permutations
 
+import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
@@ -34,6 +35,15 @@ def test_the_clocks_are_those_that_were_found_without_labctl(analyses):
         assert timing.source == "data"
         assert timing.offset_s - timing.stated_offset_s == pytest.approx(offset_s, abs=0.3)
         assert 1e4 * timing.drift_percent == pytest.approx(drift_ppm, abs=120)
+
+
+def test_beats_are_found_and_no_rmssd_misleads(analyses):
+    table = pd.concat([analysis.table for analysis in analyses])
+    assert (table["reference_beats"] > 400).all()
+    assert 200 * table["matched_beats"].sum() / table[["reference_beats", "radar_beats"]].sum().sum() >= 72
+    given = table.dropna(subset="radar_rmssd_ms")
+    low_ms, high_ms = given["radar_rmssd_low_ms"] - 5, given["radar_rmssd_high_ms"] + 5
+    assert given["reference_rmssd_ms"].between(low_ms, high_ms).all()
 
 
 def test_no_radar_is_aligned_with_another_subjects_ecg(analyses):

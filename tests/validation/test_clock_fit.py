@@ -90,7 +90,7 @@ def test_other_recordings_of_the_rig_align_more_faint_ones_and_none_wrongly():
     offsets_s = {"alone": [], "together": []}
     for seed in range(12):
         beats_s = heart(seed, 70)
-        bands = chest_bands(chest(beats_s, 60, RATE_HZ, noise=0.12, seed=seed), RATE_HZ)
+        bands = chest_bands(chest(beats_s, 60, RATE_HZ, noise=0.14, seed=seed), RATE_HZ)
         for name, guesses in (("alone", []), ("together", [shared_guess(others)])):
             try:
                 offsets_s[name].append(fit_clock(bands, on_own_clock(beats_s, 4, 500, 60), guesses).offset_s)
