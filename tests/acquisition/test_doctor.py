@@ -26,11 +26,19 @@ def examine(on, monkeypatch, spoil=lambda simulation: None):
     return [each for each in findings if each.level != "ok"], findings, transcript, seen[0]
 
 
-@pytest.mark.parametrize("name", ["sim", "lie", "chen", "lohman_2400"])
+@pytest.mark.parametrize("name", ["sim", "lie", "chen", "lohman_2400", "sound_card"])
 def test_a_sound_bench_has_a_finding_for_every_signal_and_no_problem(name, monkeypatch):
     troubles, findings, _, _ = examine(load_bench(name), monkeypatch)
     assert troubles == []
     assert {each.part for each in findings} >= set(load_bench(name).sources)
+
+
+def test_the_operator_hears_which_set_up_a_vna_gets_back_after_a_killed_run(monkeypatch):
+    def left_behind(simulation):
+        simulation.stand_ins["vna"].send("CALC:PAR:EXT 'labctl','S21';:CALC:PAR:SEL 'labctl'")
+
+    troubles, *_ = examine(load_bench("sim"), monkeypatch, left_behind)
+    assert [(each.level, each.text.code) for each in troubles] == [("warning", "earlier_set_up")]
 
 
 def test_all_problems_come_at_once(monkeypatch):

@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 
 # Ctrl-Z is among them: a suspended run would leave RF on, and a subject holding their breath.
 _ENDING = ("SIGTERM", "SIGHUP", "SIGBREAK", "SIGQUIT", "SIGTSTP", "SIGUSR1", "SIGUSR2", "SIGALRM", "SIGXCPU")
-_CTRL_C_AND_BREAK = (0, 1)  # Windows' other console events are closing, logging off and shutting down
+_CTRL_C_AND_BREAK = (0, 1)  # the other is closing; logoff and shutdown reach only services and windows
 _CLOSING_S = 4.5  # Windows ends the process 5 s after its console is closed
 _HURRIED_S = 1.0
 
