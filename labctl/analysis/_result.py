@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 # A column of None alone would otherwise not be numeric.
 _FLOATS = {one.name: float for one in fields(Agreement) if one.type == float | None}
 _FLOATS |= dict.fromkeys(("range_m", "displacement_mm", *EVENT_NUMBERS), float)
+EVENT_TABLE = ["phase", "person", "method", *EVENT_COLUMNS, "simulated"]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -149,7 +150,7 @@ class Analysis:
         rows = [
             self._labelled(one, row) for one in self.results for row in event_rows(one._events, one._signals)
         ]
-        table = pd.DataFrame(rows, columns=["phase", "person", "method", *EVENT_COLUMNS, "simulated"])
+        table = pd.DataFrame(rows, columns=EVENT_TABLE)
         return table.astype({name: float for name in EVENT_COLUMNS if name.endswith("_s")})
 
     def epoch_table(self, epoch_s: float) -> pd.DataFrame:

@@ -32,8 +32,9 @@ def command(
         Path | None, typer.Option(metavar="FILE", help="Fit the I/Q offsets and imbalance, and save them.")
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Save the table as CSV, and the plot, in this folder.")
+        Path | None, typer.Option(metavar="DIR", help="Save the tables as CSV, and the plot, in this folder.")
     ] = None,
+    epoch_s: flags.Epoch = None,
     details: flags.Details = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object and no table.")] = False,
 ) -> None:
@@ -44,8 +45,11 @@ def command(
     from labctl.measurement.attachment import attach_radar
     from labctl.measurement.load import load
     from labctl.methods.choice import MethodChoice
+    from labctl.processing._epochs import checked_epoch
+    from labctl.processing._vitals import _plain
     from labctl.screens import summary as _summary
 
+    epoch_s = None if epoch_s is None else checked_epoch(epoch_s)
     # What a user's method prints must not end up in the JSON.
     with redirect_stdout(sys.stderr), reading_progress() as progress:
         corrections = read_calibration(calibration) if calibration else None
@@ -66,7 +70,10 @@ def command(
             "Only its place and checksum are noted, so let no later capture overwrite the file.", err=True
         )
     if not as_json:
-        return _summary.present(analysis, out, details=details)
+        return _summary.present(analysis, out, details=details, epoch_s=epoch_s)
     _summary.print_notices(analysis)
-    _summary.print_saved([] if out is None else _summary.save(analysis, out))
-    typer.echo(json.dumps(analysis.to_dict(), allow_nan=False))
+    _summary.print_saved([] if out is None else _summary.save(analysis, out, epoch_s))
+    found = analysis.to_dict()
+    if epoch_s:
+        found["radar"]["epochs"] = _plain(analysis.epoch_table(epoch_s).to_dict("records"))
+    typer.echo(json.dumps(found, allow_nan=False))

@@ -34,6 +34,12 @@ TimeLimit = Annotated[
     float | None,
     typer.Option(metavar="S", help="The most that your method may take each time. [default: 300]"),
 ]
+Epoch = Annotated[
+    float | None,
+    typer.Option(
+        "--epoch", metavar="S", help="Also give rates, HRV and events for every S seconds: epochs.csv."
+    ),
+]
 NormalToNormal = Annotated[
     bool, typer.Option("--normal-to-normal", help="Leave irregular intervals out of the HRV.")
 ]

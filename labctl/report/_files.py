@@ -53,6 +53,7 @@ def report_files(study: Study, notices: Sequence[str], jobs: int | None) -> Chai
     each = _recordings_figures(study)
     drawings = _Drawings({name: svg for own in each for name, svg in own.items()})
     made = _table_files(tables, methods) | {"notices.csv": csv_bytes(_notices(study, notices))}
+    made["events.csv"] = csv_bytes(study.events)
     files: ChainMap[str, bytes] = ChainMap(made, drawings)  # type: ignore[arg-type]  # only the first changes
     large = len(drawings) > _MOST_INSIDE
 

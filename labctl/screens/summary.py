@@ -11,8 +11,10 @@ from rich.text import Text
 from labctl._notice import as_notice
 from labctl._write_whole import new_files
 from labctl.analysis._result import Analysis
+from labctl.report._breathing import breathing_lines
 from labctl.report._format import MISSING, csv_bytes, plain
 from labctl.report._tables.analysis import footnotes, heading, tables
+from labctl.report._tables.epochs import epoch_table
 from labctl.report._tables.table import ResultTable
 from labctl.report._variables import Variable
 from labctl.screens.cues import plain_console
@@ -24,14 +26,16 @@ _STYLES = {"pass": "bold green", "fail": "bold red", "refused": "yellow", "bad r
 _WARNINGS = ("rate_conflict", "carrier_conflict", "radar_unnamed")
 
 
-def present(analysis: Analysis, out_dir: Path | None = None, *, details: bool = False) -> None:
+def present(
+    analysis: Analysis, out_dir: Path | None = None, *, details: bool = False, epoch_s: float | None = None
+) -> None:
     """Print the table, or with ``details`` all of them. Save all with the plot if there is a folder."""
     try:
         # First, so that a closed or frozen terminal cannot cost the files.
-        saved = [] if out_dir is None else save(analysis, out_dir)
+        saved = [] if out_dir is None else save(analysis, out_dir, epoch_s)
     finally:
         print_notices(analysis)
-        _print_tables(analysis, details)
+        _print_tables(analysis, details, None if out_dir else epoch_s)
     print_saved(saved)
 
 
@@ -42,7 +46,7 @@ def print_notices(analysis: Analysis) -> None:
         console.print(Text(before + plain(notice)), soft_wrap=True)
 
 
-def save(analysis: Analysis, out_dir: Path) -> list[Path]:
+def save(analysis: Analysis, out_dir: Path, epoch_s: float | None = None) -> list[Path]:
     """New files only: an earlier result is never replaced."""
     from labctl.report._figures.recording.overview import overview
     from labctl.report._figures.style import rendered
@@ -50,6 +54,9 @@ def save(analysis: Analysis, out_dir: Path) -> list[Path]:
     files = {"validation.csv": csv_bytes(analysis.table)}
     if len(analysis._leading) > 1:
         files["pooled.csv"] = csv_bytes(analysis.pooled)
+    files["events.csv"] = csv_bytes(analysis.event_table())
+    if epoch_s:
+        files["epochs.csv"] = csv_bytes(analysis.epoch_table(epoch_s))
     files["validation.png"] = rendered(overview(analysis), "png")
     return new_files(out_dir, files)
 
@@ -59,14 +66,16 @@ def print_saved(paths: Iterable[Path]) -> None:
         plain_console(stderr=True).print(Text(f"Saved {plain(path)}"), soft_wrap=True)
 
 
-def _print_tables(analysis: Analysis, details: bool) -> None:
+def _print_tables(analysis: Analysis, details: bool, epoch_s: float | None) -> None:
     console = plain_console(stderr=False)
     console.print(Text(heading(analysis), "bold"), soft_wrap=True)
     shown = tables(analysis, details)
     for table in shown:
         _print(console, table)
+    if epoch_s:
+        _print(console, epoch_table(analysis, epoch_s))
     console.print()
-    lines = list(footnotes(analysis, shown))
+    lines = [*breathing_lines(analysis.table), *footnotes(analysis, shown)]
     if not details:
         lines.append("--details shows the coverage, error bars, beat scores and all HRV.")
     for line in lines:

@@ -3,11 +3,14 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 import labctl
 from instruments.sim._subject import Subject
 from labctl.campaign._quality import assess
+from labctl.cli._app import app
 from labctl.processing._vitals import Span
 from labctl.report._breathing import breathing_lines
 from labctl.validation._pauses import pool_pauses, score_pauses
@@ -139,3 +142,22 @@ def test_the_step_that_a_movement_leaves_is_no_chest_motion():
     signal = np.exp(4j * np.pi * chest_mm / (299.79 / 24))
     table = labctl.analyze(signal, rate_hz=100, carrier_hz=24e9).table
     assert table["displacement_mm"].item() == pytest.approx(6, abs=0.3)
+
+
+def test_the_terminal_the_files_and_the_report_all_show_the_pauses(long, tmp_path):
+    def run(*arguments):
+        return CliRunner().invoke(app, [*map(str, arguments)])
+
+    shown = " ".join(run("analyze", long[2], "--epoch", 60, "--out", tmp_path).stdout.split())
+    assert "3 pauses in breathing (30.0 an hour)" in shown and "not a diagnosis" in shown
+    assert len(pd.read_csv(tmp_path / "epochs.csv")) == 6
+    assert "at least 5 s" in str(run("analyze", long[2], "--epoch", 0).exception)
+    (tmp_path / "manifest.csv").write_text(f"file,subject\n{long[2]},S01\n", encoding="utf-8")
+    report = labctl.report.write_report(tmp_path / "manifest.csv")
+    assert "not a diagnosis" in report.page.read_text(encoding="utf-8")
+    assert pd.read_csv(report.page.parent / "tables/pauses.csv")["pauses_per_hour"].item() == pytest.approx(
+        30
+    )
+    for folder in (tmp_path, report.page.parent):
+        events = pd.read_csv(folder / "events.csv").query("kind == 'apnoea'")
+        np.testing.assert_allclose(events[["start_s", "end_s"]], PAUSES_S, atol=2.5)

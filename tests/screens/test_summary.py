@@ -28,7 +28,7 @@ def test_no_width_cuts_a_number(analysis, capsys, monkeypatch, width):
     printed = capsys.readouterr().out
     for key, decimals in SHOWN.items():
         assert {f"{value:.{decimals}f}" for value in analysis.table[key].dropna()} <= set(printed.split())
-    tables, _, notes = printed.partition("\nPass: ")
+    tables, _, notes = printed.partition("\nhold [red]: The breath-hold was kept")
     assert "(SIMULATED)" in tables and "hold [red]" in tables
     assert "A breath-hold has no respiration rate." in notes
     assert max(map(len, tables.splitlines()[1:])) <= max(width, 40)

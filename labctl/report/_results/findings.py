@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from labctl._notice import Notice, as_notice
 from labctl.analysis._result import Analysis, Result
@@ -25,6 +26,8 @@ class Finding:
     """For each row: its intervals and its windows' rates, as rows of reference and radar."""
     seats: list[int | None] = field(default_factory=list)
     """For each row: which of the recording's subjects it is of, from 0. None for anybody else."""
+    events: list[dict[str, Any]] = field(default_factory=list)
+    """The rows of ``Analysis.event_table``, each with its seat."""
     views: list[dict[str, Any]] = field(default_factory=list)
     """For each phase: its figure, rate histories and sample rates."""
     notices: list[dict[str, str]] = field(default_factory=list)
@@ -60,12 +63,20 @@ def finding_of(analysis: Analysis) -> dict[str, Any]:
             for result in analysis.results
         ],
         seats=[result._signals.subject for result in analysis.results],
+        events=_seated(analysis.event_table(), analysis),
         views=views,
         notices=scrubber.settings([as_notice(notice).to_dict() for notice in notices]),
         reviews=_plain(list(analysis._reviews)),
         simulated=analysis.simulated,
     )
     return vars(finding)
+
+
+def _seated(table: pd.DataFrame, analysis: Analysis) -> list[dict[str, Any]]:
+    """The rows of the subjects, without those of anybody else in view."""
+    seats = {(one.phase, one.person): one._signals.subject for one in analysis.results}
+    rows = [row | {"seat": seats[row["phase"], row["person"]]} for row in _plain(table.to_dict("records"))]
+    return [row for row in rows if row["seat"] is not None]
 
 
 def _view(results: Sequence[Result], analysis: Analysis, notices: list[str]) -> dict[str, Any]:

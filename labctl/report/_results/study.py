@@ -11,7 +11,7 @@ import pandas as pd
 
 from labctl._errors import LabctlError
 from labctl._notice import Notice
-from labctl.analysis._result import _FLOATS
+from labctl.analysis._result import _FLOATS, EVENT_TABLE
 from labctl.methods.choice import MethodChoice
 from labctl.report._format import plain
 from labctl.report._results.caveats import FEWEST_SUBJECTS, TREND_PERCENT, Caveat, find_caveats
@@ -110,6 +110,11 @@ class Study:
             for notice in finding.notices
         ]
         return pd.DataFrame(rows, columns=["number", "recording", "code", "about", "text"])
+
+    @property
+    def events(self) -> pd.DataFrame:
+        rows = [_of_subject(entry, row) for entry, finding in self.included for row in finding.events]
+        return pd.DataFrame(rows, columns=["recording", "subject", *EVENT_TABLE])
 
     @cached_property
     def cut_short(self) -> pd.DataFrame:
@@ -246,6 +251,11 @@ def _spelt_alike(name: str, levels: "pd.Series[Any]") -> "pd.Series[Any]":
         return first.setdefault(same.get(level.casefold(), level.casefold()), level)
 
     return levels.map(spelt)
+
+
+def _of_subject(entry: Entry, row: dict[str, Any]) -> dict[str, Any]:
+    labels = {"recording": entry.label, "subject": subject_in(entry, row["seat"])}
+    return labels | {key: value for key, value in row.items() if key != "seat"}
 
 
 def _second_subject(entry: Entry, seat: int, traits: dict[str, Variable]) -> Entry:

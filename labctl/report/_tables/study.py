@@ -1,7 +1,7 @@
 """Which tables a report has."""
 
 from labctl.report._results.study import Study
-from labctl.report._tables import accounts, agreement, errors, method_pairs, phases
+from labctl.report._tables import accounts, agreement, errors, method_pairs, pauses, phases
 from labctl.report._tables.table import ResultTable
 
 
@@ -14,6 +14,7 @@ def all_tables(study: Study) -> list[ResultTable]:
         *method_pairs.comparison(study),
         *by_method,
         *agreement.tables(study),
+        *pauses.tables(study),
         *errors.by_groupings(study),
         *accounts.reviews(study),
         *accounts.folds(study),

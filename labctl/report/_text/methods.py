@@ -127,6 +127,10 @@ def _equipment(study: Study, sessions: list[Session], views: list[dict[str, Any]
     if sources := list(study.table["respiration_reference"].dropna().unique()):
         names = ({"belt": "a belt", "pace": "the cued pace"}[source] for source in sources)
         yield f"Respiration was scored against {listed(names, 'or')}."
+    if (study.table["pauses"] > 0).any() or study.table["hold_kept"].notna().any():
+        yield "A rest of the chest for 6 s or more, and for longer than a breath, counted as a pause."
+    if study.table["hold_kept"].notna().any():
+        yield "A breath-hold counted as kept if the chest was still for all but 3 s or a tenth of it."
     if models := [_model(instrument) for one in sessions for instrument in one.instruments]:
         yield f"Signals were recorded with the {listed(models)}."
 
