@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from labctl.cli._options import (
+    Epoch,
     Method,
     Model,
     NormalToNormal,
@@ -42,6 +43,7 @@ def command(
     window: Annotated[
         float, typer.Option(metavar="S", help="Compare heart rates in windows this long.")
     ] = 10.0,
+    epoch_s: Epoch = None,
     folds: Annotated[
         int | None,
         typer.Option(metavar="N", help="For training or tuning. [default: one per subject, up to 10]"),
@@ -87,6 +89,7 @@ def command(
             tolerance_percent=tolerance_percent,
             tolerance_bpm=tolerance_bpm,
             window_s=window,
+            epoch_s=epoch_s,
             folds=folds,
             tune=parse_settings(tune, "--tune"),
             save_model=save_model,

@@ -54,6 +54,8 @@ def report_files(study: Study, notices: Sequence[str], jobs: int | None) -> Chai
     drawings = _Drawings({name: svg for own in each for name, svg in own.items()})
     made = _table_files(tables, methods) | {"notices.csv": csv_bytes(_notices(study, notices))}
     made["events.csv"] = csv_bytes(study.events)
+    if study.scoring.epoch_s:
+        made["epochs.csv"] = csv_bytes(study.epochs)
     files: ChainMap[str, bytes] = ChainMap(made, drawings)  # type: ignore[arg-type]  # only the first changes
     large = len(drawings) > _MOST_INSIDE
 

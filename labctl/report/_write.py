@@ -12,6 +12,7 @@ from labctl._names import as_path
 from labctl._write_whole import new_file, replace_file
 from labctl.methods.choice import MethodChoice, Methods
 from labctl.methods.model import Model
+from labctl.processing._epochs import checked_epoch
 from labctl.report._notices import study_notices
 from labctl.report._output_folder import CACHE, PAGE, STAMP, current, publish
 from labctl.report._results.examine import examine
@@ -63,6 +64,7 @@ def write_report(
     model: str | Path | None = None,
     time_limit_s: float | None = None,
     status: Callable[[str], None] | None = None,
+    epoch_s: float | None = None,
 ) -> Report:
     """Analyse a folder of sessions, or the files of a CSV manifest, and write the report.
 
@@ -84,6 +86,8 @@ def write_report(
     computed = {name for entry in entries for name in entry.options.computed or ()}
     first, others = _leader(method, computed)
     scoring = Scoring.of(tolerance_percent, tolerance_bpm, window_s)
+    if epoch_s is not None:
+        scoring = replace(scoring, epoch_s=checked_epoch(epoch_s))
     model_path = None if save_model is None else as_path("save_model", save_model)
     choice = MethodChoice.of(
         others, settings, normal_to_normal, model=model, time_limit_s=time_limit_s, to_train=True, tune=tune

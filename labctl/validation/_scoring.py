@@ -18,6 +18,8 @@ class Scoring:
     """The greater of the two counts."""
     window_s: float = HEART_TREND_WINDOW_S
     """Of the windows in which the two heart rates are paired."""
+    epoch_s: float | None = None
+    """Of the epochs that a report lists, if it is to."""
 
     @classmethod
     def of(cls, tolerance_percent: float | None, tolerance_bpm: float | None, window_s: float) -> "Scoring":

@@ -150,14 +150,14 @@ def test_the_terminal_the_files_and_the_report_all_show_the_pauses(long, tmp_pat
 
     shown = " ".join(run("analyze", long[2], "--epoch", 60, "--out", tmp_path).stdout.split())
     assert "3 pauses in breathing (30.0 an hour)" in shown and "not a diagnosis" in shown
-    assert len(pd.read_csv(tmp_path / "epochs.csv")) == 6
     assert "at least 5 s" in str(run("analyze", long[2], "--epoch", 0).exception)
     (tmp_path / "manifest.csv").write_text(f"file,subject\n{long[2]},S01\n", encoding="utf-8")
-    report = labctl.report.write_report(tmp_path / "manifest.csv")
+    report = labctl.report.write_report(tmp_path / "manifest.csv", epoch_s=60)
     assert "not a diagnosis" in report.page.read_text(encoding="utf-8")
     assert pd.read_csv(report.page.parent / "tables/pauses.csv")["pauses_per_hour"].item() == pytest.approx(
         30
     )
     for folder in (tmp_path, report.page.parent):
+        assert list(pd.read_csv(folder / "epochs.csv")["pauses"]) == [0, 1, 0, 1, 1, 0]
         events = pd.read_csv(folder / "events.csv").query("kind == 'apnoea'")
         np.testing.assert_allclose(events[["start_s", "end_s"]], PAUSES_S, atol=2.5)

@@ -130,7 +130,7 @@ def test_jitter_that_hides_the_breaths_is_no_pause_and_a_gap_costs_none():
     motion = chest_mm(15, times, breathing_s=times - np.clip(times - 20, 0, 12))
     lost = (times > 60) & (times < 76)
     motion[lost] = np.random.default_rng(0).normal(0, 0.2, lost.sum()) + np.sin(4 * np.pi * times[lost])
-    motion[(times > 90) & (times < 100)] = np.nan
+    motion[((times > 90) & (times < 100)) | ((times > 25) & (times < 26.5))] = np.nan
     (span,) = find_breaths(motion, RATE)[1]
     assert (span.start_s, span.end_s) == pytest.approx((20, 32), abs=1.5)
 

@@ -1,7 +1,7 @@
 """Where the chest rests: beside regular breaths, or between any two stretches of motion."""
 
 import numpy as np
-from scipy.ndimage import median_filter, minimum_filter1d, percentile_filter, uniform_filter1d
+from scipy.ndimage import binary_opening, median_filter, minimum_filter1d, percentile_filter, uniform_filter1d
 
 from labctl._arrays import Floats, Mask
 from labctl.processing._peaks import runs
@@ -26,7 +26,8 @@ def resting(slow: Floats, stroke: int, shortest: int, sound: Mask, blurs: Mask) 
     """
     moved = swing(slow, stroke)
     paused = np.zeros(len(slow), bool)
-    visible = minimum_filter1d(sound, stroke) & ~blurs
+    hidden = binary_opening(~sound, np.ones(stroke | 1))  # a gap shorter than a stroke hides no breath
+    visible = minimum_filter1d(~hidden, stroke) & ~blurs
     for limit in (QUIET, TWITCH):
         for start, stop in runs((moved < limit) & visible, shortest - stroke + 1):
             if np.median(moved[start:stop]) < QUIET:

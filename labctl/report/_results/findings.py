@@ -27,7 +27,8 @@ class Finding:
     seats: list[int | None] = field(default_factory=list)
     """For each row: which of the recording's subjects it is of, from 0. None for anybody else."""
     events: list[dict[str, Any]] = field(default_factory=list)
-    """The rows of ``Analysis.event_table``, each with its seat."""
+    epochs: list[dict[str, Any]] = field(default_factory=list)
+    """The rows of the analysis's tables of those, each with its seat."""
     views: list[dict[str, Any]] = field(default_factory=list)
     """For each phase: its figure, rate histories and sample rates."""
     notices: list[dict[str, str]] = field(default_factory=list)
@@ -53,6 +54,7 @@ def finding_of(analysis: Analysis) -> dict[str, Any]:
     views = [_view(results, analysis, notices) for results in analysis._by_phase if results]
     # Errors quote paths, which hold users' names.
     scrubber = Scrubber()
+    epoch_s = analysis._choice.scoring.epoch_s
     finding = Finding(
         rows=[
             row | {"reason": scrubber.settings(row["reason"])}
@@ -64,6 +66,7 @@ def finding_of(analysis: Analysis) -> dict[str, Any]:
         ],
         seats=[result._signals.subject for result in analysis.results],
         events=_seated(analysis.event_table(), analysis),
+        epochs=_seated(analysis.epoch_table(epoch_s), analysis) if epoch_s else [],
         views=views,
         notices=scrubber.settings([as_notice(notice).to_dict() for notice in notices]),
         reviews=_plain(list(analysis._reviews)),

@@ -116,6 +116,10 @@ class Study:
         rows = [_of_subject(entry, row) for entry, finding in self.included for row in finding.events]
         return pd.DataFrame(rows, columns=["recording", "subject", *EVENT_TABLE])
 
+    @property
+    def epochs(self) -> pd.DataFrame:
+        return pd.DataFrame([_of_subject(entry, row) for entry, one in self.included for row in one.epochs])
+
     @cached_property
     def cut_short(self) -> pd.DataFrame:
         """The scored phases whose radar file ends well before its reference."""
