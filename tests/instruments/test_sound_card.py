@@ -80,7 +80,7 @@ def test_channels_come_in_the_order_asked_through_the_capacitor():
 
 
 def test_clipping_is_counted_even_where_the_filter_hides_it():
-    with card_on([tone(400, 2)]) as (card, sim):
+    with card_on([tone(400, 2)], highpass_hz=0) as (card, sim):
         rows = np.concatenate([packet.samples for packet in gather(card, sim, 1)])
     assert abs(rows).max() < 0.5 and card.clipped_s > 0.4
 
