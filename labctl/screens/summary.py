@@ -77,7 +77,7 @@ def _print_tables(analysis: Analysis, details: bool, epoch_s: float | None) -> N
     console.print()
     lines = [*breathing_lines(analysis.table), *footnotes(analysis, shown)]
     if not details:
-        lines.append("--details shows the coverage, error bars, beat scores and all HRV.")
+        lines.append("labctl analyze --details adds the coverage, error bars, beat scores and all HRV.")
     for line in lines:
         console.print(Text(_encodable(console, line)), soft_wrap=not console.is_terminal)
 

@@ -22,7 +22,8 @@ MARKERS = "os^Dv<>PX*"
 COLUMN_IN, PAGE_IN = 3.5, 7.16
 Look = dict[str, Any]
 TRUTH: Look = {"color": REFERENCE, "linestyle": "--", "zorder": 3}
-_METHOD_COLOURS = [*(colour for colour in PALETTE if colour != REFERENCE), "#882255", "#999933", "#332288"]
+_MORE_COLOURS = ("#882255", "#999933", "#332288", "#44AA99", "#AA4499")  # from Paul Tol's palette
+_METHOD_COLOURS = [colour for colour in (*PALETTE, *_MORE_COLOURS) if colour != REFERENCE]
 
 # Matplotlib's own has Latin, Greek, Cyrillic, Hebrew and Arabic. The others come with the system.
 _FAMILIES = (

@@ -36,7 +36,7 @@ class Caveat:
         return any(not self.touched[one].isdisjoint(rows) for one in about if one in self.touched)
 
     def __str__(self) -> str:
-        return f"({self.letter}) {self.words}"
+        return f"Note {self.letter}: {self.words}"
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ import pandas as pd
 from labctl.report._results.caveats import limits_of
 from labctl.report._results.study import Study
 from labctl.report._tables.table import ResultTable, bracketed
-from labctl.report._text.words import MATCHED_ONLY, listed, repeats_by_kind
-from labctl.report._variables import METHOD, Variable
+from labctl.report._text.words import MATCHED_ONLY, listed, repeats, repeats_by_kind
+from labctl.report._variables import FINE, METHOD, Variable
 from labctl.validation._statistics import FEWEST_PAIRS
 
 _COARSE_SD = 30.0  # with such a spread, decimals only widen the table
@@ -67,7 +67,9 @@ def _terms(study: Study, rows: pd.DataFrame, last: str = "") -> list[str]:
         terms.append(_SLOPE_NOTE)
     if rows["bias"].isna().any():
         terms.append(f"A statistic needs {FEWEST_PAIRS} pairs.")
-    return [term for term in (*terms, repeats_by_kind(study), _matched(study, rows), last) if term]
+    fine = rows["quantity"].isin(FINE).any()
+    terms.append(repeats_by_kind(study) if fine else repeats(study, rows["quantity"]))
+    return [term for term in (*terms, _matched(study, rows), last) if term]
 
 
 def _figures(titles: dict[str, str]) -> list[Variable]:

@@ -36,8 +36,10 @@ def markdown(table: ResultTable, notes: Sequence[str]) -> str:
         )
         for row in [rows[0], rule, *rows[1:]]
     ]
-    marks = f" ({letters(table.caveats)})" if table.caveats else ""
-    legend = " ".join([table.caption + marks, *notes])
+    caption = table.caption
+    if table.caveats:
+        caption = f"{caption.removesuffix('.')} ({letters(table.caveats)})."
+    legend = " ".join([caption, *notes])
     return f"{markdown_text(legend)}\n\n" + "".join(f"| {line} |\n" for line in lines)
 
 

@@ -213,7 +213,7 @@ def _method(study: Study, name: str) -> str:
     if study.choice.code[name] == "auto":
         return METHODS_PARAGRAPH + settings
     method = study.choice.method(name)
-    return f"In {name}, after {method.source}, {in_a_sentence(method.description)}{settings}"
+    return f"In {name} ({method.source}), {in_a_sentence(method.description)}{settings}"
 
 
 def _reference(study: Study) -> Iterator[str]:

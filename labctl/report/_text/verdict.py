@@ -11,6 +11,8 @@ from labctl.report._results.study import Study
 from labctl.report._text.words import count, left_out, listed
 from labctl.validation._pool import pool
 
+_MOST_NAMED = 4
+
 
 @dataclass(frozen=True)
 class StudyVerdict:
@@ -34,7 +36,10 @@ def verdict(study: Study) -> StudyVerdict:
             f"{first['passed']} of {count(scored, study.unit)} passed with the method {first['method']}."
         )
         details += _of_the_first(study, first)
-    if scored and others:
+    if scored and len(others) > _MOST_NAMED:
+        passes = [one["passed"] for one in others]
+        details.append(f"The other {len(others)} methods passed from {min(passes)} to {max(passes)} of them.")
+    elif scored and others:
         shares = (f"{one['method']} passed {one['passed']}" for one in others)
         details.append(f"Of the same {study.unit}s, {listed(shares)}.")
     if empty:

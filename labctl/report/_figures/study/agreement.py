@@ -107,7 +107,7 @@ def _bland_altman(study: Study, key: str, pairs: Pairs, found: pd.DataFrame) -> 
     for axes, (method, rows) in zip(grid, points.items(), strict=True):
         own = found.loc[method].to_dict()
         if pd.notna(own["bias"]):
-            _limits(axes, own, 0.6 * spare, quantity.decimals or 0)
+            _limits(axes, own, (0.6 if len(grid) < 4 else 0.85) * spare, quantity.decimals or 0)
         if own["proportional_bias"]:
             ends = rows["reference"].agg(["min", "max"]).to_numpy(float)
             errors = own["bias"] + own["slope"] * (ends - rows["reference"].mean())
