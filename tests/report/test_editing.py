@@ -11,7 +11,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+from typer.testing import CliRunner
 
+from labctl.cli._app import app
 from labctl.report import write_report
 from labctl.report._figures.study import all_figures
 from labctl.report._figures.style import method_look
@@ -144,3 +147,17 @@ def test_a_large_study_keeps_its_pictures_beside_the_page(folder, out, tmp_path,
     links = re.findall(r'src="([^"]*)"', read(page))
     assert len(links) == 6 and all("<svg" in read(tmp_path / link) for link in links)
     assert 'src="figures' not in read(out / "report.html")
+
+
+def test_the_tolerance_and_the_window_are_flags_that_the_cache_knows(tmp_path, monkeypatch):
+    monkeypatch.setattr("labctl.report._files.all_figures", lambda study: iter([]))
+    monkeypatch.setattr("labctl.report._figures.recording.overview.detail", lambda *_, **__: Figure())
+    true_bpm = 60 / np.diff(save_pair(tmp_path, "a", 0, 15)).mean()
+    save_manifest(tmp_path, "file,reference,computed_high", f"a.npz,a_ecg.npz,{true_bpm + 3}")
+    command, out = ["report", str(tmp_path), "--method", "high,kaiser-fft"], tmp_path / "report"
+    for flags, passed, windows in (([], 1, 1), (["--tolerance-bpm", "2", "--window", "5"], 0, 3)):
+        assert f"{passed} of 1 recording passed" in CliRunner().invoke(app, [*command, *flags]).stdout
+        assert pd.read_csv(out / "tables/windows.csv")["scored"][0] == windows
+    for name in ("methods.md", "tables/windows.md", "report.html"):
+        assert "within 2 bpm of the reference" in (text := read(out / name)) and " 5 s" in text
+        assert "whichever is greater" not in text

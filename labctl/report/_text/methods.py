@@ -182,10 +182,12 @@ def _processing(study: Study) -> Iterator[str]:
     names = "the methods" if study.methods[1:] else "the method"
     yield f"We used labctl {__version__} to score {names} {listed(study.methods)}."
     ours = [name for name in study.methods if name in study.choice.methods and name not in study.choice.own]
+    # Tuning does read the references of other subjects.
+    whose = " of the subject being scored" if study.training else ""
     if ours == study.methods:
-        yield "No method saw the reference."
+        yield f"No method saw the reference{whose}."
     elif ours:
-        yield f"The reference was hidden from {listed(ours)}."
+        yield f"The reference{whose} was hidden from {listed(ours)}."
     for name in study.methods:
         yield _method(study, name)
     yield from folds_text(study)
