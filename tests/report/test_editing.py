@@ -41,7 +41,7 @@ def folder(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def study(folder):
-    return examined(folder)
+    return examined(folder, cache=folder / "report")
 
 
 @pytest.fixture(scope="module")
@@ -49,7 +49,7 @@ def out(folder, study):
     """From the study's cache, and with only the main figures."""
     main = (plot for plot in all_figures(study) if plot.name.endswith(("_hr", "altman_rmssd")))
     with patch("labctl.report._files.all_figures", lambda _: main):
-        return write_report(folder, out=folder, jobs=1).page.parent
+        return write_report(folder, jobs=1).page.parent
 
 
 def read(path):
@@ -97,8 +97,8 @@ def test_a_proportional_bias_is_found_and_told(folder, study):
 def test_few_subjects_give_no_confidence_interval(folder, study):
     lines = read(folder / "manifest.csv").splitlines()
     two = [re.sub(r",S(\d),", lambda found: f",S{int(found[1]) % 2},", line) for line in lines]
-    (folder / "two.csv").write_text("\n".join(two), encoding="utf-8")
-    few = examined(folder / "two.csv")
+    (folder / "manifest-two.csv").write_text("\n".join(two), encoding="utf-8")
+    few = examined(folder / "manifest-two.csv")
     for name in ("agreement", "correlation", "comparison"):
         table = table_of(few, name)
         assert table.data.filter(regex="_(low|high)$").isna().all(axis=None)
@@ -143,9 +143,9 @@ def test_a_large_study_keeps_its_pictures_beside_the_page(folder, out, tmp_path,
     shutil.copytree(
         out / ".cache", tmp_path / ".cache", ignore=shutil.ignore_patterns("written.json", "*.txt")
     )
-    page = write_report(folder, out=tmp_path, jobs=1).page
-    links = re.findall(r'src="([^"]*)"', read(page))
-    assert len(links) == 6 and all("<svg" in read(tmp_path / link) for link in links)
+    report = write_report(folder, out=tmp_path, jobs=1)
+    links = re.findall(r'src="([^"]*)"', read(report.page))
+    assert len(links) == report.reused == 6 and all("<svg" in read(tmp_path / link) for link in links)
     assert 'src="figures' not in read(out / "report.html")
 
 

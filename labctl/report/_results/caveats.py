@@ -110,6 +110,12 @@ ROW_CAVEATS = (
         "its end is not scored.",
     ),
     RowCaveat(
+        "ac_coupled",
+        noticed("ac_coupled"),
+        ("respiration_bpm", "pauses"),
+        "Recordings through an AC-coupled sound card: {recordings}. It blocks most of the breathing.",
+    ),
+    RowCaveat(
         "ultra_short_hrv",
         lambda table: table["radar_rmssd_ms"].notna() & (table["duration_s"] < _STANDARD_HRV_S),
         HRV,
