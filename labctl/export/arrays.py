@@ -8,7 +8,7 @@ import numpy as np
 from labctl._arrays import Floats, Samples
 from labctl._errors import LabctlError
 from labctl.export.content import Job, halves
-from labctl.measurement.signals_file import new_hdf5
+from labctl.measurement.shared_hdf5 import new_hdf5
 from labctl.sessions import Phase
 
 _MAT_VARIABLE_BYTES = 2**31 - 1000

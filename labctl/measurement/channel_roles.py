@@ -24,7 +24,7 @@ from labctl.measurement.reference_channels import (
     channel_rate_hz,
     find_reference,
 )
-from labctl.measurement.signals_file import stored_signals
+from labctl.measurement.shared_hdf5 import stored_signals
 from labctl.measurement.tracks import Track
 
 

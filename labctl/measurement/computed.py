@@ -15,7 +15,7 @@ from labctl.measurement.inputs import is_fault_of_the_file, unreadable
 from labctl.measurement.model import ComputedResult, Measurement
 from labctl.measurement.option_values import number
 from labctl.measurement.options import Options
-from labctl.measurement.signals_file import stored_signals
+from labctl.measurement.shared_hdf5 import stored_signals
 from labctl.measurement.tracks import BeatList, RateLog
 from labctl.processing._own_method import as_vitals
 

@@ -15,8 +15,8 @@ from labctl._arrays import Samples
 from labctl._errors import LabctlError, own_fault
 from labctl._names import as_path
 from labctl._notice import Notice
-from labctl.methods.apart import TIME_LIMIT_S, FileMethod, new_occasion
 from labctl.methods.file import MethodFile
+from labctl.methods.file_method import TIME_LIMIT_S, FileMethod, new_occasion
 from labctl.methods.model import Model, read_model
 from labctl.methods.settings import Settings, in_words, listed, shared_out, side_by_side
 from labctl.processing._calibration import Calibration

@@ -15,7 +15,7 @@ from labctl.measurement.model import ComputedResult, Measurement
 from labctl.measurement.option_values import Computed
 from labctl.measurement.options import Options
 from labctl.measurement.reference import Reference
-from labctl.measurement.signals_file import READING_OPTIONS, write_signals
+from labctl.measurement.shared_hdf5 import READING_OPTIONS, write_signals
 from labctl.measurement.tracks import BeatList
 from labctl.review.stored import carry_reviews
 from labctl.study.entry import Entry

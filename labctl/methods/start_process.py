@@ -15,9 +15,11 @@ import cloudpickle
 
 from labctl._errors import LabctlError, RunError
 from labctl._notice import Notice
-from labctl.methods.worker import receive, send
+from labctl.methods.serve_requests import receive, send
 
-_START = "import sys; sys.path.insert(0, sys.argv.pop()); from labctl.methods.worker import serve; serve()"
+_START = (
+    "import sys; sys.path.insert(0, sys.argv.pop()); from labctl.methods.serve_requests import serve; serve()"
+)
 _STARTING_S = 300.0
 _LOOK_S = 0.2
 

@@ -42,7 +42,7 @@ def serve() -> None:
 
     threading.Thread(target=listen, daemon=True).start()
     from labctl._errors import LabctlError
-    from labctl.methods.loaded import LoadedMethod
+    from labctl.methods.load_and_call import LoadedMethod
     from labctl.methods.watch_files import watch_files
 
     method, files = LoadedMethod(), watch_files()

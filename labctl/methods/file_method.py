@@ -14,7 +14,7 @@ from labctl._errors import LabctlError, RunError
 from labctl._notice import Notice, as_notice
 from labctl.methods.file import MethodFile
 from labctl.methods.model import Model
-from labctl.methods.process import MethodEndedError, MethodProcess
+from labctl.methods.start_process import MethodEndedError, MethodProcess
 from labctl.processing._method import Method
 from labctl.processing._own_method import OWN_DESCRIPTION, OWN_SOURCE, failure
 from labctl.processing._vitals import Vitals
