@@ -36,8 +36,8 @@ TEXT = """\
 
 Five people, seven minutes each, before a TI IWR1443 radar that logged the chest's phase at 50 Hz. An Attys
 ECG ran at 125 Hz on a clock of its own. The recordings are from a thesis
-(github.com/ronaregen/thesis_project; no licence stated), and are not part of labctl. `python
-benchmarks/study.py` writes this page. It runs these on an unedited copy:
+(github.com/ronaregen/thesis_project; no licence stated), and are not part of labctl.
+`python benchmarks/study.py` writes this page. It runs these on an unedited copy:
 
 ```sh
 labctl manifest study --ref-offset auto
@@ -72,7 +72,8 @@ So few people say little about the limits of agreement.
 
 A radar that is paired with another recording's beats must stay unaligned. In the clips of
 [accuracy.md](accuracy.md), each radar gets its own beats, and then those of two other clips from the same
-rig. The fit's thresholds were set on other pairs of these clips.
+rig. Each search starts from the stated offset, which in the clips is right. The fit's thresholds were set
+on these clips, though mostly on other pairs of them.
 
 {pairs}
 """

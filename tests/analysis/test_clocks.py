@@ -89,3 +89,19 @@ def test_only_a_failed_recording_gets_a_guess_and_only_from_its_own_rig():
     guesses = shared_guesses([fitted("a", -14, 0.4), fitted("a", 5, 0.6), fitted("b", 0, 30), *failed])
     assert [guess is not None for guess in guesses] == [False, False, False, True, False, False]
     assert (guesses[3].offset_s, guesses[3].drift_ppm) == pytest.approx((0.5, 500))
+
+
+def test_a_study_aligns_a_faint_recording_that_fails_alone(tmp_path):
+    rows = ["file,reference,subject,ref_offset"]
+    for seed, noise in ((20, 0.01), (21, 0.01), (22, 0.01), (3, 0.14)):
+        beats_s = heart(seed, 70)
+        np.savez(tmp_path / f"{seed}.npz", radar=chest(beats_s, 60, RATE_HZ, noise, seed), fs=RATE_HZ)
+        np.savetxt(tmp_path / f"{seed}.txt", (beats_s[beats_s > 4] - 4) / 1.0005)
+        rows.append(f"{seed}.npz,{seed}.txt,S{seed},auto")
+    (tmp_path / "manifest.csv").write_text("\n".join(rows), encoding="utf-8")
+    alone = labctl.analyze(
+        tmp_path / "3.npz", reference=tmp_path / "3.txt", ref_offset_s="auto", method=exact
+    )
+    assert alone.table["alignment"][0] == "failed"
+    (faint,) = (example for example in labctl.open_study(tmp_path) if example.subject == "S3")
+    assert faint.reference_beats_s[:10] == pytest.approx(beats_s[beats_s > 4][:10], abs=0.2)
