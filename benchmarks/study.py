@@ -68,6 +68,14 @@ and a dash is a value that `auto` withheld.
 
 So few people say little about the limits of agreement.
 
+## A method that learns
+
+[The tutorial's](../docs/tutorials/own-method.md#4-tune-it-or-let-it-learn) `learner.py` was trained on four
+people and scored on the fifth, for each in turn, on the same clocks. It was not tuned on this study, and
+`auto` was.
+
+{learner}
+
 ## Wrong pairs
 
 A radar that is paired with another recording's beats must stay unaligned. In the clips of
@@ -81,13 +89,20 @@ on these clips, though mostly on other pairs of them.
 Recording = tuple[ChestBands | None, Floats]
 
 
+def tutorials_learner() -> str:
+    page = (PAGE.parents[1] / "docs/tutorials/own-method.md").read_text(encoding="utf-8")
+    return page.partition("# file: learner.py\n")[2].partition("```")[0]
+
+
 def reported(study: Path, *flags: str) -> pd.DataFrame:
     with tempfile.TemporaryDirectory() as folder:
         for file in study.glob("*/*.csv"):
             (copy := Path(folder) / file.relative_to(study)).parent.mkdir(exist_ok=True)
             shutil.copyfile(file, copy)
         subprocess.run([sys.executable, "-m", "labctl", "manifest", folder, *flags], check=True)
-        return write_report(folder, jobs=1).table.set_index("subject", drop=False)
+        (learner := Path(folder) / "learner.py").write_text(tutorials_learner(), encoding="utf-8")
+        methods = ["auto", learner] if flags else ["auto"]
+        return write_report(folder, method=methods, jobs=1).table.set_index("subject", drop=False)
 
 
 def markdown(rows: list[dict[str, str]]) -> str:
@@ -141,6 +156,22 @@ def rates_table(fitted: pd.DataFrame) -> str:
                 "Radar RMSSD, ms": shown(row["radar_rmssd_ms"]),
                 "Its 95 % interval": "-" if pd.isna(low_ms) else f"{low_ms:.1f} to {high_ms:.1f}",
                 "ECG RMSSD, ms": shown(row["reference_rmssd_ms"]),
+            }
+        )
+    return markdown(rows)
+
+
+def learner_table(both: pd.DataFrame) -> str:
+    rows = []
+    for method, own in both.groupby("method"):
+        errors_ms = own["rmssd_error_ms"].dropna()
+        rows.append(
+            {
+                "Method": f"`{method}`",
+                "Heart rates that pass": f"{(own['verdict'] == 'pass').sum()} of {len(own)}",
+                "Mean absolute error, bpm": shown(own["error_bpm"].abs().mean()),
+                "Pooled F1, %": shown(beat_scores(own, own["reference_beats"].sum())[2]),
+                "RMSSD error, ms": f"{shown(errors_ms.abs().mean())}, given for {len(errors_ms)}",
             }
         )
     return markdown(rows)
@@ -214,8 +245,10 @@ def main() -> None:
     data = parser.parse_args().data
     if not (data / "study").is_dir():
         parser.error(f"there is no study in {data}. Name the folder that holds study/.")
-    fitted, stated = reported(data / "study", "--ref-offset", "auto"), reported(data / "study")
+    both, stated = reported(data / "study", "--ref-offset", "auto"), reported(data / "study")
+    fitted = both[both["method"] == "auto"]
     text = TEXT.format(
+        learner=learner_table(both),
         beats=beats_table(fitted, stated),
         blamed=stated["notice_codes"].str.contains("clocks_at_fault").sum(),
         count=len(stated),
