@@ -173,3 +173,8 @@ def test_a_hold_that_cannot_be_seen_is_not_judged():
     alone = held_mm(0, 60)[:100]
     assert judge_hold(alone, 10, (0, 10), ~everywhere[:100]).kept is None
     assert judge_hold(alone, 10, (0, 10), ~everywhere[:100], has_heartbeat=True).kept is True
+
+
+def test_the_wandering_phase_of_noise_is_no_breathing():
+    noises = np.random.default_rng(0).normal(size=(30, 20 * RATE, 2)) @ [1, 1j]
+    assert all(find_breaths(noise.real, RATE, radar=(noise, RATE))[0].rate() is None for noise in noises)

@@ -12,6 +12,7 @@ from labctl.processing._demodulate import demodulate
 RATE_HZ = 20.0  # At 60 GHz a breath turns the phase a few times a second.
 CENTRE_S, STEP_S = 1.5, 0.25
 LEAST_ROUNDNESS = 0.15
+LEAST_SIGMAS = 2.5
 
 
 def other_views(signal: Samples, rate_hz: float, times_s: Floats) -> Iterator[Floats]:
@@ -31,10 +32,17 @@ def other_views(signal: Samples, rate_hz: float, times_s: Floats) -> Iterator[Fl
 
     # On a short arc there is no centre to turn about.
     rings = abs(np.sum(frames**2, axis=0)) < (1 - 2 * LEAST_ROUNDNESS) * np.sum(abs(frames) ** 2, axis=0)
-    if rings.any():
+    if rings.any() and not _is_noise(frames[:, rings]):
         yield placed(_turning(frames[:, rings], slow_hz))
     if frames.shape[1] > 1:
         yield placed(_shared_velocity(frames, slow_hz))
+
+
+def _is_noise(frames: Samples) -> bool:
+    """Whether no step of the phase foretells the next. Added up, such steps wander as slowly as breaths."""
+    steps = frames[1:] * frames[:-1].conj()
+    bends = np.exp(1j * np.angle(steps[1:] * steps[:-1].conj()))
+    return bool(bends.real.mean(axis=0).max() < LEAST_SIGMAS / np.sqrt(2 * len(bends)))
 
 
 def _turning(frames: Samples, rate_hz: float) -> Floats:

@@ -41,7 +41,7 @@ def overview_rows(results: Results) -> list[Row]:
         rows += [Row(1.0, {panel: 1}) for panel in _chest(results)] + close_ups
         rows += [Row(1.1, {panel: 1}) for panel in _heart(results)]
     if _is_refused(results):
-        rows.append(Row(1.3, _signal(results) | {_reason: 2.5}))
+        rows.append(Row(1.3, _signal(results) | {_reason: 1.9}))
     return rows
 
 
@@ -115,9 +115,9 @@ def _signal(results: Results) -> dict[Panel, float]:
     """What shows why a signal is poor."""
     track, shown = results[0]._signals.channel, dict[Panel, float]()
     if track and np.iscomplexobj(track.samples):
-        shown[panels.plane] = 1.2
+        shown[panels.plane] = 1.4
     if any(one.radar.motion for one in results):
-        shown[panels.spectrum] = 1.8
+        shown[panels.spectrum] = 1.7
     return shown
 
 
