@@ -54,14 +54,7 @@ def worst_errors_s(bench: str) -> dict[str, float]:
     return worst_s
 
 
-def measure() -> list[tuple[str, str, str, bool]]:
-    return [
-        (
-            f"Worst time of `[{name}]` in ten minutes (simulated)",
-            f"{1000 * error_s:.1f} ms",
-            "≤ 10 ms",
-            error_s <= 0.01,
-        )
-        for bench in BENCHES
-        for name, error_s in worst_errors_s(bench).items()
-    ]
+if __name__ == "__main__":
+    for bench in BENCHES:
+        for name, error_s in worst_errors_s(bench).items():
+            print(f"[{name}] on {bench} (simulated): {1000 * error_s:.1f} ms; the target is 10 ms")

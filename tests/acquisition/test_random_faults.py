@@ -130,6 +130,8 @@ class Unlucky(Outcome):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_random_fault_at_a_random_moment(tmp_path, seed, name):
     rng, bench, outcome = random.Random(f"{seed} {name}"), impatient(load_bench(name)), Unlucky({})
+    if "acconeer" in bench.instruments:
+        pytest.importorskip("acconeer.exptool")
     choices = list(faults(bench, rng.uniform(0.3, 1.5)))
     on = rng.choice(sorted({fault.on for fault in choices}))
     fault = outcome.fault = rng.choice([fault for fault in choices if fault.on == on])

@@ -143,9 +143,12 @@ class PacketPlacer:
         clock, held, self._held = self._clock, self._held, []
         clock.fit()
         # Against the whole fit, so that the errors of several pauses do not add up.
-        behind_s = min(arrival.time_s - arrival.row / clock.rate_hz for _, arrival in held) - clock.start_s
+        lags_s = [arrival.time_s - arrival.row / clock.rate_hz for _, arrival in held]
+        behind_s = min(lags_s) - clock.start_s
         rows = round(behind_s * clock.rate_hz)
-        sure = clock.error_s < 0.5 / clock.rate_hz
+        # A miscount could never be put right, so it takes less jitter than half a sample.
+        jitter_s = float(np.percentile(lags_s, 25)) - min(lags_s)
+        sure = max(clock.error_s, 2 * jitter_s) < 0.5 / clock.rate_hz
         on_grid = sure and abs(behind_s - rows / clock.rate_hz) <= min(ON_GRID_S, 0.25 / clock.rate_hz)
         explained = rows > 0 and abs(delay_s - rows / clock.rate_hz) <= clock.tolerance_s
         first, *later = (counted for counted, _ in held)
