@@ -9,7 +9,7 @@ from pathlib import Path
 
 from labctl._errors import LabctlError
 from labctl._notice import as_notice
-from labctl.formats._files_read import also_read, files_read
+from labctl.formats._also_read import also_read, noting_files
 from labctl.formats._layout_flag import Layout, as_layout
 from labctl.formats._library_warnings import library_warnings
 from labctl.formats._limits import check_size, no_samples
@@ -104,7 +104,7 @@ def read(
             raise LabctlError(f"{name} must be the name of a file, not {type(value).__name__}.")
     if not (progress is None or callable(progress)):
         raise LabctlError(f"progress must be a function of two counts; got {progress!r}.")
-    with files_read() as files:
+    with noting_files() as files:
         recording = _read(Path(path), Path(config) if config else None, as_layout(layout), progress)
     object.__setattr__(recording, "_files", tuple(files))
     return recording

@@ -12,8 +12,8 @@ from labctl._notice import Notice, as_notice, sentences
 from labctl.processing._checks import is_number, positive
 from labctl.processing._reference import SENSORS
 from labctl.processing._vitals import Vitals
-from labctl.validation._figures import HRV, column, figures
 from labctl.validation._pair import Pair
+from labctl.validation._quantities import HRV, column, quantities
 from labctl.validation._rates import relative_error_percent
 from labctl.validation._scoring import USUAL, Scoring
 from labctl.validation._stretches import NOWHERE, Stretches
@@ -194,7 +194,9 @@ def side_by_side(
     verdict: Verdict, radar: Vitals, reference: Vitals | None, reference_respiration_bpm: float | None
 ) -> Agreement:
     """Each signal's own values, with nothing scored."""
-    values: dict[str, Any] = figures("radar", radar) | (figures("reference", reference) if reference else {})
+    values: dict[str, Any] = quantities("radar", radar) | (
+        quantities("reference", reference) if reference else {}
+    )
     agreement = Agreement(
         verdict=verdict,
         coverage_percent=100 * radar.coverage,

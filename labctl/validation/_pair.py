@@ -8,7 +8,7 @@ from labctl._arrays import Floats
 from labctl.processing._trend import Trend, rate_trend
 from labctl.processing._vitals import HEART_TREND_WINDOW_S, LONGEST_LISTED_S, Vitals
 from labctl.validation._beats import fit_delay, interval_pairs, match, nearest
-from labctl.validation._figures import HRV, Figures, hrv_figures, rate_figures, withheld
+from labctl.validation._quantities import HRV, Quantities, hrv_quantities, rate_quantities, withheld
 from labctl.validation._rates import percent, success_ratio_percent
 from labctl.validation._stretches import Stretches
 
@@ -73,7 +73,7 @@ class Pair:
         self._reference_intervals_s = self._scored.intervals(self._reference_s, reference.intervals_s)
         self._radar_intervals_s = self._scored.intervals(self._paired_s, radar.intervals_s)
 
-    def rates(self) -> Figures:
+    def rates(self) -> Quantities:
         """A signal that is nearly all scored keeps its own rate, so that every output shows one number."""
         radar, reference = self._radar.heart_rate_bpm, self._reference.heart_rate_bpm
         scored_s, share = self._scored.duration_s, 1.0
@@ -82,7 +82,7 @@ class Pair:
             reference = of_beats or self._logged_rate() or reference
         if radar is not None and (self._any_excluded or scored_s < _NEARLY_ALL * self._radar.duration_s):
             radar, share = self._scored_radar_rate(), scored_s / self._radar.duration_s
-        return rate_figures("radar", self._radar, radar, share) | {"reference_hr_bpm": reference}
+        return rate_quantities("radar", self._radar, radar, share) | {"reference_hr_bpm": reference}
 
     def _logged_rate(self) -> float | None:
         rates = self._scored_rates(self._reference.heart_trend, self._offset_s)
@@ -144,19 +144,21 @@ class Pair:
             return np.full(len(times_s), np.nan)
         return np.asarray(self._rate_scale * np.interp(times_s, truth.times_s, truth.rates_bpm))
 
-    def variability(self, ectopic: Stretches) -> Figures:
+    def variability(self, ectopic: Stretches) -> Quantities:
         """Both over the time in which both were timing beats. A beat or two that the radar missed stay in."""
         radar, reference = self._radar, self._reference
         theirs = np.where(ectopic.touch(self._reference_s), np.nan, self._reference_intervals_s)
         ours = np.where(ectopic.touch(self._paired_s, _SAME_BEAT_S), np.nan, self._radar_intervals_s)
-        alone = hrv_figures("reference", reference, theirs)
+        alone = hrv_quantities("reference", reference, theirs)
         if radar.sdnn_ms is None or not len(self._reference_s):
-            return alone | hrv_figures("radar", radar, ours)
+            return alone | hrv_quantities("radar", radar, ours)
         timed = Stretches.timed(self._reference_s, self._reference_intervals_s)
         ours = timed.intervals(self._paired_s, ours, _SAME_BEAT_S)
         timed = Stretches.timed(self._paired_s, self._radar_intervals_s, LONGEST_LISTED_S)
-        shared = hrv_figures("reference", reference, timed.intervals(self._reference_s, theirs, _SAME_BEAT_S))
-        found = hrv_figures("radar", radar, ours)
+        shared = hrv_quantities(
+            "reference", reference, timed.intervals(self._reference_s, theirs, _SAME_BEAT_S)
+        )
+        found = hrv_quantities("radar", radar, ours)
         for name in HRV:
             key = f"reference_{name}"
             # The radar cannot cost the reference a figure, or its failure would leave the count.

@@ -10,7 +10,7 @@ import pandas as pd
 from labctl._errors import LabctlError
 from labctl.processing._checks import instance
 from labctl.validation._compare import SCORED, Agreement
-from labctl.validation._figures import HRV, column
+from labctl.validation._quantities import HRV, column
 from labctl.validation._rates import percent
 from labctl.validation._statistics import (
     FEWEST_PAIRS,

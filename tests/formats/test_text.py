@@ -7,7 +7,7 @@ import pytest
 import labctl
 from labctl.formats import _limits
 from labctl.formats.readers.text import source
-from labctl.formats.readers.text.whole import read_rest
+from labctl.formats.readers.text.large_file import read_rest
 from tests.formats.samples import RATE_HZ, TEXTS, A, B, T, lvm, lvm_segment, rows
 
 CLEAN = TEXTS["plain"][0]

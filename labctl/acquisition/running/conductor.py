@@ -13,7 +13,7 @@ from labctl.acquisition._tables import unnumbered
 from labctl.acquisition.capture.waiting import advance
 from labctl.acquisition.protocol.phases import Step
 from labctl.acquisition.protocol.schedule import CHECK_AHEAD_S, CHECK_S
-from labctl.acquisition.running.reference_check import ReferenceWatch
+from labctl.acquisition.running.reference_watch import ReferenceWatch
 from labctl.acquisition.running.rig import Rig
 from labctl.sessions import SessionWriter
 

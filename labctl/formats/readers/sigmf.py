@@ -14,7 +14,7 @@ import numpy as np
 from labctl._arrays import Samples
 from labctl._decode import decode
 from labctl._errors import LabctlError
-from labctl.formats._files_read import also_read
+from labctl.formats._also_read import also_read
 from labctl.formats._limits import MAX_COLUMNS, MAX_GAP_SAMPLES, check_size, cut_short, no_samples
 from labctl.formats._recording import Channel, Progress, Recording, noted
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from labctl._decode import decode
 from labctl._errors import LabctlError
+from labctl.formats._also_read import also_read
 from labctl.formats._columns import FileColumn, FileTable, as_samples
 from labctl.formats._columns_to_channels import assemble
-from labctl.formats._files_read import also_read
 from labctl.formats._limits import library
 from labctl.formats._recording import Progress, Recording
 from labctl.formats.roles.by_name import is_maybe_lead

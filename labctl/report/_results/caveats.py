@@ -6,7 +6,7 @@ from string import ascii_lowercase
 
 import pandas as pd
 
-from labctl.validation._figures import HRV
+from labctl.validation._quantities import HRV
 
 # What a table, a row or a figure can be about. Most are the keys of quantities.
 HEART = ("hr_bpm", "window_bpm")

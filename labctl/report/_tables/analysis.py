@@ -22,7 +22,7 @@ from labctl.report._variables import (
     Variable,
     columns,
 )
-from labctl.validation._figures import HRV
+from labctl.validation._quantities import HRV
 from labctl.validation._scoring import USUAL
 
 _CLOCKS_AT_FAULT = " (the stated clocks are at fault, so these understate the radar)"

@@ -20,8 +20,8 @@ from labctl.report._variables import (
     Variable,
     columns,
 )
-from labctl.validation._figures import HRV
 from labctl.validation._pool import error_summary, pool
+from labctl.validation._quantities import HRV
 from labctl.validation._rates import percent
 
 _N, _PASSED, _REFUSED, _QUANTITY = columns("scored", "passed", "refused", "quantity")

@@ -10,7 +10,7 @@ import pandas as pd
 from labctl.report._format import MISSING, ends, number
 from labctl.report._results.caveats import Caveat
 from labctl.report._variables import Variable
-from labctl.validation._figures import column
+from labctl.validation._quantities import column
 
 
 @dataclass(frozen=True, eq=False)

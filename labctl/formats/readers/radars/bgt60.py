@@ -9,7 +9,7 @@ from labctl._arrays import Samples
 from labctl._decode import decode
 from labctl._errors import LabctlError
 from labctl._sample_clock import fit_sample_clock
-from labctl.formats._files_read import also_read
+from labctl.formats._also_read import also_read
 from labctl.formats._limits import cut_short
 from labctl.formats._recording import Recording
 from labctl.formats.readers.radars.chirps import Chirps, range_bins

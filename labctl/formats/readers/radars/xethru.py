@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from labctl._errors import LabctlError
-from labctl.formats._files_read import also_read
+from labctl.formats._also_read import also_read
 from labctl.formats._layout_flag import layout_number
 from labctl.formats._limits import check_size, cut_short
 from labctl.formats._recording import Recording

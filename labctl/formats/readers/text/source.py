@@ -12,7 +12,7 @@ from labctl._decode import wide_encoding
 from labctl._errors import LabctlError
 from labctl.formats._limits import MAX_LINE_BYTES
 from labctl.formats._recording import Progress
-from labctl.formats.readers.text.whole import read_rest
+from labctl.formats.readers.text.large_file import read_rest
 
 _READ_BYTES = 1 << 22
 _LARGE_BYTES = 1 << 25

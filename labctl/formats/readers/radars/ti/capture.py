@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from labctl._arrays import Samples
-from labctl.formats._files_read import also_read
+from labctl.formats._also_read import also_read
 from labctl.formats.readers.radars.request import MISSING
 
 Words: TypeAlias = np.typing.NDArray[np.int16]

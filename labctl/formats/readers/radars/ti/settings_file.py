@@ -5,7 +5,7 @@ from pathlib import Path
 
 from labctl._decode import decode
 from labctl._errors import LabctlError
-from labctl.formats._files_read import also_read
+from labctl.formats._also_read import also_read
 from labctl.formats.readers.radars.request import Request
 from labctl.formats.readers.radars.ti import studio
 from labctl.formats.readers.radars.ti.cfg import Cfg

@@ -10,7 +10,7 @@ from labctl.processing._vitals import Vitals
 
 HRV = ("sdnn_ms", "rmssd_ms", "pnn50_percent", "sd1_ms", "sd2_ms", "lf_ms2", "hf_ms2", "lf_hf_ratio")
 _BARS = {"hr_bpm": "heart_rate_ci_bpm", "sdnn_ms": "sdnn_ci_ms", "rmssd_ms": "rmssd_ci_ms"}
-Figures = dict[str, float | None]
+Quantities = dict[str, float | None]
 
 
 def column(quantity: str, part: str) -> str:
@@ -19,17 +19,17 @@ def column(quantity: str, part: str) -> str:
     return f"{name}_{part}_{unit}"
 
 
-def figures(side: str, vitals: Vitals) -> Figures:
+def quantities(side: str, vitals: Vitals) -> Quantities:
     """``side`` is radar or reference."""
     return _columns(side, vitals, {"hr_bpm": vitals.heart_rate_bpm} | _own_hrv(vitals), 1.0)
 
 
-def rate_figures(side: str, vitals: Vitals, rate_bpm: float | None, share: float) -> Figures:
+def rate_quantities(side: str, vitals: Vitals, rate_bpm: float | None, share: float) -> Quantities:
     """Of a rate that rests on this share of the signal."""
     return _columns(side, vitals, {"hr_bpm": rate_bpm}, share)
 
 
-def hrv_figures(side: str, vitals: Vitals, intervals_s: Floats) -> Figures:
+def hrv_quantities(side: str, vitals: Vitals, intervals_s: Floats) -> Quantities:
     """Of the intervals that are not NaN. What was withheld stays so, and what was edited is again."""
     own = _own_hrv(vitals)
     share = np.isfinite(intervals_s).sum() / max(1, np.isfinite(vitals.intervals_s).sum())
@@ -47,7 +47,7 @@ def hrv_figures(side: str, vitals: Vitals, intervals_s: Floats) -> Figures:
     return _columns(side, vitals, found, float(share))
 
 
-def withheld(quantity: str) -> Figures:
+def withheld(quantity: str) -> Quantities:
     """The radar's columns for it, empty."""
     bars = [column(quantity, part) for part in ("low", "high") if quantity in _BARS]
     return {f"radar_{name}": None for name in (quantity, *bars)}
@@ -57,13 +57,13 @@ def _ratio(side: str, own: float, plain: float | None) -> float:
     return own / plain if plain and side == "radar" else 1.0
 
 
-def _own_hrv(vitals: Vitals) -> Figures:
+def _own_hrv(vitals: Vitals) -> Quantities:
     refused = vitals.sdnn_ms is None and vitals.rmssd_ms is None
     found = {name: None if refused else getattr(vitals.hrv, name) for name in HRV}
     return found | {"sdnn_ms": vitals.sdnn_ms, "rmssd_ms": vitals.rmssd_ms}
 
 
-def _columns(side: str, vitals: Vitals, values: Figures, share: float) -> Figures:
+def _columns(side: str, vitals: Vitals, values: Quantities, share: float) -> Quantities:
     """The radar's 95 % interval moves with its figure, and widens as the figure rests on fewer beats."""
     found = {f"{side}_{name}": value for name, value in values.items()}
     for name in values.keys() & _BARS.keys() if side == "radar" else ():

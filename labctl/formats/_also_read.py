@@ -9,7 +9,7 @@ _FILES: ContextVar[list[Path] | None] = ContextVar("files", default=None)
 
 
 @contextmanager
-def files_read() -> Iterator[list[Path]]:
+def noting_files() -> Iterator[list[Path]]:
     """The list gains each file that a reader passes to `also_read` within the block."""
     files: list[Path] = []
     token = _FILES.set(files)
