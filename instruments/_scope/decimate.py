@@ -4,14 +4,14 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from instruments._scope.dialect import Trace
+from instruments._scope.dialect import ScopeTrace
 
 _CORNER = 0.42  # of the new rate: flat to 0.34, and 80 dB down from 0.5
 _REACH = 16  # new samples on each side
 _KAISER_BETA = 8.0
 
 
-def decimated(trace: Trace, factor: int) -> Trace:
+def decimated(trace: ScopeTrace, factor: int) -> ScopeTrace:
     """Low-pass without delay, and keep every nth sample. One near a hole or a clip is marked as one."""
     if factor <= 1:
         return trace
@@ -30,4 +30,4 @@ def decimated(trace: Trace, factor: int) -> Trace:
         return np.logical_or.reduceat(marked, edges)
 
     volts[near(holes)] = np.nan
-    return Trace(volts, near(trace.clipped), trace.spacing_s * factor, trace.first_s)
+    return ScopeTrace(volts, near(trace.clipped), trace.spacing_s * factor, trace.first_s)

@@ -31,7 +31,7 @@ class Timebase(NamedTuple):
         return self.points / self.duration_s
 
 
-class Trace(NamedTuple):
+class ScopeTrace(NamedTuple):
     volts: NDArray[np.float64]
     clipped: NDArray[np.bool_]
     spacing_s: float
@@ -170,7 +170,7 @@ class ScopeDialect(Dialect):
         """Whether it would take a trigger now. An earlier one is lost."""
 
     @abstractmethod
-    def read(self, number: int) -> Trace:
+    def read(self, number: int) -> ScopeTrace:
         """One channel of the stopped record."""
 
     def stop(self) -> None:

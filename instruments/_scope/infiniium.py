@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from instruments._dialect import steps_from
-from instruments._scope.dialect import ScopeDialect, Timebase, Trace, check_fits, points_for
+from instruments._scope.dialect import ScopeDialect, ScopeTrace, Timebase, check_fits, points_for
 from instruments._scope.settings import ScopeChannel, ScopeSettings
 
 _WORD = 2
@@ -108,7 +108,7 @@ class Infiniium(ScopeDialect):
         self.link.close()  # only a device clear ends :DIG, and connecting sends one
         super().stop()
 
-    def read(self, number: int) -> Trace:
+    def read(self, number: int) -> ScopeTrace:
         self.link.write(f":WAV:SOUR CHAN{number}")
         scale = self.preamble(_WORD)
         codes = self.link.block(":WAV:DATA?", ">i2", int(scale.points)).astype(np.float64)
@@ -121,4 +121,4 @@ class Infiniium(ScopeDialect):
         clipped = np.isin(codes, (_CLIPPED_LOW, _CLIPPED_HIGH))
         if not clipped.any():  # later models have no such codes, and just stop at the screen's edge
             clipped = np.abs(volts - channel.offset_v) >= 0.499 * channel.range_v
-        return Trace(volts, clipped, scale.x_increment, scale.first_s)
+        return ScopeTrace(volts, clipped, scale.x_increment, scale.first_s)

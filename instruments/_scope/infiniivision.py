@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from instruments._dialect import steps_from
-from instruments._scope.dialect import ScopeDialect, Timebase, Trace, check_fits, points_for
+from instruments._scope.dialect import ScopeDialect, ScopeTrace, Timebase, check_fits, points_for
 from instruments._scope.settings import ScopeChannel, ScopeSettings
 
 _WORD = 1
@@ -82,7 +82,7 @@ class InfiniiVision(ScopeDialect):
         if not self.external:
             self.force(":TRIG:FORC")
 
-    def read(self, number: int) -> Trace:
+    def read(self, number: int) -> ScopeTrace:
         self.link.command(f":WAV:SOUR CHAN{number}", ":WAV:FORM WORD", ":WAV:UNS 1", ":WAV:BYT MSBF")
         self.link.command(":WAV:POIN:MODE RAW")
         self.link.accepts(f":WAV:POIN {self.record.points}")  # more than it holds gives all that it holds
@@ -91,4 +91,4 @@ class InfiniiVision(ScopeDialect):
         volts = (codes - scale.y_reference) * scale.y_increment + scale.y_origin
         volts[codes == _HOLE] = np.nan
         clipped = (codes != _HOLE) & ((codes <= _CLIPPED_LOW) | (codes >= _CLIPPED_HIGH))
-        return Trace(volts, clipped, scale.x_increment, scale.first_s)
+        return ScopeTrace(volts, clipped, scale.x_increment, scale.first_s)

@@ -7,7 +7,14 @@ import numpy as np
 
 from instruments._dialect import steps_from
 from instruments._errors import InstrumentError
-from instruments._scope.dialect import ScopeDialect, Timebase, Trace, check_fits, points_for, used_channels
+from instruments._scope.dialect import (
+    ScopeDialect,
+    ScopeTrace,
+    Timebase,
+    check_fits,
+    points_for,
+    used_channels,
+)
 from instruments._scope.settings import ScopeChannel, ScopeSettings
 
 _BYTE = 0
@@ -91,7 +98,7 @@ class Rigol(ScopeDialect):
             self.force(":TFOR")
         return reply == "STOP"
 
-    def read(self, number: int) -> Trace:
+    def read(self, number: int) -> ScopeTrace:
         self.link.command(":STOP", f":WAV:SOUR CHAN{number}", ":WAV:MODE RAW", ":WAV:FORM BYTE")
         scale = self.preamble(_BYTE)
         chunks = []
@@ -101,4 +108,4 @@ class Rigol(ScopeDialect):
             chunks.append(self.link.block(":WAV:DATA?", "u1", last - first + 1))
         codes = np.concatenate(chunks).astype(np.float64)
         volts = (codes - scale.y_origin - scale.y_reference) * scale.y_increment  # y_origin is in codes
-        return Trace(volts, (codes == 0) | (codes == 255), scale.x_increment, scale.first_s)
+        return ScopeTrace(volts, (codes == 0) | (codes == 255), scale.x_increment, scale.first_s)

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from instruments._dialect import steps_from
-from instruments._scope.dialect import ScopeDialect, Timebase, Trace, check_fits, points_for
+from instruments._scope.dialect import ScopeDialect, ScopeTrace, Timebase, check_fits, points_for
 from instruments._scope.settings import ScopeChannel, ScopeSettings
 
 _DIVISIONS, _TBS_DIVISIONS = 10, 15
@@ -174,7 +174,7 @@ class Tektronix(ScopeDialect):
     def stop(self) -> None:
         self.link.write("ACQ:STATE STOP")
 
-    def read(self, number: int) -> Trace:
+    def read(self, number: int) -> ScopeTrace:
         self.link.command(f"DAT:SOU CH{number}", "DAT:STAR 1", f"DAT:STOP {self.record.points}")
         # One at a time, because the order of the combined preamble varies.
         points, x_zero, y_offset, y_zero = (
@@ -185,7 +185,9 @@ class Tektronix(ScopeDialect):
             x_zero -= self.link.number(f"{self.waveform}:PT_OFF?") * spacing_s
         codes = self.link.block("CURV?", f">i{self._bytes}", int(points)).astype(np.float64)
         full_scale = 127 * 256 ** (self._bytes - 1)
-        return Trace((codes - y_offset) * step_v + y_zero, np.abs(codes) >= full_scale, spacing_s, x_zero)
+        return ScopeTrace(
+            (codes - y_offset) * step_v + y_zero, np.abs(codes) >= full_scale, spacing_s, x_zero
+        )
 
 
 class OlderTektronix(Tektronix):

@@ -40,7 +40,7 @@ class FileColumn:
 
 
 @dataclass(eq=False)
-class Labels:
+class LabelColumn:
     """A column of text with few different entries."""
 
     title: str
@@ -65,7 +65,7 @@ class FileTable:
     simulated: bool = False
     later: bool = False
     """Whether it is another run, whatever its channels are called."""
-    labels: list[Labels] = field(default_factory=list)
+    labels: list[LabelColumn] = field(default_factory=list)
     column_names: dict[str, list[str]] = field(default_factory=dict)
     """For a matrix of frames whose columns are also offered as channels."""
     notices: list[str] = field(default_factory=list)

@@ -15,7 +15,7 @@ from labctl.formats._recording import Channel, Recording, noted
 from labctl.formats._wrapped_phase import wrapping_turn
 from labctl.formats.roles.reference_faults import undo_holding
 from labctl.formats.timing.find_time_column import classify
-from labctl.formats.timing.judge_time_column import Timing, is_event_list, timing_of
+from labctl.formats.timing.judge_time_column import ColumnTiming, is_event_list, timing_of
 
 _LOWEST_CARRIER_HZ = 1e6
 _MOST_LATER_NOTICES = 5
@@ -131,12 +131,12 @@ def _are_seconds(hertz: Floats, table: FileTable) -> bool:
 def _channels(table: FileTable) -> list[Channel]:
     if is_event_list(table):
         events = [column for column in table.columns if column.kind in ("signal", "time")]
-        return [_channel(column, Timing(None)) for column in events]
+        return [_channel(column, ColumnTiming(None)) for column in events]
     channels = []
     for axis, columns in _by_axis(table):
         if axis is None:
             table.notices += table.untimed_notices
-            channels += [_channel(c, Timing(c.rate_hz or table.rate_hz, c.start_s)) for c in columns]
+            channels += [_channel(c, ColumnTiming(c.rate_hz or table.rate_hz, c.start_s)) for c in columns]
         else:
             channels += _timed(table, axis, columns)
     return channels
@@ -211,7 +211,7 @@ def _sparse_rows(column: FileColumn) -> slice | None:
     return rows if np.isfinite(column.values[rows]).sum() == np.isfinite(column.values).sum() else None
 
 
-def _channel(column: FileColumn, timing: Timing) -> Channel:
+def _channel(column: FileColumn, timing: ColumnTiming) -> Channel:
     samples = column.values
     if timing.grid is not None:
         uneven = timing.grid.positions is not None and samples.ndim == 1

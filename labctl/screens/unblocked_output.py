@@ -21,7 +21,7 @@ FROZEN_S = 1.0
 MOST_WRITES = 4096  # that wait; the oldest are dropped
 
 
-class Outlet(io.TextIOBase):
+class UnblockedStream(io.TextIOBase):
     """With ``quiet``, a stream that has been closed swallows the text. Otherwise writing to it raises."""
 
     def __init__(self, stream: TextIO, *, quiet: bool) -> None:
@@ -93,7 +93,7 @@ class Outlet(io.TextIOBase):
                     os.dup2(nowhere.fileno(), self._stream.fileno())
 
 
-_outlets: dict[str, Outlet] = {}
+_outlets: dict[str, UnblockedStream] = {}
 
 
 def unblock_output() -> None:
@@ -101,7 +101,7 @@ def unblock_output() -> None:
     for name in ("stdout", "stderr"):
         stream = getattr(sys, name)
         if stream is not None and stream is getattr(sys, f"__{name}__"):
-            _outlets[name] = Outlet(stream, quiet=name == "stderr")
+            _outlets[name] = UnblockedStream(stream, quiet=name == "stderr")
             setattr(sys, name, _outlets[name])
             atexit.register(_outlets[name].drain)
     _ignore_clicks()

@@ -15,7 +15,7 @@ import labctl
 from instruments.sim import VNAS
 from labctl.acquisition.running import rig
 from labctl.acquisition.running.exit_requests import on_console_event
-from labctl.screens.unblocked_output import Outlet
+from labctl.screens.unblocked_output import UnblockedStream
 from tests.acquisition.rehearsal import RADAR, VNA, Outcome, bench, rehearse, two_phases, until
 
 pytestmark = pytest.mark.usefixtures("usual_signals")
@@ -125,7 +125,7 @@ def test_output_that_is_frozen_keeps_its_order_and_holds_nobody_up():
             thawed.wait()
             return super().write(text)
 
-    outlet = Outlet(terminal := Frozen(), quiet=True)
+    outlet = UnblockedStream(terminal := Frozen(), quiet=True)
     for number in range(1000):
         print(number, file=outlet, flush=True)
     assert terminal.getvalue() == ""

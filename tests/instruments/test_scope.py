@@ -6,7 +6,7 @@ import pytest
 
 from instruments import LinkError, Scope, ScopeChannel, ScopeSettings, SettingError, TriggerError
 from instruments._scope.decimate import decimated
-from instruments._scope.dialect import Trace
+from instruments._scope.dialect import ScopeTrace
 from instruments.sim._models import SCOPES
 from instruments.sim._wire import Wire
 from tests.instruments.scpi_bench import TWO_CHANNELS, bench, eventually, terminal
@@ -57,7 +57,7 @@ def test_a_record_too_long_to_filter_says_so():
 def test_the_hosts_filter_passes_the_heart_and_stops_all_that_would_fold():
     times_s = np.arange(10_000) / 1000
     for hz, gain in [(1.2, 1), (16, 1), (25.5, 0), (49.9, 0), (60, 0), (150.2, 0)]:
-        trace = decimated(Trace(np.cos(2 * np.pi * hz * times_s), times_s < 0, 0.001, 0), 20)
+        trace = decimated(ScopeTrace(np.cos(2 * np.pi * hz * times_s), times_s < 0, 0.001, 0), 20)
         truth = gain * np.cos(2 * np.pi * hz * times_s[::20])
         np.testing.assert_allclose(trace.volts[16:-16], truth[16:-16], atol=2e-4)
 

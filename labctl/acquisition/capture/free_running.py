@@ -16,7 +16,7 @@ from labctl.acquisition.capture.device_clock import DeviceClock
 from labctl.acquisition.capture.packets import PacketPlacer
 from labctl.acquisition.capture.streams import READ_EVERY_S, SKIP_S, against_stream, first_stream
 from labctl.acquisition.capture.sync import USUAL_LATENCY_S
-from labctl.acquisition.capture.threads import Block, Capture, Track, Worker
+from labctl.acquisition.capture.threads import Block, Capture, LiveRecord, Worker
 from labctl.sessions import Column, Sync
 from labctl.sessions.samples import missing
 
@@ -71,7 +71,7 @@ class FreeStream(Worker):
         self._partner = first_stream(capture)
         self._clock = DeviceClock(rate_hz or 1.0, stamped=stamp_error_s is not None)
         self._placer = PacketPlacer(self._clock, self)
-        self._track: Track | None = None
+        self._track: LiveRecord | None = None
         self._unstored: list[Samples] = []
         self._proven = self._down = False
         self._heard_s = self._tried_at = 0.0
@@ -190,7 +190,7 @@ class FreeStream(Worker):
 
     def begin(self) -> None:
         before, clock = self._track, self._clock
-        self._track = Track(self, self._columns, clock.rate_hz, clock.start_s, self._ranges_m)
+        self._track = LiveRecord(self, self._columns, clock.rate_hz, clock.start_s, self._ranges_m)
         self._awaited_row = 0
         self.place()
         if before:

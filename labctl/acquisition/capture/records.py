@@ -15,7 +15,7 @@ from labctl._arrays import Floats, Samples
 from labctl._notice import Notice
 from labctl.acquisition.capture.streams import against_stream
 from labctl.acquisition.capture.sync import bracketed
-from labctl.acquisition.capture.threads import Capture, Track, coded
+from labctl.acquisition.capture.threads import Capture, LiveRecord, coded
 from labctl.acquisition.capture.waiting import before_start, pause
 from labctl.acquisition.capture.windows import ARM_AHEAD_S, SHORTEST_S, Stoppable, Windowed
 from labctl.sessions import Column, Sync
@@ -126,7 +126,7 @@ class Recorder(Windowed):
         start = bracketed(*(time_s - self.capture.origin_s for time_s in record.start_bracket_s))
         parts = []
         for channels, after_s, rate_hz, stray_s in record.even_parts():
-            track = Track(self, record.columns, rate_hz, start.offset_s + after_s)
+            track = LiveRecord(self, record.columns, rate_hz, start.offset_s + after_s)
             track.append(channels)
             parts.append((track, after_s, stray_s))
         self._stored_any = True

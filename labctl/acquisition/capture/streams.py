@@ -8,7 +8,7 @@ from typing import Protocol
 
 from labctl._arrays import Samples
 from labctl.acquisition.capture.sync import CLOCK_TOLERANCE, USUAL_LATENCY_S, bracketed
-from labctl.acquisition.capture.threads import Capture, Track, Worker
+from labctl.acquisition.capture.threads import Capture, LiveRecord, Worker
 from labctl.sessions import Column, Sync
 
 READ_EVERY_S = 0.1
@@ -33,7 +33,7 @@ class Stream(Worker):
         """The bracket around its present record's first sample, on the computer's clock."""
         self._source = source
         self._lock = threading.RLock()
-        self._track: Track | None = None
+        self._track: LiveRecord | None = None
         self._columns: list[Column] = []
         self._rate_hz = self._unread_skew_s = 0.0
 
@@ -82,8 +82,8 @@ class Stream(Worker):
         sync = self.capture.wiring.sync(self.stream, self.start_sync, self._unread_skew_s)
         self._new_track(self.start_sync.offset_s).place(sync)
 
-    def _new_track(self, start_s: float) -> Track:
-        self._track = Track(self, self._columns, self._rate_hz, start_s)
+    def _new_track(self, start_s: float) -> LiveRecord:
+        self._track = LiveRecord(self, self._columns, self._rate_hz, start_s)
         return self._track
 
     def _read(self) -> bool:
@@ -103,7 +103,7 @@ class Stream(Worker):
     def _fetch(self) -> Samples:
         return self._source.read()
 
-    def _caught_up(self, track: Track) -> bool:
+    def _caught_up(self, track: LiveRecord) -> bool:
         return True
 
     def _lost_from_s(self) -> float:

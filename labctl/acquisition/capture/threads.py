@@ -166,7 +166,7 @@ class Capture:
                 self.writer.end_phase(*self._ending.popleft())
 
 
-class Track:
+class LiveRecord:
     """One unbroken record on its way to the store, and then to the taps."""
 
     def __init__(

@@ -15,7 +15,7 @@ from labctl._notice import Notice
 from labctl.acquisition._tables import Channels, Text
 from labctl.acquisition.capture.streams import Stream, against_stream
 from labctl.acquisition.capture.sync import USUAL_LATENCY_S, Drift
-from labctl.acquisition.capture.threads import Capture, Track
+from labctl.acquisition.capture.threads import Capture, LiveRecord
 from labctl.acquisition.kinds._kind import BenchView, Kind, RigView, Room
 
 
@@ -88,7 +88,7 @@ class SerialStream(Stream):
             )
         return samples[[column - 1 for column in self._table.channels.values()]]
 
-    def _caught_up(self, track: Track) -> bool:
+    def _caught_up(self, track: LiveRecord) -> bool:
         return self._drift.add(self.capture.now(), track.end_s)
 
     def _record(self) -> None:

@@ -19,7 +19,7 @@ _COARSEST_STAMP_S = 2.0
 
 
 @dataclass(frozen=True, eq=False)
-class BeatList:
+class ListedBeats:
     times_s: Floats
     adjacent: Mask
 
@@ -90,7 +90,7 @@ def _assumed(channel: Channel, unit_s: float) -> Notice:
 
 def beats_from_times(
     channel: Channel, rate_hz: float | None, duration_s: float, notices: list[str]
-) -> BeatList:
+) -> ListedBeats:
     """With `rate_hz`, the values are sample numbers."""
     values = _values(channel)
     rows = np.flatnonzero(np.isfinite(values))
@@ -112,7 +112,7 @@ def beats_from_times(
     times_s = values * unit_s
     adjacent = (np.diff(times_s) <= _LONGEST_INTERVAL_S) & _none_missing(rows)
     notices += faults.missed_and_extra(times_s, adjacent, channel.name)
-    return BeatList(times_s, adjacent)
+    return ListedBeats(times_s, adjacent)
 
 
 def _none_missing(rows: Ints) -> Mask:
@@ -121,7 +121,7 @@ def _none_missing(rows: Ints) -> Mask:
     return np.asarray((steps == 1) | (np.median(steps) > 1))
 
 
-def beats_from_intervals(channel: Channel, ends: Channel | None, notices: list[str]) -> BeatList:
+def beats_from_intervals(channel: Channel, ends: Channel | None, notices: list[str]) -> ListedBeats:
     """`ends` is a column with the time of each interval, which shows where beats are missing."""
     intervals_s = _intervals_s(channel, ends, notices)
     if ends is None:
@@ -149,7 +149,7 @@ def _intervals_s(channel: Channel, ends: Channel | None, notices: list[str]) -> 
     return values * unit_s
 
 
-def _without_copies(beats: BeatList, name: str, notices: list[str]) -> BeatList:
+def _without_copies(beats: ListedBeats, name: str, notices: list[str]) -> ListedBeats:
     """A strap that loses contact may send its last interval again and again. Those beats never were."""
     copies = faults.repeated(np.diff(beats.times_s))
     if not copies.any():
@@ -161,10 +161,10 @@ def _without_copies(beats: BeatList, name: str, notices: list[str]) -> BeatList:
     notices.append(Notice("intervals_repeated", "reference", text))
     real = beats.adjacent & ~copies
     kept = np.flatnonzero(np.append(~copies, False) | np.append(False, ~copies))
-    return BeatList(beats.times_s[kept], real[kept[:-1]])
+    return ListedBeats(beats.times_s[kept], real[kept[:-1]])
 
 
-def _beats(intervals_s: Floats, channel: Channel, ends: Channel | None, notices: list[str]) -> BeatList:
+def _beats(intervals_s: Floats, channel: Channel, ends: Channel | None, notices: list[str]) -> ListedBeats:
     known = np.isfinite(intervals_s) & (intervals_s > 0)
     gaps_s = np.zeros(len(intervals_s))
     if ends is not None:
@@ -192,7 +192,7 @@ def _beats(intervals_s: Floats, channel: Channel, ends: Channel | None, notices:
     gaps = np.flatnonzero(gaps_s[known])
     steps_s = np.insert(intervals_s[known], gaps, gaps_s[known][gaps])
     adjacent = np.insert(intervals_s[known] <= _LONGEST_INTERVAL_S, gaps, False)
-    return BeatList(np.append(0.0, np.cumsum(steps_s)), adjacent)
+    return ListedBeats(np.append(0.0, np.cumsum(steps_s)), adjacent)
 
 
 def _stamps_s(ends: Channel) -> Floats:
@@ -225,7 +225,7 @@ def _spans_them(times_s: Floats, intervals_s: Floats) -> bool:
     return bool(np.ptp(times_s - np.nancumsum(intervals_s)) <= slack_s + 1e-3 * np.ptp(times_s))
 
 
-def _placed(intervals_s: Floats, times_s: Floats) -> BeatList | None:
+def _placed(intervals_s: Floats, times_s: Floats) -> ListedBeats | None:
     """Beats at the stated times, adjacent only where the listed interval spans them. None if few do."""
     steps_s = np.diff(times_s)
     as_ends, as_starts = (
@@ -241,7 +241,7 @@ def _placed(intervals_s: Floats, times_s: Floats) -> BeatList | None:
     beats_s = np.unique(np.concatenate([times_s, other_s[lone]]))
     # Each interval's middle lies between the two beats that it joins.
     middles = np.searchsorted(beats_s, ((times_s + other_s) / 2)[intervals_s > 0]) - 1
-    return BeatList(beats_s, np.isin(np.arange(len(beats_s) - 1), middles))
+    return ListedBeats(beats_s, np.isin(np.arange(len(beats_s) - 1), middles))
 
 
 def _values(channel: Channel) -> Floats:

@@ -16,7 +16,7 @@ _SURE = 4  # standard errors
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class RowFacts:
     """What else the file says about the rows of a time column."""
 
     unit_s: float
@@ -26,7 +26,7 @@ class Evidence:
     signals: Sequence[Samples]
 
 
-def device_clock(times: Floats, rows: Ints, evidence: Evidence) -> SampleClock | None:
+def device_clock(times: Floats, rows: Ints, evidence: RowFacts) -> SampleClock | None:
     """The even clock of these rows, in seconds. None if the stamps are to be taken as they stand."""
     times_s = times[rows] * evidence.unit_s
     steps_s = np.diff(times_s[np.isfinite(times_s)])

@@ -7,7 +7,7 @@ import numpy as np
 from labctl._arrays import Floats, Ints, Mask, Samples
 from labctl.formats._limits import MAX_GAP_SAMPLES
 from labctl.formats._wrapped_phase import unwrapped
-from labctl.formats.timing.arrival_times import WANDERING_S, Evidence, device_clock, is_windows_tick
+from labctl.formats.timing.arrival_times import WANDERING_S, RowFacts, device_clock, is_windows_tick
 
 _EVEN = 0.02  # of a step: how far stamps may stray from a line and still count as even
 _PIECE = 1 << 15
@@ -56,7 +56,7 @@ class Grid:
         return even
 
 
-def fit_grid(stamps: Floats, stated_step: float | None = None, evidence: Evidence | None = None) -> Grid:
+def fit_grid(stamps: Floats, stated_step: float | None = None, evidence: RowFacts | None = None) -> Grid:
     """Without `evidence`, the stamps are never taken as times of arrival."""
     rows = _usable_rows(stamps)
     times = stamps if rows is None else stamps[rows]
@@ -83,20 +83,20 @@ def fit_grid(stamps: Floats, stated_step: float | None = None, evidence: Evidenc
     return grid
 
 
-def _packet_grid(stamps: Floats, stamped: Ints, evidence: Evidence) -> Grid | None:
+def _packet_grid(stamps: Floats, stamped: Ints, evidence: RowFacts) -> Grid | None:
     """Where one row of each packet has a time, and the rows between have only samples."""
     if np.median(np.diff(stamped)) < 2 or np.delete(_filled(evidence), stamped).mean() < 0.5:
         return None
     return _arrival_grid(stamps, stamped, evidence)
 
 
-def _filled(evidence: Evidence) -> Mask:
+def _filled(evidence: RowFacts) -> Mask:
     """The rows that hold a sample."""
     known = [np.isfinite(values).reshape(len(values), -1).any(axis=1) for values in evidence.signals]
     return np.asarray(np.any(known, axis=0))
 
 
-def _arrival_grid(stamps: Floats, stamped: Ints, evidence: Evidence) -> Grid | None:
+def _arrival_grid(stamps: Floats, stamped: Ints, evidence: RowFacts) -> Grid | None:
     """The rows keep their order and their values."""
     if stamped[0] > stamped[-1]:
         return None

@@ -10,7 +10,7 @@ from labctl.formats._column_titles import seconds_in
 from labctl.formats._columns import FileColumn, FileTable
 from labctl.formats._recording import noted
 from labctl.formats.roles.by_name import Role, are_heart_rates, role_of
-from labctl.formats.timing.arrival_times import Evidence
+from labctl.formats.timing.arrival_times import RowFacts
 from labctl.formats.timing.even_grid import Grid, UnusableTimes, fit_grid, tidy_rate
 
 # Without a unit, a longer step is as likely to be in milliseconds as in seconds.
@@ -21,7 +21,7 @@ BEAT_INTERVALS_S = (0.25, 2.5)
 
 
 @dataclass(frozen=True)
-class Timing:
+class ColumnTiming:
     rate_hz: float | None
     start_s: float = 0.0
     grid: Grid | None = None
@@ -67,15 +67,15 @@ def log_unit_s(step: float) -> float:
 
 def timing_of(
     axis: FileColumn, table: FileTable, signals: Sequence[Samples], counter: Floats | None
-) -> Timing:
+) -> ColumnTiming:
     """The signals and the device's count of samples have the rows of the axis. Notices go to the table."""
     if axis.kind == "index":
         return _counted(axis, table)
     unit_s = seconds_in(axis.unit)
     stated_hz = table.rate_hz
     if len(axis.values) == 1:
-        return Timing(stated_hz)
-    evidence = Evidence(unit_s or _likely_unit_s(axis.values), stated_hz, counter, signals)
+        return ColumnTiming(stated_hz)
+    evidence = RowFacts(unit_s or _likely_unit_s(axis.values), stated_hz, counter, signals)
     try:
         grid = fit_grid(axis.values, 1 / stated_hz / (unit_s or 1) if stated_hz else None, evidence)
     except UnusableTimes as error:
@@ -85,22 +85,22 @@ def timing_of(
                 "time_unusable",
                 f"The time column {axis.label!r} {error}. The rows were read as one unbroken record.",
             )
-            return Timing(stated_hz)
+            return ColumnTiming(stated_hz)
         table.say("no_sample_rate", f"The time column {axis.label!r} {error}, so it gives no sample rate.")
-        return Timing(None)
+        return ColumnTiming(None)
     unit_s = unit_s or _implied_unit(axis, grid, table)
     table.notices += _changes(grid, len(axis.values), unit_s)
     if unit_s is None:
-        return Timing(stated_hz, 0.0, grid)
+        return ColumnTiming(stated_hz, 0.0, grid)
     rate_hz = 1 / (grid.step * unit_s)
     if stated_hz and abs(rate_hz / stated_hz - 1) <= max(grid.doubt, 1e-9):
-        return Timing(stated_hz, grid.start * unit_s, grid)
+        return ColumnTiming(stated_hz, grid.start * unit_s, grid)
     if stated_hz and abs(rate_hz / stated_hz - 1) > 0.01:
         table.say(
             "rate_conflict",
             f"The header gives {stated_hz:.6g} Hz but the time column gives {rate_hz:.6g} Hz, which is used.",
         )
-    return Timing(tidy_rate(rate_hz, grid.doubt), grid.start * unit_s, grid)
+    return ColumnTiming(tidy_rate(rate_hz, grid.doubt), grid.start * unit_s, grid)
 
 
 def _likely_unit_s(times: Floats) -> float:
@@ -110,7 +110,7 @@ def _likely_unit_s(times: Floats) -> float:
     return next((unit_s for unit_s in (1.0, 1e-3, 1e-6) if step * unit_s < 0.9), 1e-9)
 
 
-def _counted(axis: FileColumn, table: FileTable) -> Timing:
+def _counted(axis: FileColumn, table: FileTable) -> ColumnTiming:
     """A sample counter gives no rate, but shows where samples were lost."""
     steps = np.diff(axis.values)
     if len(steps) and np.all(steps >= 1) and np.mean(steps == 1) > 0.9:
@@ -120,9 +120,9 @@ def _counted(axis: FileColumn, table: FileTable) -> Timing:
             table.say("index_unusable", f"The index column {axis.label!r} {error}, and was ignored.")
         else:
             table.notices += _changes(grid, len(axis.values), table.rate_hz and 1 / table.rate_hz)
-            return Timing(table.rate_hz, axis.start_s, grid)
+            return ColumnTiming(table.rate_hz, axis.start_s, grid)
     table.notices += table.untimed_notices
-    return Timing(table.rate_hz, axis.start_s)
+    return ColumnTiming(table.rate_hz, axis.start_s)
 
 
 def _implied_unit(axis: FileColumn, grid: Grid, table: FileTable) -> float | None:

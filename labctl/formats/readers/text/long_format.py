@@ -7,7 +7,7 @@ import numpy as np
 
 from labctl._arrays import Floats, Ints, Mask
 from labctl.formats._column_titles import fold, words
-from labctl.formats._columns import FileTable, Labels
+from labctl.formats._columns import FileTable, LabelColumn
 from labctl.formats.roles.by_name import is_other, role_of
 
 _MOST_SIGNALS = 64
@@ -35,11 +35,11 @@ def by_signal(table: FileTable) -> list[FileTable]:
     return sorted(parts, key=lambda part: part.later)
 
 
-def _known(labels: Labels) -> Ints:
+def _known(labels: LabelColumn) -> Ints:
     return labels.codes[np.isfinite(labels.codes)].astype(int)
 
 
-def _names_signals(labels: Labels, table: FileTable) -> bool:
+def _names_signals(labels: LabelColumn, table: FileTable) -> bool:
     codes, signals = _known(labels), [column for column in table.columns if column.kind == "signal"]
     if not signals or not 1 < len(labels.names) <= _MOST_SIGNALS or len(codes) < 0.9 * len(labels.codes):
         return False
@@ -76,7 +76,7 @@ def _leaps(values: Floats, switches: Ints) -> bool:
     return len(within) < len(switches) / 4 or bool(np.nanmedian(steps[switches]) > 10 * np.nanmean(within))
 
 
-def _part(table: FileTable, labels: Labels, code: int) -> FileTable:
+def _part(table: FileTable, labels: LabelColumn, code: int) -> FileTable:
     name, rows = labels.names[code], labels.codes == code
     columns = [replace(c, values=c.values[rows], number=None, stand_in=c.label) for c in table.columns]
     # A row number counts the rows of all signals.
@@ -96,7 +96,7 @@ def _part(table: FileTable, labels: Labels, code: int) -> FileTable:
     )
 
 
-def _unit(columns: Sequence[Labels], rows: Mask) -> str:
+def _unit(columns: Sequence[LabelColumn], rows: Mask) -> str:
     for labels in columns:
         if fold(labels.title) in ("unit", "units") and np.isfinite(code := labels.codes[rows][0]):
             return labels.names[int(code)]

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from labctl._errors import LabctlError
 from labctl.formats._column_titles import is_unit, split_unit, words
-from labctl.formats._columns import FileColumn, FileTable, Labels
+from labctl.formats._columns import FileColumn, FileTable, LabelColumn
 from labctl.formats._columns_to_channels import assemble
 from labctl.formats._limits import MAX_COLUMNS, MAX_HEADER_LINES, MAX_LINE_BYTES
 from labctl.formats._recording import Progress, Recording, noted
@@ -192,7 +192,7 @@ def _table(
     body = Body(header.delimiter, fields, keys)
     found = body.read(source)
     labels = [
-        Labels(
+        LabelColumn(
             cell_at(titles, n),
             n + 1,
             [name for _, name in field.names.values()],

@@ -20,32 +20,32 @@ _LETTERS_PER_IN = 15
 
 
 @dataclass(frozen=True)
-class Row:
+class FigureRow:
     height_in: float
     panels: dict[Panel, float]
     """Each with its share of the width."""
 
 
-def overview_rows(results: Results) -> list[Row]:
+def overview_rows(results: Results) -> list[FigureRow]:
     """One above the other."""
-    rows = [Row(1.5, {_ranges: 1})] if _has_channels(results) else []
-    close_ups = [Row(1.1, {respiration: 1})] if has_respiration(results) else []
+    rows = [FigureRow(1.5, {_ranges: 1})] if _has_channels(results) else []
+    close_ups = [FigureRow(1.1, {respiration: 1})] if has_respiration(results) else []
     close_ups += _beats(results)
     if is_long(results):
         trends = Trends(results)
         if trends.has_events():
-            rows.append(Row(0.6, {trends.events: 1}))
+            rows.append(FigureRow(0.6, {trends.events: 1}))
         shown = _trends(trends, "hr_bpm", "rmssd_ms", "respiration_bpm")
-        rows += [Row(0.9, {panel: 1}) for panel in shown or _chest(results)] + close_ups
+        rows += [FigureRow(0.9, {panel: 1}) for panel in shown or _chest(results)] + close_ups
     else:
-        rows += [Row(1.0, {panel: 1}) for panel in _chest(results)] + close_ups
-        rows += [Row(1.1, {panel: 1}) for panel in _heart(results)]
+        rows += [FigureRow(1.0, {panel: 1}) for panel in _chest(results)] + close_ups
+        rows += [FigureRow(1.1, {panel: 1}) for panel in _heart(results)]
     if _is_refused(results):
-        rows.append(Row(1.3, _signal(results) | {_reason: 1.9}))
+        rows.append(FigureRow(1.3, _signal(results) | {_reason: 1.9}))
     return rows
 
 
-def detail_rows(results: Results) -> list[Row]:
+def detail_rows(results: Results) -> list[FigureRow]:
     """Side by side, to fill half a page."""
     breathing: list[Panel] = [respiration] if has_respiration(results) else []
     if is_long(results):
@@ -60,11 +60,11 @@ def detail_rows(results: Results) -> list[Row]:
         heart = _chest(results) + heart[-1:]
     rows = [
         *_beats(results),
-        Row(1.0, dict.fromkeys(heart, 1.0)),
-        Row(1.1, dict.fromkeys(breathing, 2.2) | _signal(results)),
-        Row(1.3, {_ranges: 1} if _has_channels(results) else {}),
+        FigureRow(1.0, dict.fromkeys(heart, 1.0)),
+        FigureRow(1.1, dict.fromkeys(breathing, 2.2) | _signal(results)),
+        FigureRow(1.3, {_ranges: 1} if _has_channels(results) else {}),
     ]
-    return [row for row in rows if row.panels] or [Row(0.6, {_reason: 1})]
+    return [row for row in rows if row.panels] or [FigureRow(0.6, {_reason: 1})]
 
 
 def _has_channels(results: Results) -> bool:
@@ -84,11 +84,11 @@ def _chest(results: Results) -> list[Panel]:
     return [panels.raw] if results[0]._signals.channel else []
 
 
-def _beats(results: Results) -> list[Row]:
+def _beats(results: Results) -> list[FigureRow]:
     reference = results[0]._signals.reference
     traced = any(one.radar.heart_waveform or len(one.radar.beat_times_s) for one in results)
     if traced or (reference and (reference.track or len(reference.vitals.beat_times_s))):
-        return [Row(panels.waveform_height_in(results) if traced else 0.8, {panels.waveform: 1})]
+        return [FigureRow(panels.waveform_height_in(results) if traced else 0.8, {panels.waveform: 1})]
     return []
 
 

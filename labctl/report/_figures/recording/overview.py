@@ -14,7 +14,7 @@ from labctl.measurement.tracks import Track
 from labctl.processing._respiration import PAUSES
 from labctl.processing._vitals import Vitals
 from labctl.report._figures.recording import panels
-from labctl.report._figures.recording.layout import Panel, Row, detail_rows, overview_rows
+from labctl.report._figures.recording.layout import FigureRow, Panel, detail_rows, overview_rows
 from labctl.report._figures.recording.panels import Results
 from labctl.report._figures.sheet import sheet
 from labctl.report._figures.style import PAGE_IN, RADAR, say, styled
@@ -59,7 +59,7 @@ def _drawn(
     title: str,
     width_in: float,
     shown: Sequence[Results],
-    rows_of: Callable[[Results], list[Row]],
+    rows_of: Callable[[Results], list[FigureRow]],
     across: int,
 ) -> tuple[Figure, list[Axes]]:
     """Also gives each phase's first panel."""

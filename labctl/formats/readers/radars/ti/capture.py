@@ -52,7 +52,7 @@ TWO_LANES, FOUR_LANES = "iiqq", "iiiiqqqq_interleaved"
 
 
 @dataclass(frozen=True)
-class Capture:
+class RawCapture:
     parts: tuple[Path, ...]
     samples: int
     receivers: int

@@ -12,7 +12,7 @@ from labctl.formats._recording import Recording
 from labctl.formats.readers.radars.chirps import Chirps, range_bins
 from labctl.formats.readers.radars.request import Request, first_bytes
 from labctl.formats.readers.radars.ti import frame_length
-from labctl.formats.readers.radars.ti.capture import Capture, Coding
+from labctl.formats.readers.radars.ti.capture import Coding, RawCapture
 from labctl.formats.readers.radars.ti.settings import TiSettings
 from labctl.formats.readers.radars.ti.settings_file import find_settings, named_settings, say_found
 from labctl.formats.readers.radars.ti.word_order import with_coding, with_i_and_q, with_order
@@ -117,7 +117,7 @@ def _settings(request: Request) -> TiSettings:
     return replace(settings, **{name: value for name, value in given.items() if value is not None})
 
 
-def _capture(settings: TiSettings, request: Request) -> Capture:
+def _capture(settings: TiSettings, request: Request) -> RawCapture:
     if not (settings.samples and settings.receivers and settings.chirps):
         flags = " ".join(f"--layout {name}=N" for name in _COUNTS[:3] if not getattr(settings, name))
         raise LabctlError(
@@ -136,7 +136,7 @@ def _capture(settings: TiSettings, request: Request) -> Capture:
     ):
         if wrong:
             raise LabctlError(f"{rule}. Check --layout and --config.")
-    return Capture(
+    return RawCapture(
         _parts(request),
         settings.samples,
         settings.receivers,
@@ -171,7 +171,7 @@ def _parts(request: Request) -> tuple[Path, ...]:
     return tuple(parts)
 
 
-def _frame_count(capture: Capture, settings: TiSettings, request: Request) -> int:
+def _frame_count(capture: RawCapture, settings: TiSettings, request: Request) -> int:
     """A wrong shape gives a wrong frame rate, and so a wrong heart rate. It must not pass for a cut file."""
     count, rest = divmod(capture.size_bytes, capture.frame_bytes)
     shape = f"{capture.samples} samples x {capture.receivers} receivers x {settings.chirps} chirps"
@@ -208,7 +208,7 @@ def _frame_count(capture: Capture, settings: TiSettings, request: Request) -> in
     return count
 
 
-def _scaled_rates(capture: Capture, settings: TiSettings) -> str | None:
+def _scaled_rates(capture: RawCapture, settings: TiSettings) -> str | None:
     """Why every rate would be wrong, if the samples show that."""
     if settings.chirp_s and settings.chirps and settings.frame_rate_hz:
         busy_share = settings.chirp_s * settings.chirps * settings.frame_rate_hz

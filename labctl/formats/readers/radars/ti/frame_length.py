@@ -3,14 +3,14 @@
 import numpy as np
 
 from labctl._arrays import Samples
-from labctl.formats.readers.radars.ti.capture import Capture
+from labctl.formats.readers.radars.ti.capture import RawCapture
 
 _FACTORS = (2, 3, 4, 5, 8)
 _FEWEST_FRAMES, _MOST_FRAMES = 24, 120
 _LOOKED_AT_WORDS = 1024
 
 
-def frames_repeat(capture: Capture) -> bool:
+def frames_repeat(capture: RawCapture) -> bool:
     """Most of a room stands still, so under the right shape each frame is much like the last."""
     frames = capture.probe()
     flat = frames.reshape(len(frames), frames.shape[1] * frames.shape[2])
@@ -18,7 +18,7 @@ def frames_repeat(capture: Capture) -> bool:
     return bool(alike >= 0.5 * (np.abs(flat[1:]) ** 2).sum())
 
 
-def times_too_long(capture: Capture, busy_share: float) -> int | None:
+def times_too_long(capture: RawCapture, busy_share: float) -> int | None:
     """How many true frames each frame holds, if several. `busy_share` is the part of it filled by chirps.
 
     A frame's chirps come in a burst, so things move between frames and hardly within one.
@@ -37,7 +37,7 @@ def times_too_long(capture: Capture, busy_share: float) -> int | None:
     return found
 
 
-def times_too_short(capture: Capture) -> int | None:
+def times_too_short(capture: RawCapture) -> int | None:
     """How many frames make one true frame, if several."""
     if (frames := _looks(capture, 1)) is None:
         return None
@@ -51,7 +51,7 @@ def times_too_short(capture: Capture) -> int | None:
     return None
 
 
-def chirps_repeat(capture: Capture) -> bool:
+def chirps_repeat(capture: RawCapture) -> bool:
     """Whether a chirp's second half is its first again, as nearly as one frame is like the next."""
     chirps = capture.probe()
     if len(chirps) < 2 or capture.samples % 2:
@@ -61,7 +61,7 @@ def chirps_repeat(capture: Capture) -> bool:
     return bool(unlike < min(1.5 * np.mean(np.abs(np.diff(first, axis=0)) ** 2), 0.1 * first.var()))
 
 
-def _looks(capture: Capture, parts: int) -> Samples | None:
+def _looks(capture: RawCapture, parts: int) -> Samples | None:
     """The spectrum of the first words of each part of the first frames. None if there are too few frames."""
     frames = min(_MOST_FRAMES, capture.size_bytes // capture.frame_bytes)
     if frames < _FEWEST_FRAMES:

@@ -6,7 +6,7 @@ import numpy as np
 
 from labctl._arrays import Floats, Samples
 from labctl.formats.readers.radars.request import Request
-from labctl.formats.readers.radars.ti.capture import FOUR_LANES, ORDERS, TWO_LANES, Capture, Coding
+from labctl.formats.readers.radars.ti.capture import FOUR_LANES, ORDERS, TWO_LANES, Coding, RawCapture
 from labctl.formats.readers.radars.ti.settings import TiSettings
 
 _PROBED_WORDS = 1 << 16
@@ -15,7 +15,7 @@ _CLEARLY_CLEANER = 0.75
 _MOST_MIRRORED = 0.25
 
 
-def with_coding(capture: Capture, request: Request) -> Capture:
+def with_coding(capture: RawCapture, request: Request) -> RawCapture:
     """Read with the wrong sign or byte order, a small echo leaps over the words' whole range."""
     words = capture.words(0, _PROBED_WORDS)
     words = words[words != 0]
@@ -40,7 +40,7 @@ def with_coding(capture: Capture, request: Request) -> Capture:
     return replace(capture, coding=best)
 
 
-def with_order(capture: Capture, settings: TiSettings, request: Request) -> Capture:
+def with_order(capture: RawCapture, settings: TiSettings, request: Request) -> RawCapture:
     """A wrong order splits each echo into several, which fill the spectrum."""
     if given := request.choice("order", tuple(ORDERS)):
         return replace(capture, order=given)
@@ -67,7 +67,7 @@ def with_order(capture: Capture, settings: TiSettings, request: Request) -> Capt
     return replace(capture, order=best)
 
 
-def with_i_and_q(capture: Capture, settings: TiSettings, request: Request) -> Capture:
+def with_i_and_q(capture: RawCapture, settings: TiSettings, request: Request) -> RawCapture:
     """Exchanging I and Q mirrors the ranges. What the settings say holds, since a far wall can mislead."""
     if capture.real:
         return capture
@@ -107,7 +107,7 @@ def _power(chirps: Samples) -> Floats:
     return power
 
 
-def _flatness(capture: Capture) -> float:
+def _flatness(capture: RawCapture) -> float:
     """1 for white noise, and near 0 for a few clean echoes."""
     power = _power(capture.probe())
     if not power.any():
