@@ -8,28 +8,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from instruments._clock import Clock
+from instruments.sim._link_faults import LinkFaults
 from instruments.sim._signal import Floats
 
 
-class FreeRunning:
+class FreeRunning(LinkFaults):
     """Takes samples at its own pace. Its clock error and its jitter cannot be seen through the link."""
 
     def __init__(self, clock: Clock | None, clock_error_ppm: float, jitter_s: float) -> None:
+        LinkFaults.__init__(self, clock)
         self.clock_error_ppm, self.jitter_s = clock_error_ppm, jitter_s
-        self._clock, self._rng = clock or Clock(), np.random.default_rng(0)
+        self._rng = np.random.default_rng(0)
         self._first_s, self._stated_hz, self._count = math.inf, 1.0, 0
-        self._late_s, self._held_until_s = 0.0, -math.inf
-        self._dropouts_s: list[tuple[float, float]] = []
+        self._late_s = 0.0
         self._sent: deque[tuple[Floats, NDArray[Any]]] = deque(maxlen=50_000)
-
-    def dropout(self, duration_s: float) -> None:
-        """Lose the samples of so many seconds from now, on the clock."""
-        now_s = self._clock.now()
-        self._dropouts_s.append((now_s, now_s + duration_s))
-
-    def delay(self, duration_s: float) -> None:
-        """Hold the samples back for so long, and then send them all."""
-        self._held_until_s = self._clock.now() + duration_s
 
     def true_times_s(self, rows: NDArray[Any]) -> Floats:
         """When each of these rows was really taken, as its noise tells. NaN for one that was never sent."""
@@ -53,7 +45,5 @@ class FreeRunning:
             self._late_s = self._rng.uniform(0, self.jitter_s)
         numbers = np.arange(first, self._count)
         times_s = self._first_s + numbers / rate_hz
-        for start_s, end_s in tuple(self._dropouts_s):
-            kept = (times_s < start_s) | (times_s >= end_s)
-            numbers, times_s = numbers[kept], times_s[kept]
-        return numbers, times_s
+        kept = self._kept(times_s)
+        return numbers[kept], times_s[kept]

@@ -84,10 +84,6 @@ class InfiniiumStandIn(_KeysightScope):
     def _format(self, value: float) -> str:
         return str(value) if isinstance(value, int) else f"{value:.5E}"
 
-    def _encode(self, header: str, reply: str | bytes | float) -> bytes:
-        named = self.state["headers"] and not header.startswith("*")
-        return (f":{header[:-1]} ".encode() if named else b"") + super()._encode(header, reply)
-
     def _timebase(self) -> tuple[int, float, float]:
         duration_s = self.state["points"] / self.state["rate"]
         share = {"LEFT": 0, "CENT": 0.5, "RIGH": 1}[self.state["reference"]]

@@ -72,6 +72,13 @@ class ScopeStandIn(ScpiStandIn, ABC):
             None,
         )
 
+    def _encode(self, header: str, reply: str | bytes | float) -> bytes:
+        """Some models have a setting that puts the query's name before each reply."""
+        encoded = super()._encode(header, reply)
+        if self.state.get("headers") and not header.startswith("*"):
+            return f":{header[:-1]} ".encode() + encoded
+        return encoded
+
     def _stop(self) -> None:
         self._running = None
 

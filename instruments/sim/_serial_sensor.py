@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from instruments._clock import Clock
+from instruments.sim._link_faults import LinkFaults
 from instruments.sim._serial_line import SerialLine
 from instruments.sim._signal import Signal
 
@@ -15,7 +16,7 @@ GARBAGE = b"\xfe#1.\x00,\r\n"
 MAX_LINES = 20_000
 
 
-class SerialSensorStandIn(SerialLine):
+class SerialSensorStandIn(LinkFaults, SerialLine):
     """Prints a column of volts for each signal. Like many boards, it restarts when the port is opened.
 
     The start latency and the clock error cannot be seen through the link.
@@ -31,29 +32,19 @@ class SerialSensorStandIn(SerialLine):
         clock_error_ppm: float = -60.0,
         port: int = 0,
     ) -> None:
-        super().__init__(port)
+        LinkFaults.__init__(self, clock)
+        SerialLine.__init__(self, port)
         self.first_sample_times_s: list[float] = []
         """The true time of the first line after each opening of the port."""
         self._signals = signals
         self._rate_hz = rate_hz * (1 + clock_error_ppm * 1e-6)
-        self._clock = clock or Clock()
         self._start_latency_s = start_latency_s
         self._sent = 0
         self._to_garble: list[int] = []
-        self._dropouts_s: list[tuple[float, float]] = []
-        self._held_until_s = -math.inf
 
     def garble(self, lines: int = 1) -> None:
         """Spoil the next lines."""
         self._to_garble.extend(range(lines))
-
-    def dropout(self, duration_s: float) -> None:
-        """Lose the lines of so many seconds from now, on the clock."""
-        self._dropouts_s.append((now_s := self._clock.now(), now_s + duration_s))
-
-    def delay(self, duration_s: float) -> None:
-        """Hold the lines back for so long, and then send them all."""
-        self._held_until_s = self._clock.now() + duration_s
 
     def _connected(self) -> None:
         self.first_sample_times_s.append(self._clock.now() + self._start_latency_s)
@@ -65,8 +56,7 @@ class SerialSensorStandIn(SerialLine):
         if due <= self._sent or self._clock.now() < self._held_until_s:
             return b""
         times_s = first_s + np.arange(self._sent, due) / self._rate_hz
-        for start_s, end_s in tuple(self._dropouts_s):
-            times_s = times_s[(times_s < start_s) | (times_s >= end_s)]
+        times_s = times_s[self._kept(times_s)]
         rows = zip(*(signal(times_s) for signal in self._signals), strict=True)
         lines = [LABEL + b",".join(b"%.5f" % volts for volts in row) + b"\r\n" for row in rows]
         for index in range(min(len(lines), len(self._to_garble))):

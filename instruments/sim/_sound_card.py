@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from scipy.signal import lfilter
 
 from instruments._clock import Clock
+from instruments.sim._link_faults import CuttableLink
 from instruments.sim._signal import Floats, Signal
 
 _POLL_S, _LATENCY_S = 0.004, 0.01
@@ -27,10 +28,10 @@ class PortAudioError(Exception):
     pass
 
 
-class SoundCardStandIn:
+class SoundCardStandIn(CuttableLink):
     """A 16-bit input with one signal on each channel, plugged in while in a ``with`` block.
 
-    It is AC-coupled at ``highpass_hz``, and clips at ``full_scale_v``.
+    It is AC-coupled at ``highpass_hz``, and clips at ``full_scale_v``. A dropout is an overflow.
     """
 
     _plugged_in: ClassVar[list["SoundCardStandIn"]] = []
@@ -46,16 +47,13 @@ class SoundCardStandIn:
         clock_error_ppm: float = 50.0,
         jitter_s: float = 0.003,
     ) -> None:
+        super().__init__(clock)
         self._index = next(self._numbers)
         self.address = f"Simulated sound card {self._index}"
-        self._signals, self.clock = signals, clock or Clock()
+        self._signals, self.clock = signals, self._clock
         self.highpass_hz, self.full_scale_v = highpass_hz, full_scale_v
         self.clock_error_ppm, self.jitter_s = clock_error_ppm, jitter_s
         self.streaming = False
-        self._breaks = 0
-        """How often its cable has been pulled."""
-        self._dropouts_s: list[tuple[float, float]] = []
-        self._held_until_s = self._down_until = -math.inf
         self._history: deque[tuple[Floats, Floats]] = deque()
 
     def __enter__(self) -> Self:
@@ -70,27 +68,6 @@ class SoundCardStandIn:
     def backend() -> Any:
         """With this in place of sounddevice, a SoundCard finds the stand-ins and no real input."""
         return _SoundDevice()
-
-    @property
-    def _reachable(self) -> bool:
-        return time.monotonic() >= self._down_until
-
-    def dropout(self, duration_s: float) -> None:
-        """Overflow, and lose the samples of so many seconds from now, on the clock."""
-        self._dropouts_s.append((now_s := self.clock.now(), now_s + duration_s))
-
-    def delay(self, duration_s: float) -> None:
-        """Hold the samples back for so long, and then send them all."""
-        self._held_until_s = self.clock.now() + duration_s
-
-    def outage(self, duration_s: float) -> None:
-        """Pull the cable for so many real seconds."""
-        self._down_until = time.monotonic() + duration_s
-        self._breaks += 1
-
-    def unplug(self) -> None:
-        """Pull the cable, for good."""
-        self.outage(math.inf)
 
     def restart(self) -> None:
         """Lose power for a moment, which ends the stream."""
@@ -163,7 +140,7 @@ class _InputStream:
             samples = self._sample(times_s) if count else np.empty(0, np.float32)
             for first in range(0, count, self._frames):
                 end_s = times_s[first + self._frames - 1]
-                if any(from_s <= end_s < until_s for from_s, until_s in card._dropouts_s):
+                if card._is_lost(end_s):
                     lost = True
                     continue
                 due_s = end_s + _LATENCY_S + rng.uniform(0, card.jitter_s)

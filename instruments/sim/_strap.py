@@ -4,7 +4,6 @@ import itertools
 import math
 import struct
 import threading
-import time
 from collections import deque
 from typing import Any, ClassVar, Self
 
@@ -12,6 +11,7 @@ import numpy as np
 
 from instruments._clock import Clock
 from instruments._errors import InstrumentError
+from instruments.sim._link_faults import CuttableLink
 from instruments.sim._signal import Floats
 from instruments.sim._subject import Subject
 
@@ -28,7 +28,7 @@ _MOST_REMEMBERED = 5000
 _SUCCESS, _BAD_OPERATION, _BAD_PARAMETER, _ALREADY_SO, _MTU_TOO_SMALL = 0, 1, 5, 6, 10
 
 
-class StrapStandIn:
+class StrapStandIn(CuttableLink):
     """Worn by ``subject``, and in range while in a ``with`` block. Without ``ecg`` it is a plain strap.
 
     Like the real one, it goes on measuring when the link drops, until it is told to stop.
@@ -47,6 +47,7 @@ class StrapStandIn:
         jitter_s: float = 0.01,
         mtu: int = 232,
     ) -> None:
+        super().__init__(clock or subject.clock)
         number = next(self._numbers) % 0x10000
         self.address = f"02:00:00:00:{number >> 8:02X}:{number & 0xFF:02X}"
         self.name = f"Simulated strap {number:08X}"
@@ -54,18 +55,14 @@ class StrapStandIn:
         self.clock_error_ppm, self.jitter_s = clock_error_ppm, jitter_s
         self.battery_percent = 90
         self.sends_intervals = True
-        self._breaks = 0
-        """How often the link has been cut."""
         self.log: list[bytes] = []
         """What was written to its control point."""
-        self._subject, self._clock = subject, clock or subject.clock
+        self._subject = subject
         self._rng = np.random.default_rng(subject.seed)
         self._lock = threading.Lock()
         self._woke_s = self._reported_s = self._clock.now()
         self._next_sample: int | None = None
         self._on_air: deque[tuple[float, str, bytes]] = deque()
-        self._dropouts_s: list[tuple[float, float]] = []
-        self._held_until_s = self._down_until = -math.inf
         self._frames: deque[tuple[bytes, float]] = deque(maxlen=_MOST_REMEMBERED)
 
     def __enter__(self) -> Self:
@@ -91,27 +88,6 @@ class StrapStandIn:
     def streaming(self) -> bool:
         """Its ECG is running."""
         return self._next_sample is not None
-
-    @property
-    def _reachable(self) -> bool:
-        return time.monotonic() >= self._down_until
-
-    def dropout(self, duration_s: float) -> None:
-        """Lose the notifications of so many seconds from now, on the clock."""
-        self._dropouts_s.append((now_s := self._clock.now(), now_s + duration_s))
-
-    def delay(self, duration_s: float) -> None:
-        """Hold the notifications back for so long, and then send them all."""
-        self._held_until_s = self._clock.now() + duration_s
-
-    def outage(self, duration_s: float) -> None:
-        """Cut the link, and stay out of range for so many real seconds."""
-        self._down_until = time.monotonic() + duration_s
-        self._breaks += 1
-
-    def unplug(self) -> None:
-        """Go out of range for good."""
-        self.outage(math.inf)
 
     def restart(self) -> None:
         """Lose power for a moment: the link breaks, the ECG stops, and its clock starts again."""
@@ -185,7 +161,7 @@ class StrapStandIn:
             sent.append((end_s, HEART_RATE, self._heart_rate(self._reported_s, end_s)))
             self._reported_s = end_s
         for time_s, uuid, data in sorted(sent):
-            if not any(start_s <= time_s < end_s for start_s, end_s in self._dropouts_s):
+            if not self._is_lost(time_s):
                 self._on_air.append((time_s + _LATENCY_S + self._rng.uniform(0, self.jitter_s), uuid, data))
 
     def _heart_rate(self, start_s: float, end_s: float) -> bytes:

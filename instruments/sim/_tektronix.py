@@ -76,10 +76,6 @@ class _Tektronix(ScopeStandIn):
     def _format(self, value: float) -> str:
         return str(value) if isinstance(value, int) else f"{value:.6E}"
 
-    def _encode(self, header: str, reply: str | bytes | float) -> bytes:
-        named = self.state["headers"] and not header.startswith("*")
-        return (f":{header[:-1]} ".encode() if named else b"") + super()._encode(header, reply)
-
     def _set_running(self, word: str) -> None:
         self._single() if word in ("RUN", "ON", "1") and self.state["stop after"] == "SEQ" else self._stop()
 

@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 
 from instruments._clock import Clock
+from instruments.sim._link_faults import LinkFaults
 from instruments.sim._radar import Complexes, Radar
 from instruments.sim._serial_line import SerialLine
 from instruments.sim._signal import Floats
@@ -48,10 +49,11 @@ class _Port(SerialLine):
         return self._answer(received)
 
 
-class TiMmwaveStandIn:
+class TiMmwaveStandIn(LinkFaults):
     """Runs the vital-signs demo or the out-of-box demo, whichever its set-up is for.
 
     Each packet is late by up to ``jitter_s``. That and the clock error cannot be seen through the link.
+    A dropout begins in the middle of a packet.
     """
 
     def __init__(
@@ -63,10 +65,11 @@ class TiMmwaveStandIn:
         jitter_s: float = 0.004,
         port: int = 0,
     ) -> None:
+        super().__init__(clock)
         self.clock_error_ppm, self.jitter_s = clock_error_ppm, jitter_s
         self.commands: list[str] = []
         self._times_s: dict[int, float] = {}
-        self._radar, self._clock = radar, clock or Clock()
+        self._radar = radar
         self._command = _Port(port, self._command_line, lambda: None)
         self._data = _Port(0, self._packets, self._drop_backlog)
         self._ports, self._lock = ExitStack(), threading.RLock()
@@ -76,7 +79,6 @@ class TiMmwaveStandIn:
         self._typed = self._unsaid = ""
         self._first_s, self._made = 0.0, 0
         self._queue: deque[tuple[float, bytes]] = deque()
-        self._dropout_s, self._held_until_s = (0.0, 0.0), -math.inf
 
     def __enter__(self) -> Self:
         with ExitStack() as ports:
@@ -107,14 +109,6 @@ class TiMmwaveStandIn:
         """Pull the USB cable for so many real seconds. Both ports must be opened again."""
         self._command.outage(duration_s)
         self._data.outage(duration_s)
-
-    def dropout(self, duration_s: float) -> None:
-        """Lose the data port's bytes for so many seconds, from the middle of a packet on."""
-        self._dropout_s = (now_s := self._clock.now(), now_s + duration_s)
-
-    def delay(self, duration_s: float) -> None:
-        """Hold the packets back for so long, and then send them all."""
-        self._held_until_s = self._clock.now() + duration_s
 
     def restart(self) -> None:
         """As after a dip in its power: it forgets its set-up, and waits."""
@@ -192,10 +186,9 @@ class TiMmwaveStandIn:
         times_s = self._first_s + np.arange(self._made, stop) * self._period_s(firmware)
         packets = firmware.packets(range(self._made + 1, stop + 1), times_s)
         self._made = stop
-        lost_from_s, lost_until_s = self._dropout_s
         for time_s, (packet, bins) in zip(times_s, packets, strict=True):
             self._times_s[_key(bins)] = time_s
-            if lost_from_s <= time_s < lost_until_s:
-                is_first = time_s - firmware.period_s < lost_from_s
+            if self._is_lost(time_s):
+                is_first = not self._is_lost(time_s - firmware.period_s)
                 packet = packet[: len(packet) // 2] if is_first else b""
             self._queue.append((time_s + LATENCY_S + self._random.uniform(0, self.jitter_s), packet))
