@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from labctl._arrays import Floats, Samples
+from labctl._arrays import Floats, Samples, missing
 
 _LONGEST_STEP = 2.5
 """In usual steps. One lost frame is bridged; a longer wait could hide a beat, and is a gap."""
@@ -24,8 +24,7 @@ def even_frames(frames: Samples, times_s: Floats, rate_hz: float | None = None) 
     longest_s = _LONGEST_STEP * float(np.percentile(steps_s, 50, method="higher"))
     step_s = float(steps_s[steps_s <= longest_s].mean())
     grid_s = np.arange(int(times_s[-1] / step_s + 1e-6) + 1) * step_s
-    even = np.empty((len(grid_s), *frames.shape[1:]), np.result_type(frames, np.float32))
-    even[:] = complex(np.nan, np.nan) if even.dtype.kind == "c" else np.nan
+    even = missing((len(grid_s), *frames.shape[1:]), np.result_type(frames, np.float32))
     good = np.flatnonzero(np.isfinite(frames).reshape(len(frames), -1).all(axis=1))
     for run in np.split(good, np.flatnonzero(np.diff(times_s[good]) > longest_s) + 1):
         if len(run):

@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from labctl._arrays import Floats, Ints, Mask, Samples
+from labctl._arrays import Floats, Ints, Mask, Samples, missing, missing_value
 
 _WINDOW_S, _WINDOW_ARRIVALS = 5.0, 10  # the least delay is looked for over at least this much
 _PC_TICK_S = 0.0165  # Windows' clock and USB adapters move the least delay by this much, with nothing lost
@@ -40,11 +40,9 @@ class SampleClock:
 
     def place(self, samples: Samples) -> Samples:
         """One row for each slot, with NaN where a sample is lost or doubtful."""
-        missing = complex(np.nan, np.nan) if np.iscomplexobj(samples) else np.nan
-        shape = (self.slots[-1] + 1, *samples.shape[1:])
-        placed = np.full(shape, missing, np.result_type(samples, np.float32))
+        placed = missing((self.slots[-1] + 1, *samples.shape[1:]), np.result_type(samples, np.float32))
         placed[self.slots] = samples
-        placed[self.slots[self.doubtful]] = missing
+        placed[self.slots[self.doubtful]] = missing_value(placed.dtype)
         return placed
 
 

@@ -5,10 +5,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from labctl._arrays import Samples
+from labctl._arrays import Samples, missing
 from labctl._frames import even_frames
 from labctl.sessions.records import Segment, Signal
-from labctl.sessions.samples import missing
 
 ReadRows: TypeAlias = Callable[[range], Iterator[tuple[range, Samples | None]]]
 

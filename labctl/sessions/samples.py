@@ -12,7 +12,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from labctl._arrays import Samples
+from labctl._arrays import Samples, missing
 from labctl._errors import LabctlError
 from labctl.sessions.records import Segment, Signal
 
@@ -55,11 +55,6 @@ class Blocks:
 
 def _open(path: Path) -> BinaryIO:
     return path.open("rb") if path.is_file() else BytesIO()
-
-
-def missing(shape: int | tuple[int, ...], dtype: np.typing.DTypeLike) -> Samples:
-    """An array of NaN; a complex one is NaN in both parts."""
-    return np.full(shape, complex(np.nan, np.nan) if np.dtype(dtype).kind == "c" else np.nan, dtype)
 
 
 def join(parts: Sequence[Signal]) -> Signal:

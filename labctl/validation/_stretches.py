@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from labctl._arrays import Floats, Ints, Mask
+from labctl.processing._peaks import runs
 from labctl.processing._vitals import Vitals
 
 # A beat is due within one interval of a record's edge; later than this, beats are missing.
@@ -30,8 +31,8 @@ class Stretches:
     @classmethod
     def timed(cls, times_s: Floats, intervals_s: Floats, bridge_s: float = 0.0) -> Stretches:
         """From the first to the last beat of each unbroken run, with holes up to ``bridge_s`` closed."""
-        edges = np.flatnonzero(np.diff(np.isfinite(intervals_s), prepend=False, append=False))
-        return cls(times_s[edges[::2]], times_s[edges[1::2]])._joined(bridge_s)
+        firsts, lasts = runs(np.isfinite(intervals_s)).T
+        return cls(times_s[firsts], times_s[lasts])._joined(bridge_s)
 
     @classmethod
     def believed(cls, vitals: Vitals) -> Stretches:
@@ -42,10 +43,10 @@ class Stretches:
                 return cls.of([(0, vitals.duration_s)])
             half_s = float(np.median(np.diff(times_s))) / 2
             return cls(times_s[known] - half_s, times_s[known] + half_s)._joined(half_s)
-        runs = cls.timed(vitals.beat_times_s, vitals.intervals_s)
-        if not len(runs.starts_s):
-            return runs
-        starts, ends = runs.starts_s, runs.ends_s
+        timed = cls.timed(vitals.beat_times_s, vitals.intervals_s)
+        if not len(timed.starts_s):
+            return timed
+        starts, ends = timed.starts_s, timed.ends_s
         slack_s = _EDGE_INTERVALS * np.nanmedian(vitals.intervals_s)
         if starts[0] <= slack_s:
             starts[0] = min(starts[0], 0)

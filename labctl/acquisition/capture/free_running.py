@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from instruments import InstrumentError, LinkError, Packet, Readout
-from labctl._arrays import Floats, Samples
+from labctl._arrays import Floats, Samples, missing
 from labctl._notice import Notice
 from labctl.acquisition.capture.device_clock import DeviceClock
 from labctl.acquisition.capture.packets import PacketPlacer
@@ -18,7 +18,6 @@ from labctl.acquisition.capture.streams import READ_EVERY_S, SKIP_S, against_str
 from labctl.acquisition.capture.sync import USUAL_LATENCY_S
 from labctl.acquisition.capture.threads import Block, Capture, LiveRecord, Worker
 from labctl.sessions import Column, Sync
-from labctl.sessions.samples import missing
 
 POLL_S = 0.02
 FIRST_DATA_S, RETRY_S = 10.0, 1.0  # in real time, which a cable follows even in a fast run

@@ -7,10 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from labctl._arrays import Samples
+from labctl._arrays import Samples, missing
 from labctl._frames import even_frames
 from labctl.acquisition.capture.threads import Block
-from labctl.sessions.samples import missing
 
 KEPT_S = 32.0
 RETIMING_S = 0.1

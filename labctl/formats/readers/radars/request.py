@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from labctl._arrays import Floats, Ints, Samples
+from labctl._arrays import Floats, Ints, Samples, missing
 from labctl._errors import LabctlError
 from labctl._notice import Notice
 from labctl.formats._layout_flag import Layout, check_layout, layout_choice, layout_number
@@ -13,7 +13,6 @@ from labctl.formats._limits import MAX_GAP_SAMPLES
 from labctl.formats._recording import Channel, Progress, Recording
 
 LIGHT_M_PER_S = 299_792_458.0
-MISSING = complex(np.nan, np.nan)
 
 
 @dataclass
@@ -56,7 +55,7 @@ class Request:
         if not lost:
             return frames
         self.say("frames_lost", f"{lost} frames were lost while recording. They are left as gaps.")
-        spread = np.full((len(frames) + lost, frames.shape[1]), MISSING, np.complex64)
+        spread = missing((len(frames) + lost, frames.shape[1]), np.complex64)
         spread[places - places[0]] = frames
         return spread
 

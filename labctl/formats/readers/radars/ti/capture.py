@@ -6,9 +6,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from labctl._arrays import Samples
+from labctl._arrays import Samples, missing_value
 from labctl.formats._also_read import also_read
-from labctl.formats.readers.radars.request import MISSING
 
 Words: TypeAlias = np.typing.NDArray[np.int16]
 
@@ -105,7 +104,7 @@ class RawCapture:
         repeats = whole.sum(axis=1, dtype=np.float32)
         mean = (self.coding.counts(words) * whole).sum(axis=1, dtype=np.float32) / np.maximum(repeats, 1)
         samples = self._unpacked(mean, run).reshape(count, -1, self.samples)
-        samples[~repeats.all(axis=(1, 2))] = MISSING
+        samples[~repeats.all(axis=(1, 2))] = missing_value(samples.dtype)
         return samples
 
     def whole_chirps(self, first: int, count: int) -> tuple[Words, int]:
