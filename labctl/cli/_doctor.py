@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from labctl._wording import count
 from labctl.cli._run import Bench
 
 _STYLES = {"ok": "green", "warning": "yellow", "problem": "bold red"}
@@ -48,7 +49,6 @@ def command(
         header = f"# labctl {__version__}, Python {platform.python_version()}, {platform.system()}; {title}"
         saved.write_text("\n".join([header, *found.transcript, ""]), encoding="utf-8")
         typer.echo(f"Saved the transcript in {saved}", err=True)
-    if count := sum(finding.level == "problem" for finding in found.findings):
-        problems = "1 problem" if count == 1 else f"{count} problems"
-        raise RunError(f"The bench {title} has {problems}, listed above.")
+    if problems := sum(finding.level == "problem" for finding in found.findings):
+        raise RunError(f"The bench {title} has {count(problems, 'problem')}, listed above.")
     console.print(f"The bench {title} is ready.")

@@ -7,6 +7,7 @@ from difflib import get_close_matches
 from typing import TypeAlias
 
 from labctl._errors import LabctlError
+from labctl._wording import listed
 from labctl.formats._quantity import number_under
 
 Layout: TypeAlias = Mapping[str, object]
@@ -57,6 +58,5 @@ def layout_choice(layout: Layout, name: str, allowed: Collection[str]) -> str | 
     if (given := layout.get(name)) is None:
         return None
     if (word := str(given).lower()) not in allowed:
-        *others, last = allowed
-        raise LabctlError(f"--layout {name} must be {', '.join(others)} or {last}; got {given!r}.")
+        raise LabctlError(f"--layout {name} must be {listed(allowed, 'or')}; got {given!r}.")
     return word

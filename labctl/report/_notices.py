@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from labctl._notice import UNCODED, Notice, as_notice
+from labctl._wording import count
 from labctl.report._figures.style import drawable
 from labctl.report._results.study import Study
 from labctl.report._tables.latex import needs_unicode
-from labctl.report._text.words import count
 from labctl.study.entry import of_study
 
 _BREAKDOWNS = {

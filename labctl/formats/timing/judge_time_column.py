@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from labctl._arrays import Floats, Samples
+from labctl._wording import count
 from labctl.formats._column_titles import seconds_in
 from labctl.formats._columns import FileColumn, FileTable
 from labctl.formats._recording import noted
@@ -173,8 +174,8 @@ def _changes(grid: Grid, row_count: int, unit_s: float | None) -> list[str]:
     if places is not None and grid.gaps is not None and grid.gaps.any():
         missing = float(np.sum(np.diff(places)[grid.gaps] - 1))
         amount = f"{missing * grid.step * unit_s:.4g} s" if unit_s else f"{missing:.0f} samples"
-        count = "1 gap" if grid.gaps.sum() == 1 else f"{grid.gaps.sum()} gaps"
-        notices.append(noted("gaps", f"The record has {count}, {amount} in all, kept as missing samples."))
+        gaps = count(int(grid.gaps.sum()), "gap")
+        notices.append(noted("gaps", f"The record has {gaps}, {amount} in all, kept as missing samples."))
     if grid.wanders:
         text = (
             "The timestamps wander, so they give only the mean sample rate, and a short loss would go "

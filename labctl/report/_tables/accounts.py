@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
+from labctl._wording import count
 from labctl.report._results.participants import participants
 from labctl.report._results.study import Study
 from labctl.report._tables.table import ResultTable
-from labctl.report._text.words import count
 from labctl.report._variables import METHOD, Variable
 from labctl.review.summary import totals
 from labctl.study.entry import EXCLUSIONS, UNSCORED

@@ -6,10 +6,11 @@ from typing import Any
 
 import pandas as pd
 
+from labctl._wording import listed
 from labctl.report._results.caveats import limits_of
 from labctl.report._results.study import Study
 from labctl.report._tables.table import ResultTable, bracketed
-from labctl.report._text.words import MATCHED_ONLY, listed, repeats, repeats_by_kind
+from labctl.report._text.words import MATCHED_ONLY, repeats, repeats_by_kind
 from labctl.report._variables import FINE, METHOD, Variable
 from labctl.validation._statistics import FEWEST_PAIRS
 

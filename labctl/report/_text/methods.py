@@ -5,13 +5,14 @@ from collections.abc import Iterator
 from typing import Any
 
 from labctl._version import __version__
+from labctl._wording import count, listed
 from labctl.processing._auto import METHODS_PARAGRAPH
 from labctl.report._format import MISSING
 from labctl.report._results.caveats import FEWEST_SUBJECTS, TREND_PERCENT
 from labctl.report._results.study import OTHER_PERSON, Study
 from labctl.report._text.subjects import described
 from labctl.report._text.training import folds_text
-from labctl.report._text.words import count, left_out, listed, repeats_by_kind, spread
+from labctl.report._text.words import left_out, repeats_by_kind, spread
 from labctl.report._variables import Variable, in_a_sentence
 from labctl.review.summary import methods_text
 from labctl.sessions import Instrument, Session

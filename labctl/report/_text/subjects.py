@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import Any
 
+from labctl._wording import count, listed
 from labctl.report._results.participants import NOT_STATED, SEXES, is_sex, trait_rows
 from labctl.report._results.study import Study
-from labctl.report._text.words import count, listed
 from labctl.report._variables import Variable
 
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from labctl._wording import count, listed
 from labctl.report._results.study import Study
-from labctl.report._text.words import count, listed
 from labctl.study.folds import SEED
 from labctl.study.training import INNER_FOLDS
 

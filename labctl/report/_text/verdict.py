@@ -5,10 +5,11 @@ from typing import Any
 
 import pandas as pd
 
+from labctl._wording import count, listed
 from labctl.report._format import number
 from labctl.report._results.caveats import BEATS, HEART, Caveat, limits_of
 from labctl.report._results.study import Study
-from labctl.report._text.words import count, left_out, listed
+from labctl.report._text.words import left_out
 from labctl.validation._pool import pool
 
 _MOST_NAMED = 4

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import groupby
 
+from labctl._wording import count, listed
 from labctl.report._results.study import Study
 from labctl.report._variables import FINE, QUANTITIES, in_a_sentence
 from labctl.study.entry import EXCLUSIONS, UNNAMED, UNSCORED
@@ -14,15 +15,6 @@ _COULD_FLATTER = (
     *("excluded_in_manifest", "bad_row", "rejected", "undecided", "run_failed", "interrupted"),
     *("unreadable", "damaged", "journal_lost", "unfinished", "no_radar"),
 )
-
-
-def count(n: int, noun: str) -> str:
-    return f"{n} {noun}{'' if n == 1 else 's'}"
-
-
-def listed(items: Iterable[str], joint: str = "and") -> str:
-    *rest, last = list(dict.fromkeys(items)) or [""]
-    return f"{', '.join(rest)} {joint} {last}" if rest else last
 
 
 def ranges(numbers: Iterable[int]) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
+from labctl._wording import count
 from labctl.processing._vitals import Vitals
 from labctl.report._format import number
 from labctl.review.review import Review
@@ -99,7 +100,7 @@ def state_text(review: Review, doubts: int) -> str:
     summary = review.summary
     state = f'<font color="{GREEN}">Approved</font>' if review.approved else "Not yet approved"
     late = f"; radar seen, edits since: {summary['edits_after_radar']}" if summary["radar_shown"] else ""
-    left = f"{doubts or 'no'} doubtful place{'s' * (doubts != 1)}"
+    left = count(doubts, "doubtful place") if doubts else "no doubtful places"
     done = (changes(summary) or "No changes") + late
     kind = "Simulated. " * review._signals.whole.simulated
     return f'{kind}<b>{state}</b>, {left}<br><font color="{GREY}">{done}</font>'

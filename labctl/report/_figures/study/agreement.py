@@ -9,13 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from labctl._wording import listed
 from labctl.report._figures.sheet import grid_of
 from labctl.report._figures.study.captioned import StudyFigure, looks_of
 from labctl.report._figures.style import GREY, MARKERS, PALE, Look
 from labctl.report._format import number, plain
 from labctl.report._results.caveats import limits_of
 from labctl.report._results.study import Study
-from labctl.report._text.words import MATCHED_ONLY, listed
+from labctl.report._text.words import MATCHED_ONLY
 from labctl.report._variables import FINE
 from labctl.study.entry import subject_order
 
