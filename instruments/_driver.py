@@ -56,7 +56,9 @@ class Driver(Connection[D]):
         check_number(self._kind, "trigger_timeout_s", trigger_timeout_s, 0, 1e6)
         with self._step("wait", "running"):
             allowed_s = self._duration_s * self._dialect.overrun + self._link.timeout_s
-            if not self._poll(cancelled, allowed_s + trigger_timeout_s * self._external):
+            if self._external:
+                allowed_s += trigger_timeout_s
+            if not self._poll(cancelled, allowed_s):
                 self._make_safe(None)
                 return False
             self._finished_s, self._stage = self._clock.now(), "finished"

@@ -159,7 +159,7 @@ class ScpiStandIn:
         self.command("*ESR?", self._read_events)
         self.command("*ESE", lambda mask: setattr(self, "_event_mask", mask), number(0, 255, whole=True))
         self.command("*ESE?", lambda: self._event_mask)
-        self.command("*STB?", lambda: 4 * bool(self._errors))
+        self.command("*STB?", lambda: 4 if self._errors else 0)
         self.command("*OPC", lambda: setattr(self, "_reporting_completion", True))
         self.command("*OPC?", self._answer_when_complete)
         self.command("*WAI", self._await_completion)

@@ -138,7 +138,9 @@ class LibreVnaStandIn(VnaStandIn):
 
     def _offsets_s(self) -> Floats:
         point_s = _PORTS_DRIVEN * (1 / self.state["ifbw"] + self.state["dwell"]) + _POINT_OVERHEAD_S
-        offsets_s = np.arange(self.state["points"]) * (point_s + _RETUNING_S * bool(self._span_hz()))
+        if self._span_hz():
+            point_s += _RETUNING_S
+        offsets_s = np.arange(self.state["points"]) * point_s
         return np.asarray(np.round(offsets_s + _JITTER_S * noise(offsets_s, 2) * (offsets_s > 0), 6))
 
     def _data(self, name: str) -> str:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import zlib
 from collections.abc import Mapping
 from contextlib import ExitStack
-from typing import Any, Self, cast
+from typing import Any, Self
 
 import numpy as np
 
@@ -78,9 +78,11 @@ class Simulation:
     def _signal(self, name: str) -> Signal:
         what, number = unnumbered(name)
         if what in ("i", "q"):
-            return cast(Signal, getattr(self.radar.antenna(number - 1), what))
+            antenna = self.radar.antenna(number - 1)
+            return antenna.i if what == "i" else antenna.q
         if what in (*REFERENCES, "belt"):
-            return cast(Signal, getattr(self.people[number - 1], what))
+            person = self.people[number - 1]
+            return {"ecg": person.ecg, "pulse": person.pulse, "belt": person.belt}[what]
         others: dict[str, Signal] = {"radar": self.radar.single, "trigger": self.trigger}
         return others.get(name, np.zeros_like)
 

@@ -41,10 +41,9 @@ def command(
             state = "approved" if page.approved else "not approved"
             typer.echo(plain(f"{page.label}: {state}; {changes(page.summary) or 'no changes'}."))
     if len(pages) > 1:
-        approved, unopened = (
-            sum(page.approved for page in pages),
-            sum(not (p.summary or p.problem) for p in pages),
-        )
-        typer.echo(f"Approved: {approved} of {len(pages)}." + f" Not opened: {unopened}." * bool(unopened))
+        total = f"Approved: {sum(page.approved for page in pages)} of {len(pages)}."
+        if unopened := sum(not (page.summary or page.problem) for page in pages):
+            total += f" Not opened: {unopened}."
+        typer.echo(total)
     if options.reviews:
         typer.echo(f'Pass --reviews "{options.reviews}" to analyze, report and export too.', err=True)

@@ -111,7 +111,7 @@ def _ghz(frequency_hz: float) -> str:
 
 
 def _scan_text(scan: "CarrierScan", simulated: bool) -> str:
-    label = "Simulated. " * simulated
+    label = "Simulated. " if simulated else ""
     if scan.heart_db is None or scan.line_db is None or not scan.best_hz or not scan.best_line_hz:
         return f"{label}No carrier can be recommended. {scan.reason}"
     order = scan.frequencies_hz.argsort().tolist()
@@ -128,10 +128,12 @@ def _scan_text(scan: "CarrierScan", simulated: bool) -> str:
             bar = "#" * round(BAR_WIDTH * (1 + (scan.heart_db[index] - scan.heart_db.max()) / BAR_DB))
             figures = f"{scan.line_db[index]:9.1f}  {scan.heart_db[index]:10.1f}"
             lines.append(f"{scan.frequencies_hz[index] / 1e9:13.4f}  {figures}  {bar}".rstrip())
-    edge = scan.best_hz in (scan.frequencies_hz.min(), scan.frequencies_hz.max())
+    advice = f"Best carrier: {_ghz(scan.best_hz)}."
+    if scan.best_hz in (scan.frequencies_hz.min(), scan.frequencies_hz.max()):
+        advice += " That is the band's edge; beyond it may be better."
     lines += [
         "",
-        f"Best carrier: {_ghz(scan.best_hz)}." + " That is the band's edge; beyond it may be better." * edge,
+        advice,
         f"Within 1 dB of it: {' to '.join(map(_ghz, dict.fromkeys(scan.good_hz or ())))}.",
         f"For a method that takes the raw signal's spectrum (Line): {_ghz(scan.best_line_hz)}.",
     ]

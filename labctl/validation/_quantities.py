@@ -9,7 +9,7 @@ from labctl.processing._hrv import hrv
 from labctl.processing._vitals import Vitals
 
 HRV = ("sdnn_ms", "rmssd_ms", "pnn50_percent", "sd1_ms", "sd2_ms", "lf_ms2", "hf_ms2", "lf_hf_ratio")
-_BARS = {"hr_bpm": "heart_rate_ci_bpm", "sdnn_ms": "sdnn_ci_ms", "rmssd_ms": "rmssd_ci_ms"}
+_WITH_BARS = ("hr_bpm", "sdnn_ms", "rmssd_ms")
 Quantities = dict[str, float | None]
 
 
@@ -49,7 +49,7 @@ def hrv_quantities(side: str, vitals: Vitals, intervals_s: Floats) -> Quantities
 
 def withheld(quantity: str) -> Quantities:
     """The radar's columns for it, empty."""
-    bars = [column(quantity, part) for part in ("low", "high") if quantity in _BARS]
+    bars = [column(quantity, part) for part in ("low", "high") if quantity in _WITH_BARS]
     return {f"radar_{name}": None for name in (quantity, *bars)}
 
 
@@ -66,10 +66,18 @@ def _own_hrv(vitals: Vitals) -> Quantities:
 def _columns(side: str, vitals: Vitals, values: Quantities, share: float) -> Quantities:
     """The radar's 95 % interval moves with its figure, and widens as the figure rests on fewer beats."""
     found = {f"{side}_{name}": value for name, value in values.items()}
-    for name in values.keys() & _BARS.keys() if side == "radar" else ():
-        value, bar = values[name], getattr(vitals, _BARS[name])
-        own = vitals.heart_rate_bpm if name == "hr_bpm" else getattr(vitals, name)
+    if side != "radar":
+        return found
+    bars = {
+        "hr_bpm": (vitals.heart_rate_bpm, vitals.heart_rate_ci_bpm),
+        "sdnn_ms": (vitals.sdnn_ms, vitals.sdnn_ci_ms),
+        "rmssd_ms": (vitals.rmssd_ms, vitals.rmssd_ci_ms),
+    }
+    for name in values.keys() & bars.keys():
+        value, (own, bar) = values[name], bars[name]
         for part, edge in zip(("low", "high"), bar or (None, None), strict=True):
-            moved = None if edge is None or value is None else value + (edge - own) / math.sqrt(share)
-            found[f"radar_{column(name, part)}"] = moved and max(0.0, moved)
+            moved = None
+            if value is not None and own is not None and edge is not None:
+                moved = max(0.0, value + (edge - own) / math.sqrt(share))
+            found[f"radar_{column(name, part)}"] = moved
     return found

@@ -68,10 +68,10 @@ class VnaKind(VisaKind):
         return BandSettings(start_hz=start_hz, stop_hz=stop_hz, **chosen, **_output(bench))
 
     def wiring_problems(self, bench: BenchView) -> Iterator[str]:
-        for key in ("points", "frame_rate_hz"):
-            if bench.radar.band_hz and not getattr(self, key):
+        for key, value in (("points", self.points), ("frame_rate_hz", self.frame_rate_hz)):
+            if bench.radar.band_hz and not value:
                 yield f"{self.name}.{key} is missing. A radar with band_hz needs it."
-            if getattr(self, key) and not bench.radar.band_hz:
+            if value and not bench.radar.band_hz:
                 yield f"{self.name}.{key} is for a band. Give radar.band_hz in place of carrier_hz."
         if bench.radar.band_hz and "rate_hz" in self.model_fields_set:
             yield f"{self.name}.rate_hz is for one frequency. With a band, give only frame_rate_hz."

@@ -102,5 +102,5 @@ def state_text(review: Review, doubts: int) -> str:
     late = f"; radar seen, edits since: {summary['edits_after_radar']}" if summary["radar_shown"] else ""
     left = count(doubts, "doubtful place") if doubts else "no doubtful places"
     done = (changes(summary) or "No changes") + late
-    kind = "Simulated. " * review._signals.whole.simulated
+    kind = "Simulated. " if review._signals.whole.simulated else ""
     return f'{kind}<b>{state}</b>, {left}<br><font color="{GREY}">{done}</font>'

@@ -143,7 +143,8 @@ class ReviewWindow(QtWidgets.QWidget):  # type: ignore[misc]
             button.setEnabled(shown and bool(possible.get(command, True)))
         for index, page in enumerate(self.pages):
             place = f"{index + 1} of {len(self.pages)}:  " if len(self.pages) > 1 else ""
-            self.chooser.setItemText(index, f"{'✓ ' * page.approved}{place}{plain(page.label)}")
+            tick = "✓ " if page.approved else ""
+            self.chooser.setItemText(index, f"{tick}{place}{plain(page.label)}")
         self.chooser.setCurrentIndex(self.index)
         self.setWindowTitle(f"labctl review: {self.chooser.currentText()}")
 
