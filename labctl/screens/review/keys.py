@@ -7,7 +7,7 @@ class Key(NamedTuple):
     shown: str
     does: str
     commands: dict[str, str]
-    """For each key, as Qt names it, the window's method."""
+    """For each key, as Qt names it, the window's command."""
     button: bool = False
 
 

@@ -112,11 +112,35 @@ class ReviewWindow(QtWidgets.QWidget):  # type: ignore[misc]
     def run(self, command: str) -> None:
         self._end_question()
         self._asked = self._asked and command == "approve"
-        if command == "close":
-            self.close()
-        elif not self.sheet.isHidden() or command in _WITHOUT_A_REVIEW:
-            getattr(self, f"_{command}")()
+        if not self.sheet.isHidden() or command in _WITHOUT_A_REVIEW:
+            self._actions()[command]()
         self._last_command = command
+
+    def _actions(self) -> dict[str, Callable[[], object]]:
+        """What each command in the table of keys does."""
+        return {
+            "next_doubt": lambda: self._jump(self.sheet.doubts),
+            "last_doubt": lambda: self._jump(self.sheet.doubts, back=True),
+            "next_irregular": lambda: self._jump(self.review.doubts(every=True)),
+            "ectopic": lambda: self._with_beat("E", self.mouse.toggle_ectopic),
+            "all_alike": self._all_alike,
+            "exclude": self._exclude,
+            "undo": lambda: self._retrace(self.review._history.done, self.review.undo, "undo", "Undone"),
+            "redo": lambda: self._retrace(self.review._history.undone, self.review.redo, "redo", "Redone"),
+            "radar": self._radar,
+            "approve": self._approve,
+            "earlier": lambda: self._scroll(-0.8),
+            "later": lambda: self._scroll(0.8),
+            "start": self._start,
+            "end": lambda: self._scroll(np.inf),
+            "closer": lambda: self._zoom(self.sheet.width_s / 2),
+            "wider": lambda: self._zoom(self.sheet.width_s * 2),
+            "whole": self._whole,
+            "filter": self._filter,
+            "last_recording": lambda: self._open(self.index - 1),
+            "next_recording": lambda: self._open(self.index + 1),
+            "close": self.close,
+        }
 
     def _say(self, text: str, colour: str = INK) -> None:
         self.message.setText(plain(text))
@@ -171,12 +195,6 @@ class ReviewWindow(QtWidgets.QWidget):  # type: ignore[misc]
         else:
             self._say(f"This is the {'first' if index < 0 else 'last'} recording.")
 
-    def _last_recording(self) -> None:
-        self._open(self.index - 1)
-
-    def _next_recording(self) -> None:
-        self._open(self.index + 1)
-
     def _approve(self) -> None:
         doubts, unvisited = self.sheet.first_doubts, self.sheet.unvisited
         if unvisited and not self._asked and not self.review.summary["in_window"]:
@@ -219,21 +237,9 @@ class ReviewWindow(QtWidgets.QWidget):  # type: ignore[misc]
         place = f"{doubts.index(doubt) + 1} of {len(doubts)}, at {doubt.start_s:.1f} s"
         self._say(f"Doubt {place}: {', '.join(doubt.why)}.")
 
-    def _next_doubt(self) -> None:
-        self._jump(self.sheet.doubts)
-
-    def _last_doubt(self) -> None:
-        self._jump(self.sheet.doubts, back=True)
-
-    def _next_irregular(self) -> None:
-        self._jump(self.review.doubts(every=True))
-
     def _doubt_in_view(self) -> Doubt | None:
         doubt, (start_s, end_s) = self.sheet.doubt, self.sheet.view_s
         return doubt if doubt and start_s < doubt.end_s and doubt.start_s < end_s else None
-
-    def _ectopic(self) -> None:
-        self._with_beat("E", self.mouse.toggle_ectopic)
 
     def _all_alike(self) -> None:
         def mark(beat_s: float) -> str:
@@ -309,12 +315,6 @@ class ReviewWindow(QtWidgets.QWidget):  # type: ignore[misc]
             self.setFocus()
             self._scroll(0)
 
-    def _undo(self) -> None:
-        self._retrace(self.review._history.done, self.review.undo, "undo", "Undone")
-
-    def _redo(self) -> None:
-        self._retrace(self.review._history.undone, self.review.redo, "redo", "Redone")
-
     def _retrace(self, steps: Sequence[Any], act: Callable[[], bool], verb: str, done: str) -> None:
         """Goes to the place, so that nothing changes out of sight."""
         if not steps:
@@ -341,28 +341,13 @@ class ReviewWindow(QtWidgets.QWidget):  # type: ignore[misc]
         self.mouse.forget()
         self.sheet.show_span(self.sheet.view_s[0] + views * self.sheet.width_s, self.sheet.width_s)
 
-    def _earlier(self) -> None:
-        self._scroll(-0.8)
-
-    def _later(self) -> None:
-        self._scroll(0.8)
-
     def _start(self) -> None:
         self.sheet.doubt = None
         self._scroll(-np.inf)
 
-    def _end(self) -> None:
-        self._scroll(np.inf)
-
     def _zoom(self, width_s: float) -> None:
         self.mouse.forget()
         self.sheet.centre(sum(self.sheet.view_s) / 2, width_s)
-
-    def _closer(self) -> None:
-        self._zoom(self.sheet.width_s / 2)
-
-    def _wider(self) -> None:
-        self._zoom(self.sheet.width_s * 2)
 
     def _whole(self) -> None:
         whole_s = self.sheet.whole_s
