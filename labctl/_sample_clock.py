@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from labctl._arrays import Floats, Ints, Mask, Samples, missing, missing_value
+from labctl._arrays import Floats, Ints, Mask
 
 _WINDOW_S, _WINDOW_ARRIVALS = 5.0, 10  # the least delay is looked for over at least this much
 _PC_TICK_S = 0.0165  # Windows' clock and USB adapters move the least delay by this much, with nothing lost
@@ -37,13 +37,6 @@ class SampleClock:
     @property
     def times_s(self) -> Floats:
         return self.start_s + self.slots / self.rate_hz
-
-    def place(self, samples: Samples) -> Samples:
-        """One row for each slot, with NaN where a sample is lost or doubtful."""
-        placed = missing((self.slots[-1] + 1, *samples.shape[1:]), np.result_type(samples, np.float32))
-        placed[self.slots] = samples
-        placed[self.slots[self.doubtful]] = missing_value(placed.dtype)
-        return placed
 
 
 def fit_sample_clock(

@@ -59,7 +59,7 @@ def test_a_stall_or_a_restart_is_a_gap_and_no_shift(wrap, pause_s, restarts):
         arrivals_s + pause_s * later, 100, counter=counter % wrap if wrap else counter, wrap=wrap
     )
     assert errors_s(clock, true_s + pause_s * later).max() < 0.01
-    missing = np.flatnonzero(np.isnan(clock.place(true_s)))
+    missing = np.setdiff1d(np.arange(clock.slots[-1] + 1), clock.slots[~clock.doubtful])
     assert len(missing) == pytest.approx(max(100 * pause_s, int(restarts)), abs=0.5)
     assert list(missing[:1]) == ([3100] if pause_s or restarts else [])
 
