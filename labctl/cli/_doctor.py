@@ -1,5 +1,6 @@
 """``labctl doctor``: check a bench."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -26,7 +27,7 @@ def command(
     import platform
 
     from labctl import LabctlError, RunError, __version__
-    from labctl._names import fresh_file
+    from labctl._write_whole import new_file, replace_file
     from labctl.acquisition.bench.file import load_bench
     from labctl.screens.cues import CueScreen, plain_console
 
@@ -35,7 +36,8 @@ def command(
     loaded = load_bench(bench)
     from labctl.acquisition.running.doctor import examine
 
-    saved = fresh_file(file or Path("labctl-transcript.txt")) if transcript else None
+    # Made first, so that a place that cannot be written is refused before RF goes on.
+    saved = new_file(file or Path("labctl-transcript.txt"), b"") if transcript else None
     typer.echo(
         f"Checking {loaded.name} with a 5 s capture{', with RF on' if loaded.sets_rf else ''}.", err=True
     )
@@ -47,7 +49,7 @@ def command(
         console.print(f"{finding.part:<13} {finding.text}")
     if saved:
         header = f"# labctl {__version__}, Python {platform.python_version()}, {platform.system()}; {title}"
-        saved.write_text("\n".join([header, *found.transcript, ""]), encoding="utf-8")
+        replace_file(saved, os.linesep.join([header, *found.transcript, ""]).encode())
         typer.echo(f"Saved the transcript in {saved}", err=True)
     if problems := sum(finding.level == "problem" for finding in found.findings):
         raise RunError(f"The bench {title} has {count(problems, 'problem')}, listed above.")

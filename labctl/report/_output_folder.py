@@ -6,6 +6,7 @@ import json
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
+from labctl._names import numbered
 from labctl._write_whole import drafting, place_bytes, put_in_place
 
 PAGE = "report.html"
@@ -43,9 +44,7 @@ def current(out: Path, stamp: bytes) -> Path | None:
 
 
 def _choices(out: Path) -> Iterator[Path]:
-    out = out if out.name not in ("", "..") else out.resolve()
-    yield out
-    yield from (out.with_name(f"{out.name}-{n}") for n in itertools.count(2))
+    return numbered(out.resolve() if out.name in ("", "..") else out, "")
 
 
 def _digest(content: bytes) -> str:

@@ -15,6 +15,8 @@ from typing import Any
 
 import numpy as np
 
+from labctl._write_whole import put_in_place
+
 _CHECK = b',"check":'
 
 
@@ -43,12 +45,14 @@ def write_all(file: FileIO, data: bytes | memoryview) -> None:
 
 
 def write_whole(path: Path, content: Any) -> None:
-    """Write a new JSON file that is either whole or absent."""
+    """Write a JSON file that is either whole or absent, in a folder that the caller has to itself.
+
+    It takes no lock, so that a recording can start on a share that has none.
+    """
     draft = path.with_name(f"{path.name}.part")
     with FileIO(draft, "w") as file:
         write_all(file, json.dumps(plain(content), indent=2).encode() + b"\n")
-        os.fsync(file.fileno())
-    draft.replace(path)
+    put_in_place({draft: path}, path.parent)
 
 
 def sync_folder(path: Path) -> None:
