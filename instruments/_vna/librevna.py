@@ -32,7 +32,6 @@ class LibreVna(VnaDialect):
             4501,
             trigger_out=False,
             trigger_in=False,
-            restores_state=False,  # loading a set-up starts it sweeping
             confirms_rf_off=False,
             sure_power_dbm=-10,
             widest_if_hz=_WIDEST_IF_HZ,
@@ -40,6 +39,7 @@ class LibreVna(VnaDialect):
             frame_s=0.03,
         )
     }
+    state_files = None  # loading a set-up starts it sweeping
     set_up = ("DEV:MODE VNA", "VNA:SWEEP FREQUENCY", "VNA:ACQ:AVG 1")
     queries: ClassVar = {
         "device": "DEV:CONN?",

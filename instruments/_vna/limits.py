@@ -24,8 +24,6 @@ class VnaLimits:
     fewest_points: int | None = None
     """The limit of some units, where it depends on firmware or set-up."""
     trigger_in: bool = True
-    restores_state: bool = True
-    """Its owner's set-up and calibration can be saved, and put back with RF off."""
     confirms_rf_off: bool = True
     sure_power_dbm: float = math.inf
     """It accepts more than this, but may not deliver it."""

@@ -6,7 +6,7 @@ import os
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,6 +21,7 @@ __all__ = ["TextRow", "column_key", "number_under", "read_records"]
 MAX_BYTES = 10_000_000
 MAX_COLUMNS = 200
 MAX_ROWS = 10_000
+_FILE_COLUMNS = ("file", "reference")
 _MOST_TITLE_LINES = 100
 _DELIMITERS = ",;\t|"
 
@@ -37,20 +38,14 @@ def column_key(title: str) -> str:
     return re.sub(r"[\s_-]+", "_", title.strip().casefold())
 
 
-def read_records(
-    path: Path,
-    *,
-    required: Collection[str],
-    file_columns: Sequence[str] = ("file", "reference"),
-    notices: list[str] | None = None,
-) -> list[TextRow]:
+def read_records(path: Path, *, required: Collection[str], notices: list[str] | None = None) -> list[TextRow]:
     """The rows below the line that names every required column, but for empty, unit and ``#`` rows.
 
-    A code page is settled by the files that `file_columns` name. Failing that it is judged by the text,
+    A code page is settled by the files that the rows name. Failing that it is judged by the text,
     if there are `notices` to say so in.
     """
-    records = _decoded(path, required, file_columns, notices)
-    while records and _is_total(records[-1], path.parent, file_columns):
+    records = _decoded(path, required, notices)
+    while records and _is_total(records[-1], path.parent):
         line = records.pop().line
         if notices is not None:
             notices.append(
@@ -59,18 +54,16 @@ def read_records(
     return records
 
 
-def _is_total(record: TextRow, folder: Path, file_columns: Sequence[str]) -> bool:
+def _is_total(record: TextRow, folder: Path) -> bool:
     """It begins with such a word, and under the files it has at most a count."""
     label = next(filter(None, record.cells.values()), "")
-    files = [name for key in file_columns if (name := record.cells.get(key))]
+    files = [name for key in _FILE_COLUMNS if (name := record.cells.get(key))]
     return is_total(label) and all(
         (name == label or name.isdigit()) and not _exists(folder / name) for name in files
     )
 
 
-def _decoded(
-    path: Path, required: Collection[str], file_columns: Sequence[str], notices: list[str] | None
-) -> list[TextRow]:
+def _decoded(path: Path, required: Collection[str], notices: list[str] | None) -> list[TextRow]:
     data = _bytes(path)
     if is_unicode(data):
         return _parsed(path, decode(data), required)
@@ -78,7 +71,7 @@ def _decoded(
     for page in (None, "latin-1", *CODE_PAGES):
         with contextlib.suppress(LabctlError):
             records = _parsed(path, text := decode(data, page), required)
-            if "\ufffd" not in text and (found := _on_disk(path.parent, records, file_columns)) > most:
+            if "\ufffd" not in text and (found := _on_disk(path.parent, records)) > most:
                 best, most = records, found
     if best is not None:
         return best
@@ -98,9 +91,10 @@ def _decoded(
     return _parsed(path, decode(data), required)
 
 
-def _on_disk(folder: Path, records: list[TextRow], columns: Sequence[str]) -> int:
+def _on_disk(folder: Path, records: list[TextRow]) -> int:
     """How many of the names that depend on the code page are those of files."""
-    names = {record.cells.get(key, "").replace("\\", "/") for record in records[:200] for key in columns}
+    cells = (record.cells.get(key, "") for record in records[:200] for key in _FILE_COLUMNS)
+    names = {cell.replace("\\", "/") for cell in cells}
     return sum(
         any(_exists(folder / unicodedata.normalize(form, name)) for form in ("NFC", "NFD"))
         for name in names

@@ -26,8 +26,6 @@ class Contents:
 
     radar: bool = False
     reference: bool = False
-    sure: bool = False
-    """Whether the file's own names say so. Otherwise it is a guess from the values."""
     problem: str | None = None
     """Why it is no recording that labctl can read as it stands."""
     columns: tuple[str, ...] = field(default=(), compare=False)
@@ -39,7 +37,7 @@ def guess_contents(path: Path) -> Contents:
     try:
         with explained(path, "radar"):
             if not is_scope_file(path) and is_radar(path):
-                return Contents(radar=True, sure=True)
+                return Contents(radar=True)
         recording = _skimmed(path)
     except LabctlError as error:
         return Contents(problem=str(error))
@@ -63,10 +61,10 @@ def _roles(path: Path, recording: Recording) -> Contents:
     ):
         return Contents(reference=True)
     if radar or not (free := file.unclaimed(None)):
-        return Contents(radar, reference, sure=radar or reference)
+        return Contents(radar, reference)
     references = [channel for channel in free[:8] if _is_reference(channel)]
     if references or reference:
-        return Contents(bool(references) and len(free) > len(references), True, sure=reference)
+        return Contents(bool(references) and len(free) > len(references), True)
     return Contents(radar=len(file.found_radar(None, [])) == 2)
 
 

@@ -49,8 +49,6 @@ class ClockFit:
     """How many were averaged."""
     evidence: float
     """The log-likelihood ratio of this clock, against a chest that the beats do not move."""
-    rival: float
-    """The same for the next best clock."""
 
 
 def fit_clock(
@@ -75,7 +73,7 @@ def fit_clock(
         # A chance likeness is easier to find in a small part of the two records.
         share = min(1.0, shared / min(_AMPLE_BEATS, _NEARLY_ALL * possible))
         try:
-            rival = _judge(found, best, share, trials[best])
+            _judge(found, best, share, trials[best])
         except NoAlignmentError as refusal:
             refusals.append((merit[best], refusal))
             continue
@@ -85,7 +83,7 @@ def fit_clock(
         if len(times_s) < FEWEST_BEATS:
             raise NoAlignmentError(f"the two share {len(times_s)} beats, and {FEWEST_BEATS} are needed")
         offset_s = at_s - (1 + drift) * pivot_s + _middle_s(chest, times_s) - CHEST_DELAY_S
-        return ClockFit(float(offset_s), float(1e6 * drift), len(times_s), float(found.evidence[best]), rival)
+        return ClockFit(float(offset_s), float(1e6 * drift), len(times_s), float(found.evidence[best]))
     raise max(refusals, key=lambda one: one[0])[1]
 
 
@@ -147,8 +145,8 @@ def _trials(found: Scan, span_s: float, guesses: Sequence[Guess], drift_known: b
     return offsets if drift_known else offsets * (1 + 2 * within_ppm / step_ppm)
 
 
-def _judge(found: Scan, best: int, share: float, trials: float) -> float:
-    """The evidence of the next best clock. The other clocks show what chance does with these two signals."""
+def _judge(found: Scan, best: int, share: float, trials: float) -> None:
+    """Refuses a doubtful clock. The other clocks show what chance does with these two signals."""
     strength, needed = found.evidence[best], np.log(trials) + _LEAST_MERIT
     if share * strength < needed:
         raise NoAlignmentError(
@@ -167,7 +165,6 @@ def _judge(found: Scan, best: int, share: float, trials: float) -> float:
             f"the fit is ambiguous, as offsets of {found.offset_s[best]:z.2f} s and "
             f"{found.offset_s[rival]:z.2f} s both match"
         )
-    return float(others[rival])
 
 
 def _refined_drift(

@@ -141,7 +141,7 @@ def test_shape_tells_real_ecgs_from_real_radars(data):
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
-        (csv("time,I,Q,ECG", T, CHEST, CHEST, ECG), Contents(True, True, True)),
+        (csv("time,I,Q,ECG", T, CHEST, CHEST, ECG), Contents(radar=True, reference=True)),
         (csv("", np.cos(CHEST), np.sin(CHEST)), Contents(radar=True)),
         (csv("", ECG), Contents(reference=True)),
         (csv("", INTERVALS_MS), Contents(reference=True)),
