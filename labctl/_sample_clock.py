@@ -40,18 +40,13 @@ class SampleClock:
 
 
 def fit_sample_clock(
-    arrivals_s: Floats,
-    rate_hz: float | None = None,
-    *,
-    counter: Ints | Floats | None = None,
-    wrap: int | None = None,
-    stamps_s: Floats | None = None,
+    arrivals_s: Floats, rate_hz: float | None = None, *, counter: Ints | Floats | None = None
 ) -> SampleClock:
     """Every array has one entry for each sample, in the order of arrival.
 
     The samples of a packet repeat its time, or all but one have NaN. `rate_hz` is the nominal rate.
-    `counter` is the device's count of samples, which starts again after `wrap`; `stamps_s` is its own clock.
-    With either, losses are counted. Without, they are judged from the delay, so one shorter than the
+    `counter` is the device's count of samples, carried on where it wraps.
+    With it, losses are counted. Without, they are judged from the delay, so one shorter than the
     jitter may go unnoticed. Raises ValueError if neither the arrivals nor `rate_hz` give a rate.
     """
     arrivals_s = np.asarray(arrivals_s, dtype=float)
@@ -63,18 +58,15 @@ def fit_sample_clock(
     steps: Ints = np.ones(len(arrivals_s) - 1, dtype=np.int64)
     if counter is not None:
         steps[:] = np.diff(np.asarray(counter, dtype=np.int64))
-        steps = steps % wrap if wrap else steps
-    elif stamps_s is not None:
-        steps = _stamped_steps(np.asarray(stamps_s, dtype=float), rate_hz)
     restarts = _restarts(steps, rows, times_s, rate_hz)
     steps[restarts - 1] = 1
     slots = np.append(0, np.cumsum(steps))
 
-    counted = counter is not None or stamps_s is not None
+    counted = counter is not None
     # A restart cuts before the first packet that ends after it.
     forced = dict(zip(np.searchsorted(rows, restarts).tolist(), restarts.tolist(), strict=True))
     forced = {place: row for place, row in forced.items() if 0 < place < len(rows)}
-    arrivals = _Arrivals(slots[rows], times_s, sorted(forced), _LEAST_STALL_S if counted else 0.0, wrap)
+    arrivals = _Arrivals(slots[rows], times_s, sorted(forced), _LEAST_STALL_S if counted else 0.0)
     line = _best_line(arrivals, rate_hz)
 
     lost = np.zeros(len(slots), dtype=np.int64)
@@ -107,24 +99,6 @@ def _packets(times_s: Floats) -> tuple[Ints, Ints]:
     return rows, np.append(0, rows[:-1] + 1)
 
 
-def _stamped_steps(stamps_s: Floats, rate_hz: float | None) -> Ints:
-    """The slots from each sample to the next, by the device's own clock. 0 where that starts again."""
-    rows, firsts = _packets(stamps_s)
-    steps = np.ones(len(stamps_s) - 1, dtype=np.int64)
-    spans_s, counts = np.diff(stamps_s[rows]), np.diff(rows)
-    if not np.any(spans_s > 0):
-        return steps
-    step_s = float(np.percentile((spans_s / counts)[spans_s > 0], 50, method="lower"))
-    if rate_hz and step_s * rate_hz > 1.2:  # most packets follow a loss
-        step_s = 1 / rate_hz
-    extra = spans_s / step_s - counts
-    whole = np.abs(extra) < max(0.6, 6 * float(np.percentile(np.abs(extra), 25)))
-    if whole.any():
-        extra = spans_s * counts[whole].sum() / spans_s[whole].sum() - counts
-    steps[firsts[1:][~whole] - 1] = np.maximum(np.round(extra[~whole]) + 1, 0)
-    return steps
-
-
 def _restarts(steps: Ints, rows: Ints, times_s: Floats, rate_hz: float | None) -> Ints:
     """The rows at which a count goes back, or leaps further than the time that has passed."""
     restarted = steps < 1
@@ -152,7 +126,6 @@ class _Arrivals:
     times_s: Floats
     restarts: list[int]
     least_loss_s: float
-    wrap: int | None
 
     def windows(self, least: int = 1) -> Ints:
         """Where each window begins. A backlog arrives all at once, so it lies within one."""
@@ -320,10 +293,6 @@ def _losses(arrivals: _Arrivals, cuts: list[int], step_s: float) -> dict[int, in
     else:
         # Rounded one by one, such rough counts would add up to a shift.
         counts = np.diff(np.round(levels))
-    if arrivals.wrap:
-        turns = np.round(counts / arrivals.wrap) * arrivals.wrap
-        unseen = (np.abs(counts - turns) * step_s < _PC_TICK_S) & ~np.isin(cuts, arrivals.restarts)
-        counts = np.where(unseen, turns, counts)
     lasting = counts > rises / 2  # a backlog that took long to clear is no loss
     return {
         cut: int(count)

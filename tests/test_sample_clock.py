@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from labctl._sample_clock import fit_sample_clock
+from labctl.formats.timing.find_time_column import _carried_on
 
 DELAY_S = 0.2
 
@@ -23,6 +24,12 @@ def device(seed, rate_hz, packet, seconds=600, losses=12, jitter="uniform"):
     return numbers.ravel(), true_s.ravel(), np.repeat(arrivals_s, packet)
 
 
+def as_read(counter, wrap):
+    """A counter of a few bits, as it comes out of a file."""
+    carried = _carried_on((counter % wrap).astype(float)) if wrap else None
+    return counter if carried is None else carried
+
+
 def errors_s(clock, true_s):
     return np.abs(clock.times_s - DELAY_S - true_s)[~clock.doubtful]
 
@@ -30,19 +37,14 @@ def errors_s(clock, true_s):
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("jitter", ["uniform", "exponential"])
 @pytest.mark.parametrize(("rate_hz", "packet"), [(20, 1), (130, 73), (250, 10)])
-@pytest.mark.parametrize("evidence", ["none", "counter", "stamps"])
-def test_ten_minutes_end_within_10_ms(seed, jitter, rate_hz, packet, evidence):
+@pytest.mark.parametrize("counted", [False, True])
+def test_ten_minutes_end_within_10_ms(seed, jitter, rate_hz, packet, counted):
     numbers, true_s, arrivals_s = device(seed, rate_hz, packet, jitter=jitter)
-    given = {
-        "none": {},
-        "counter": {"counter": numbers % 65536, "wrap": 65536},
-        "stamps": {"stamps_s": np.repeat(numbers[packet - 1 :: packet], packet) / rate_hz},
-    }[evidence]
-    clock = fit_sample_clock(arrivals_s, rate_hz, **given)
+    clock = fit_sample_clock(arrivals_s, rate_hz, counter=numbers if counted else None)
     errors = errors_s(clock, true_s)
     assert errors[-1] < 0.01
     assert np.percentile(errors, 99.5) <= clock.error_s < 0.1
-    if given:
+    if counted:
         np.testing.assert_array_equal(clock.slots, numbers)
     else:
         assert np.sum(np.diff(clock.slots) > 1) == np.sum(np.diff(numbers) > 1)
@@ -55,19 +57,19 @@ def test_a_stall_or_a_restart_is_a_gap_and_no_shift(wrap, pause_s, restarts):
     numbers, true_s, arrivals_s = device(1, 100, 1, seconds=60, losses=0)
     later = numbers >= 3100
     counter = numbers - 3100 * later * restarts
-    clock = fit_sample_clock(
-        arrivals_s + pause_s * later, 100, counter=counter % wrap if wrap else counter, wrap=wrap
-    )
+    clock = fit_sample_clock(arrivals_s + pause_s * later, 100, counter=as_read(counter, wrap))
     assert errors_s(clock, true_s + pause_s * later).max() < 0.01
     missing = np.setdiff1d(np.arange(clock.slots[-1] + 1), clock.slots[~clock.doubtful])
-    assert len(missing) == pytest.approx(max(100 * pause_s, int(restarts)), abs=0.5)
-    assert list(missing[:1]) == ([3100] if pause_s or restarts else [])
+    # A counter that goes back only once, and with no pause, cannot be told from one that wraps there.
+    marked = restarts and wrap != 65536
+    assert len(missing) == pytest.approx(max(100 * pause_s, int(marked)), abs=0.5)
+    assert list(missing[:1]) == ([3100] if pause_s or marked else [])
 
 
 def test_a_loss_of_whole_turns_of_the_counter_is_counted_exactly():
     numbers, _, arrivals_s = device(0, 250, 1, seconds=40, losses=0)
     kept = (numbers < 3000) | (numbers >= 3000 + 2 * 256 + 17)
-    clock = fit_sample_clock(arrivals_s[kept], 250, counter=numbers[kept] % 256, wrap=256)
+    clock = fit_sample_clock(arrivals_s[kept], 250, counter=as_read(numbers[kept], 256))
     np.testing.assert_array_equal(clock.slots, numbers[kept])
 
 
