@@ -201,6 +201,10 @@ class MethodChoice:
         for name, method in methods.items():
             if both := given[name].keys() & tuned[name].keys():
                 raise LabctlError(f"{min(both)} is in both --set and --tune. Leave it out of one.")
+            if (file := self.files.get(name)) and file.model:
+                asked = given[name] | tuned[name]
+                if fixed := [key for key in file.facts["only_of_fit"] if key in asked]:
+                    raise LabctlError(f"{fixed[0]} was fixed when the model was trained. Train another.")
             if empty := [key for key, values in tuned[name].items() if not len(listed(values))]:
                 raise LabctlError(f"--tune {empty[0]} needs values to choose from, such as {empty[0]}=2,3.")
             first = {key: listed(values)[0] for key, values in tuned[name].items()}

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import chdir
 from dataclasses import fields
 from functools import wraps
+from importlib.util import find_spec
 from inspect import Parameter, Signature, isfunction, signature
 from pathlib import Path
 from types import ModuleType
@@ -21,7 +22,6 @@ from labctl.methods.watch_files import is_library
 from labctl.processing._own_method import OwnFunction, as_method, described, keywords_of
 from labctl.processing._vitals import Vitals
 
-_MODULE = "labctl_method"  # a saved model names its classes by this
 _MODEL = "model"
 
 
@@ -38,13 +38,16 @@ class LoadedMethod:
             raise _no_function(file, module)
         self._method, self._folder = as_method(function, name), Path.cwd()
         self._fit = getattr(module, "fit", None)
-        learns = callable(self._fit) and _MODEL in keywords_of(function)
+        # A parameter such as model="fast" is a setting, also beside a function that is called fit.
+        model_of = keywords_of(function).get(_MODEL)
+        learns = bool(callable(self._fit) and model_of and not isinstance(model_of.default, str | int))
         self._of_fit = keywords_of(self._fit, 1) if learns and self._fit else {}
         if learns:
             self._method = as_method(_given_model(function, self._of_fit, self._unpickled(model)), name)
         return {
             "learns": learns,
             "fit_settings": list(self._of_fit),
+            "only_of_fit": [key for key in self._of_fit if key not in keywords_of(function)],
             "defaults": {
                 key: one if _is_plain(one) else repr(one) for key, one in self._method.defaults.items()
             },
@@ -95,7 +98,8 @@ def _run(file: MethodFile, search_path: list[str]) -> ModuleType:
     folders = list(dict.fromkeys([*search_path, *sys.path]))
     libraries = [folder for folder in folders if is_library(Path(folder).resolve())]
     sys.path[:] = dict.fromkeys([*libraries, str(file.path.parent), *folders])
-    module = sys.modules[_MODULE] = ModuleType(_MODULE)
+    name = _module_name(file.path)
+    module = sys.modules[name] = ModuleType(name)
     module.__file__ = str(file.path)
     try:
         exec(compile(file.source, module.__file__, "exec", dont_inherit=True), vars(module))
@@ -106,8 +110,15 @@ def _run(file: MethodFile, search_path: list[str]) -> ModuleType:
     return module
 
 
+def _module_name(path: Path) -> str:
+    """Its own if it can be imported by that, as the processes that it may start will do."""
+    spec = None if "." in path.stem or path.stem in sys.modules else find_spec(path.stem)
+    return path.stem if spec and spec.origin == str(path) else "labctl_method"
+
+
 def _no_function(file: MethodFile, module: ModuleType) -> LabctlError:
-    own = [name for name, one in vars(module).items() if isfunction(one) and one.__module__ == _MODULE]
+    functions = {name: one for name, one in vars(module).items() if isfunction(one)}
+    own = [name for name, one in functions.items() if one.__module__ == module.__name__]
     remedy = f"Name one of {', '.join(own)}, as in {file.path.name}:{own[-1]}" if own else "Write one"
     return LabctlError(f"{file.path.name} has no function {file.function_name}(signal, rate_hz). {remedy}.")
 

@@ -65,7 +65,7 @@ def read_model(path: Path, content: bytes | None = None) -> Model:
             )
     except OSError as error:
         raise LabctlError(f"Cannot open the model {path}: {error.strerror}. Check the path.") from None
-    except (zipfile.BadZipFile, LookupError, TypeError, ValueError):
+    except (zipfile.BadZipFile, EOFError, LookupError, RuntimeError, TypeError, ValueError):
         raise LabctlError(
             f"{path} is damaged, or is no model of labctl's. Save one with labctl report --save-model."
         ) from None

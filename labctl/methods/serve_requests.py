@@ -1,16 +1,11 @@
-"""The process in which one user's method runs. It answers labctl's requests, and ends when labctl does."""
+"""The process in which one user's method runs. It answers labctl's requests."""
 
-import faulthandler
 import os
 import pickle
-import queue
 import signal
 import sys
-import threading
 from contextlib import suppress
 from typing import BinaryIO
-
-_GRACE_S = 10.0
 
 
 def send(pipe: BinaryIO, message: bytes) -> None:
@@ -33,30 +28,21 @@ def serve() -> None:
     os.dup2(nothing, 1)
     with suppress(OSError):  # what the method prints is a message, never a result
         os.dup2(2, 1)
-    requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-
-    def listen() -> None:
-        while (request := receive(incoming)) is not None:
-            requests.put(request)
-        os._exit(0)
-
-    threading.Thread(target=listen, daemon=True).start()
+    sys.stdout = sys.stderr
     from labctl._errors import LabctlError
     from labctl.methods.load_and_call import LoadedMethod
     from labctl.methods.watch_files import watch_files
 
-    method, files = LoadedMethod(), watch_files()
+    method, files, pid = LoadedMethod(), watch_files(), os.getpid()
     send(outgoing, pickle.dumps((None, None, {})))
-    while True:
-        name, arguments, limit_s = pickle.loads(requests.get())
-        # Compiled code can keep listen() from running. This timer needs no Python.
-        faulthandler.dump_traceback_later(limit_s + _GRACE_S, file=nothing, exit=True)
+    while (request := receive(incoming)) is not None:
+        name, arguments = pickle.loads(request)
         try:
             answer, error = getattr(method, name)(*arguments), None
         except LabctlError as refusal:
             answer, error = None, refusal.args[0]
-        faulthandler.cancel_dump_traceback_later()
-        for stream in (sys.stdout, sys.stderr):
-            with suppress(AttributeError, OSError, ValueError):
-                stream.flush()
+        if os.getpid() != pid:  # the method forked, and a second answer would pass for the next recording's
+            os._exit(0)
+        with suppress(AttributeError, OSError, ValueError):
+            sys.stderr.flush()
         send(outgoing, pickle.dumps((answer, error, dict(files))))

@@ -21,7 +21,10 @@ def shared_out(methods: Mapping[str, Method], settings: Mapping[str, object] | N
         raise LabctlError(f"settings must be a dict such as {{'window_s': 8}}; got {settings!r}.")
     for key, value in sorted(settings.items(), key=lambda item: "." in item[0]):
         owner, _, setting = key.rpartition(".")
-        takers = [one_of(f"The method in {key}", owner.replace(".py", ""), methods)] if owner else [*methods]
+        takers, owner = [*methods], owner.replace(".py", "")
+        if owner:
+            variants = [name for name in methods if name.startswith(f"{owner} (")]
+            takers = variants or [one_of(f"The method in {key}", owner, methods)]
         if len(takers) > 1 and not (takers := [name for name in takers if methods[name]._takes(setting)]):
             known = dict.fromkeys(known for method in methods.values() for known in method.defaults)
             one_of("A setting of these methods", setting, known)

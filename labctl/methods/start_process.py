@@ -1,5 +1,6 @@
 """Starts a method's own process, asks things of it, and ends it."""
 
+import os
 import pickle
 import queue
 import subprocess
@@ -21,6 +22,7 @@ _START = (
     "import sys; sys.path.insert(0, sys.argv.pop()); from labctl.methods.serve_requests import serve; serve()"
 )
 _STARTING_S = 300.0
+_ENDING_S = 3.0
 _LOOK_S = 0.2
 
 
@@ -33,9 +35,16 @@ class MethodProcess:
         self.files: dict[str, str] = {}
         """The checksum of each of the user's files that it has read."""
         command = [sys.executable, "-P", "-c", _START, str(Path(__file__).parents[2])]
+        guarding = [sys.executable, "-I", "-S", str(Path(__file__).with_name("guard_process.py"))]
         try:
-            self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
-            self.end = weakref.finalize(self, _end, self._process)
+            guard = subprocess.Popen(
+                guarding, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, process_group=0
+            )
+            self._process = subprocess.Popen(
+                command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, process_group=guard.pid
+            )
+            self.end = weakref.finalize(self, _end, self._process, guard, os.getpid())
+            os.write(cast(BinaryIO, guard.stdin).fileno(), b"%d\n" % self._process.pid)
             self._answers: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
             threading.Thread(target=_listen, args=(self._process.stdout, self._answers), daemon=True).start()
             self._answer(_STARTING_S)
@@ -52,7 +61,7 @@ class MethodProcess:
     def ask(self, request: str, arguments: tuple[object, ...], limit_s: float) -> Any:
         """Calls the function of that name in ``LoadedMethod``."""
         try:
-            message = cloudpickle.dumps((request, arguments, limit_s))
+            message = cloudpickle.dumps((request, arguments))
         except Exception as error:
             raise LabctlError(
                 f"A setting cannot be sent to the method ({error}). Use a plain value."
@@ -62,7 +71,8 @@ class MethodProcess:
                 send(cast(BinaryIO, self._process.stdin), message)
             answer, refusal, self.files = self._answer(limit_s)
         except BaseException:
-            self.end()  # or its late answer would be taken for the next one
+            if ending := self.end.detach():  # at once, or its late answer would be taken for the next one
+                _end(*ending[2], patience_s=0)
             raise
         if refusal is not None:
             raise LabctlError(refusal)
@@ -96,7 +106,20 @@ def _listen(pipe: BinaryIO, answers: "queue.SimpleQueue[bytes | None]") -> None:
     answers.put(None)
 
 
-def _end(process: "subprocess.Popen[bytes]") -> None:
+def _end(
+    process: "subprocess.Popen[bytes]",
+    guard: "subprocess.Popen[bytes]",
+    owner: int,
+    patience_s: float = _ENDING_S,
+) -> None:
+    """It may first end by itself, which writes out the files that the user's code left open."""
+    if os.getpid() != owner:  # a forked copy of labctl
+        return
+    if patience_s:
+        with suppress(OSError, subprocess.TimeoutExpired):
+            cast(BinaryIO, process.stdin).close()
+            process.wait(patience_s)
+    guard.communicate(b"\n")
     process.kill()
     process.wait()
     with suppress(OSError):

@@ -36,7 +36,7 @@ def watch_files() -> dict[str, str]:
         name, _, flags = arguments
         if isinstance(name, int):
             return
-        inside.busy = True
+        inside.busy, compiled = True, False
         try:
             with suppress(OSError, ValueError):
                 path = Path(os.fsdecode(name)).resolve()
@@ -45,14 +45,13 @@ def watch_files() -> dict[str, str]:
                     checksums.pop(str(path), None)
                 if str(path) in checksums or str(path) in written or is_library(path) or not path.is_file():
                     return
-                if path.parent.name == "__pycache__":
-                    # Python would miss an edit that keeps the size and falls in the same second.
-                    if path.suffix == ".pyc":
-                        path.unlink()
-                else:
+                if path.parent.name != "__pycache__":
                     checksums[str(path)] = file_digest(path)
+                compiled = path.match("__pycache__/*.pyc")
         finally:
             inside.busy = False
+        if compiled:  # Python then reads the source, in which it could otherwise miss an edit
+            raise FileNotFoundError(name)
 
     sys.addaudithook(note)
     return checksums

@@ -83,23 +83,56 @@ def test_a_crash_or_a_hang_costs_only_that_recording(mine):
     assert "--time-limit" in found[2].reason and found[3].heart_rate_bpm == 70
 
 
-def test_a_method_ends_when_labctl_is_killed(mine):
-    mine.write_text("import os\nopen('pid', 'w').write(str(os.getpid()))\nwhile True: pass")
+def test_a_method_stuck_in_compiled_code_ends_when_labctl_is_killed_and_so_does_its_child(mine):
+    mine.write_text(
+        "import pathlib, re, subprocess, sys\n"
+        "child = subprocess.Popen([sys.executable, '-c', 'import time; time.sleep(99)'])\n"
+        "pathlib.Path('pid').write_text(str(child.pid))\n"
+        "re.match('(a+)+b', 'a' * 99)"
+    )
     code = "from labctl.methods.choice import MethodChoice; MethodChoice.of('mine.py')"
     with subprocess.Popen([sys.executable, "-c", code]) as parent:
         while parent.poll() is None and not ((pid := mine.with_name("pid")).exists() and pid.read_text()):
             time.sleep(0.05)
-        method = psutil.Process(int(pid.read_text()))
+        started = psutil.Process(parent.pid).children(recursive=True)
+        assert int(pid.read_text()) in [one.pid for one in started]
         parent.kill()
     for _ in range(400):
-        try:
-            if method.status() == psutil.STATUS_ZOMBIE:
-                return
-        except psutil.NoSuchProcess:
+        if not (left := list(filter(is_alive, started))):
             return
         time.sleep(0.05)
-    method.kill()
+    for one in left:
+        one.kill()
     pytest.fail("The method outlived labctl.")
+
+
+def is_alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def test_a_method_may_start_processes_read_stdin_and_keep_a_log(mine):
+    mine.write_text(
+        "import multiprocessing, os, sys\n"
+        "LOG = open('log', 'a')\n"
+        "def double(x): return 2 * x\n"
+        "def fit(x): return x\n"
+        "def estimate(signal, rate_hz, model='a setting'):\n"
+        "    print(repr(sys.stdin.read()), file=LOG)\n"
+        "    if signal[0] == 30:\n"
+        "        with multiprocessing.get_context('spawn').Pool(1) as pool:\n"
+        "            return pool.apply_async(double, [30]).get(30)\n"
+        "    if hasattr(os, 'fork'):\n"
+        "        os.waitpid(os.fork() or sys.exit(), 0)\n"
+        "    return float(signal[0])"
+    )
+    choice = MethodChoice.of(mine)
+    rates = [choice.estimate("mine", np.full(100, n), 10).heart_rate_bpm for n in (30.0, 70.0, 80.0)]
+    assert rates == [60, 70, 80]
+    MethodChoice.of(mine)  # which ends the first
+    assert mine.with_name("log").read_text().split() == ["''"] * 3
 
 
 def test_one_method_with_several_settings_side_by_side(mine):
