@@ -11,6 +11,8 @@ from labctl.review.peaks import ORDINARY, Waveform, resemblance
 EARLY = 0.88
 """An early beat comes within this share of the usual interval, and of the interval that follows it."""
 SAME_SHAPE = 0.8
+RESIZED = 0.95
+"""A beat on time that correlates this well with the usual one is normal, whatever its size."""
 
 
 def beats_like(marks: Marks, waveform: Waveform | None, index: int) -> Mask:
@@ -21,11 +23,14 @@ def beats_like(marks: Marks, waveform: Waveform | None, index: int) -> Mask:
     if waveform:
         shapes = waveform.shapes(marks.times_s)
         # In bigeminy half the beats are ectopic, so the usual shape is that of the beats that are on time.
-        to_usual = resemblance(shapes, np.median(shapes[~early], axis=0))
+        usual = np.median(shapes[~early], axis=0)
+        to_usual = resemblance(shapes, usual)
+        correlation = shapes @ usual / (np.linalg.norm(shapes, axis=1) * np.linalg.norm(usual) + 1e-300)
+        odd = (to_usual < ORDINARY) & (early | (correlation < RESIZED))
         to_chosen = resemblance(shapes, shapes[index])
         alike = to_chosen > SAME_SHAPE
-        if to_usual[index] < ORDINARY:
-            return np.asarray(chosen | (alike & (to_chosen > to_usual) & (to_usual < ORDINARY)))
+        if odd[index]:
+            return np.asarray(chosen | (alike & (to_chosen > to_usual) & odd))
     if not early[index]:
         raise LabctlError(
             "This beat is neither early nor of an odd shape. Choose one that is, or mark it alone."

@@ -8,7 +8,7 @@ from labctl._write_whole import drafting, free_name, place_bytes
 from labctl.review.edits import History
 from labctl.review.places import FOLDER_VARIABLE, own_files, reviews_folder
 from labctl.review.record import Events, Fingerprint, Record, as_bytes
-from labctl.review.stored import find_history
+from labctl.review.stored import content_of, find_history
 
 
 class ReviewFile:
@@ -19,18 +19,20 @@ class ReviewFile:
 
     def load(self, signals: dict[Events, Fingerprint], *, restart: bool) -> History | None:
         """With ``restart``, an earlier review is set aside under a name of its own, even if it is refused."""
+        # Read first, so that an edit which somebody saves meanwhile is noticed and not overwritten.
+        self._known = self._content()
         try:
             found = find_history(self._data, self._channel, signals, self._folder)
         except LabctlError:
             if not restart:
                 raise
             found = None
-        if found and self._folder in (None, found[0].parent):
+        if found and self._folder in (None, found[0].parent) and self.path != found[0].absolute():
             self.path = found[0].absolute()  # the samples keep their one file, wherever they have been
+            return self.load(signals, restart=restart)
         if restart and self.path.exists():
             self.check_writable()
             self.path.replace(free_name(self.path.with_suffix(".old")))
-        self._known = self._content()
         return found[1] if found else None
 
     def check_writable(self) -> None:
@@ -57,7 +59,7 @@ class ReviewFile:
         self._known = content
 
     def _content(self) -> bytes | None:
-        return self.path.read_bytes() if self.path.is_file() else None
+        return content_of(self.path) if self.path.is_file() else None
 
     def _refusal(self, cause: str | None) -> LabctlError:
         return LabctlError(

@@ -122,7 +122,7 @@ def find_history(
     for path in candidate_files(data, folder):
         if path not in own and wanted.sha256 not in _checksums(path, path.stat().st_mtime_ns):
             continue
-        record = parse(_content(path), path)
+        record = parse(content_of(path), path)
         if (named := record.beats or record.breaths) is None or (
             path in own and getattr(record, first) is None
         ):
@@ -146,7 +146,7 @@ def find_history(
 
 @lru_cache(10_000)
 def _checksums(path: Path, changed_ns: int) -> set[str]:
-    return {found.decode() for found in re.findall(rb'"([0-9a-f]{64})"', _content(path))}
+    return {found.decode() for found in re.findall(rb'"([0-9a-f]{64})"', content_of(path))}
 
 
 def _last_touched(path: Path, record: Record) -> tuple[str, int]:
@@ -172,11 +172,11 @@ def review_fingerprint(path: Path, options: Options) -> str:
     for data in (path, options.reference) if options.review else ():
         for file in related_files(data, folder) if isinstance(data, Path) else ():
             # In the folder, many subjects' reviews have like names. The one in use is among the files read.
-            digest.update(file.name.encode(errors="replace") if file.parent == folder else _content(file))
+            digest.update(file.name.encode(errors="replace") if file.parent == folder else content_of(file))
     return digest.hexdigest()
 
 
-def _content(path: Path) -> bytes:
+def content_of(path: Path) -> bytes:
     try:
         return path.read_bytes()
     except OSError as error:

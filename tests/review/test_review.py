@@ -15,6 +15,7 @@ import pytest
 from instruments.sim import Subject
 from labctl import LabctlError, analyze, estimate_reference
 from labctl.analysis import open_review
+from labctl.review.stored import find_history
 from labctl.review.summary import methods_text
 from tests.analysis.made import RATE_HZ, observe, record
 
@@ -317,7 +318,8 @@ def test_all_beats_like_one_are_marked_and_undone_in_one_step(tmp_path, odd_shap
     beats_s[early] -= 0.2
     wide = early & (np.arange(len(beats_s)) % 10 == 3) & odd_shape
     lags = (np.arange(60 * RATE_HZ)[:, None] / RATE_HZ - beats_s) / np.where(wide, 0.035, 0.01)
-    ecg = np.sum(np.where(wide, 2.5, 1) * (1 - lags**2) * np.exp(-(lags**2) / 2), axis=1)
+    heights = np.where(wide, 2.5, np.where(np.arange(len(beats_s)) == 10, 0.5, 1))  # one is merely small
+    ecg = np.sum(heights * (1 - lags**2) * np.exp(-(lags**2) / 2), axis=1)
     np.savez(tmp_path / "a.npz", ecg=ecg + np.random.default_rng(0).normal(0, 0.01, len(ecg)), fs=RATE_HZ)
     review = open_review(tmp_path / "a.npz")
     review.exclude(0, 0.5, "start")
@@ -328,3 +330,20 @@ def test_all_beats_like_one_are_marked_and_undone_in_one_step(tmp_path, odd_shap
     assert review.undo() and not len(review.ectopic_times_s) and review.excluded
     again = open_review(tmp_path / "a.npz")
     assert again.redo() and again.ectopic_times_s == pytest.approx(wanted_s, abs=0.02) and not again.redo()
+
+
+def test_an_edit_that_is_saved_while_a_review_opens_is_not_overwritten(file, monkeypatch):
+    first = open_review(file)
+    first.exclude(1, 2, "cough")
+
+    def found_too_early(*arguments):
+        found = find_history(*arguments)
+        first.exclude(3, 4, "cough")
+        return found
+
+    with monkeypatch.context() as patched:
+        patched.setattr("labctl.review.file.find_history", found_too_early)
+        second = open_review(file)
+    with pytest.raises(LabctlError, match="another window"):
+        second.exclude(5, 6, "cough")
+    assert len(open_review(file).excluded) == 2

@@ -253,3 +253,14 @@ def test_a_stray_enter_asks_first_and_the_record_counts_the_visits(qtbot, tmp_pa
     assert "inspected" not in methods_text([[summary]], 1)
     user.press("Space", "Return")
     assert "inspected" in methods_text([[open_review(tmp_path / "b.csv").summary]], 1)
+
+
+def test_doubts_that_go_with_all_like_one_do_not_count_as_visited(qtbot, tmp_path):
+    beats_s = np.arange(0.5, 100, 0.8)
+    beats_s[[20, 50, 80, 110]] -= 0.25
+    lags = (np.arange(25_000)[:, None] / 250 - beats_s) / 0.01
+    np.savez(tmp_path / "a.npz", ecg=np.sum((1 - lags**2) * np.exp(-(lags**2) / 2), axis=1), fs=250)
+    user = User(qtbot, tmp_path / "a.npz")
+    user.press("Space", "A", "Return")
+    summary = user.window.review.summary
+    assert [summary[key] for key in ("approved", "ectopic", "doubts", "doubts_visited")] == [True, 4, 4, 1]

@@ -57,12 +57,21 @@ class Sheet(QtWidgets.QWidget):  # type: ignore[misc]
     @property
     def unvisited(self) -> int:
         """The first doubts that were neither looked at nor settled by an edit."""
-        return sum(
-            any(
-                now.of == one.of and now.start_s < one.end_s and one.start_s < now.end_s
-                for now in self.doubts
-            )
+        return sum(map(self._is_open, self._unseen))
+
+    @property
+    def visited(self) -> int:
+        """A doubt that went when all beats like one were marked has not been looked at."""
+        marked_s = [step.time_s for step in self.review._history.done if step.joined]
+        return self.first_doubts - sum(
+            self._is_open(one) or any(one.start_s <= at_s <= one.end_s for at_s in marked_s)
             for one in self._unseen
+        )
+
+    def _is_open(self, doubt: Doubt) -> bool:
+        return any(
+            now.of == doubt.of and now.start_s < doubt.end_s and doubt.start_s < now.end_s
+            for now in self.doubts
         )
 
     def refresh(self) -> None:

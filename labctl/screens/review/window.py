@@ -205,7 +205,7 @@ class ReviewWindow(QtWidgets.QWidget):  # type: ignore[misc]
                 RED,
             )
             return
-        self._asked, visits = False, {"doubts": doubts, "doubts_visited": doubts - unvisited}
+        self._asked, visits = False, {"doubts": doubts, "doubts_visited": self.sheet.visited}
         self._edit(lambda: f"Approved, in {self.review._approve(**visits).name}. Q closes the window.")
         if not self.review.approved or len(self.pages) == 1:
             return
