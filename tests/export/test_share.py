@@ -11,8 +11,10 @@ import pytest
 import labctl
 from labctl import LabctlError
 from labctl.analysis import export
+from labctl.export.share.labels import Labels
 from labctl.report._tables.study import all_tables
 from labctl.sessions import Take, add_verdict
+from labctl.study.entry import Entry
 from labctl.study.recordings import find_entries
 from tests.analysis.made import record
 from tests.report.quick import examined, methods_of, save_manifest, save_pair
@@ -161,3 +163,27 @@ def test_nothing_is_at_the_place_of_a_share_until_it_is_whole(tmp_path, monkeypa
     with pytest.raises(KeyboardInterrupt):
         export(tmp_path / "study", "share", out=tmp_path / "study/pub")
     assert len([*(tmp_path / "study").iterdir()]) == 1
+
+
+def test_levels_stay_that_are_spelt_like_subjects_and_numbers_go_whatever_their_title():
+    def entry(subject, n, sweep):
+        own = {"subject_insurance": 48577734 + n, "resident": 9001011234 + n}
+        factors = {"seat": "A or 2", "group": subject, "sweep": sweep, "freq": 2450, **own}
+        return Entry(label=subject, path=Path(), subject=subject, factors=factors)
+
+    subjects = ["A", "2", "control", "asthma1"]
+    entries = [entry(subject, n, sweep) for n, subject in enumerate(subjects) for sweep in (2048, 4096)]
+    labels = Labels(entries)
+    assert labels.factors(entries[4]) == {"seat": "A or 2", "group": "control", "sweep": 2048, "freq": 2450}
+    assert labels.factors(entries[6])["group"] == "X"
+    assert Labels(entries, keep=["group"]).factors(entries[6])["group"] == "asthma1"
+
+
+def test_a_full_disk_excludes_no_recording_from_a_share(tmp_path, monkeypatch):
+    def full(*_):
+        raise labctl.RunError("the disk is full")
+
+    monkeypatch.setattr("labctl.export.share.data.copy_session", full)
+    session, _ = record(tmp_path, [("breathe", "breathe", 5)])
+    with pytest.raises(labctl.RunError):
+        export(session, "share", out=tmp_path / "out")

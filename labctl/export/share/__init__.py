@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from labctl._errors import LabctlError
+from labctl._errors import LabctlError, RunError
 from labctl._errors import unwritable as unwritable
 from labctl._write_whole import drafting, free_name, put_in_place
 from labctl.export.share.data import DATA as DATA
@@ -47,6 +47,8 @@ def _fill(folder: Path, entries: Sequence[Entry], labels: Labels, notices: list[
         why = entry.exclusion or damage_of(entry)
         try:
             row = {} if why else copier.copy(entry, name) | labels.cells(entry)
+        except RunError:  # such as a full disk, which is no fault of the recording
+            raise
         except LabctlError as error:
             why = excluded("unreadable", str(error))
         if why:

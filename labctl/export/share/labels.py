@@ -28,10 +28,10 @@ class Labels:
         if all(map(_CODE.fullmatch, subjects)):
             self._codes = {}
         words = name_words(self._codes, (text for entry in entries for text in entry.names))
-        names = "|".join(map(re.escape, sorted({*words, *self._codes}, key=len, reverse=True))) or "(?!)"
+        names = "|".join(map(re.escape, sorted(words, key=len, reverse=True))) or "(?!)"
         self._names = re.compile(rf"(?<![a-z])(?:{names})(?![a-z])", re.IGNORECASE)
         keys = list(dict.fromkeys(key for entry in entries for key in entry.factors))
-        kept = {column_key(title) for title in keep}
+        self._kept = kept = {column_key(title) for title in keep}
         if unknown := sorted(kept - set(map(column_key, keys))):
             raise LabctlError(f"--keep {unknown[0]} names no factor. There are: {', '.join(keys) or 'none'}.")
         self._held_back = [
@@ -59,7 +59,10 @@ class Labels:
         factors: dict[str, Factor] = {}
         for key, level in entry.factors.items():
             if key not in self._held_back:
-                factors[key] = shared = self.level(level) if isinstance(level, str) else level
+                as_it_is = column_key(key) in self._kept
+                factors[key] = shared = (
+                    self.level(level) if isinstance(level, str) and not as_it_is else level
+                )
                 self.note(key, f"{shared:.15g}" if isinstance(shared, float) else str(shared))
         return factors
 
@@ -92,7 +95,9 @@ class Labels:
             found.append(Notice("held_back", "export", f"{words} --keep COLUMN shares one all the same."))
         if changed := [f"{old!r} is now {new!r}" for old, new in self._texts.items() if old != new]:
             words = f"Names, dates and paths were taken out of these labels: {', '.join(changed)}."
-            found.append(Notice("labels_changed", "export", words))
+            found.append(
+                Notice("labels_changed", "export", f"{words} --keep COLUMN leaves a factor as it is.")
+            )
         listed = "; ".join(map(self._described, dict.fromkeys([*columns, *self._shared])))
         words = f"These columns are shared. Check that none identifies anybody: {listed}."
         return [*found, Notice("labels_kept", "export", words)]
