@@ -3,6 +3,7 @@
 import itertools
 import os
 import re
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -16,6 +17,12 @@ def as_path(name: str, value: object) -> Path:
     if not isinstance(value, str | os.PathLike) or "\0" in str(value):
         raise LabctlError(f"{name} must be the path of a file or folder; got {value!r}.")
     return Path(value)
+
+
+def subject_key(code: str) -> str:
+    """The same for S01, s1 and S_01, which are far more likely one person than three."""
+    parts = re.findall(r"\d+|[^\W\d_]+", unicodedata.normalize("NFKC", code).casefold())
+    return " ".join(part.lstrip("0") or "0" for part in parts) or code.strip()
 
 
 def check_subject(code: str) -> str:

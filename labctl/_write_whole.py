@@ -4,6 +4,7 @@ import glob
 import os
 import secrets
 import shutil
+import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -14,6 +15,7 @@ from labctl._names import make_folder, numbered
 _DRAFT = ".labctl-part"
 _LOCK = ".labctl-lock"
 _PATIENCE_S = 120.0
+_PAUSES_S = (0.05, 0.2, 0.75) if os.name == "nt" else ()
 
 
 def is_draft(path: Path) -> bool:
@@ -88,13 +90,24 @@ def put_in_place(moves: Mapping[Path, Path], draft: Path, *, replacing: Iterable
     try:
         for source, target in [*old, *moves.items()]:
             target.parent.mkdir(parents=True, exist_ok=True)
-            source.replace(target)
+            _rename(source, target)
             done.append((source, target))
     except BaseException:
         for source, target in reversed(done):
             with suppress(OSError):
                 target.replace(source)
         raise
+
+
+def _rename(source: Path, target: Path) -> None:
+    """Windows refuses while anybody reads the file, as a virus scanner does with each new one."""
+    for pause_s in _PAUSES_S:
+        try:
+            source.replace(target)
+            return
+        except PermissionError:
+            time.sleep(pause_s)
+    source.replace(target)
 
 
 def free_name(path: Path, taken: Iterable[Path] = (), *, folder: bool = False) -> Path:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from labctl._errors import LabctlError, RunError
+from labctl._names import subject_key
 from labctl._notice import Notice
 from labctl.analysis._phase_signals import PhaseSignals
 from labctl.measurement.listed import listed_vitals
@@ -59,7 +60,7 @@ def _seen_in_training(name: str, measurement: Measurement, model: Model | None) 
     subject = measurement.subject or measurement.stored.labels.get("subject", "")
     if measurement.radar_checksum in model.recordings:
         what = "this very recording"
-    elif subject.strip().casefold() in model.subjects:
+    elif subject_key(subject) in model.subjects:
         what = f"a subject with the code {subject}"
     else:
         return None

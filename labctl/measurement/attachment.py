@@ -85,7 +85,7 @@ def with_attached_radar(measurement: Measurement, progress: Progress | None) -> 
     if "radar" in measurement.stored.roles:
         raise LabctlError(f"{measurement.name} has a radar of its own. Leave out --radar-file.")
     note = _note(measurement.path)
-    if note and note.options.radar_file != file:
+    if note and (note.options.radar_file or Path()).resolve() != file.resolve():
         note = None  # a flag names another file
     measurement = measurement.having_read([measurement.path / NOTE_FILE])
     try:

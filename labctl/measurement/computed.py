@@ -27,17 +27,18 @@ def with_computed(measurement: Measurement) -> Measurement:
     results = dict(measurement.computed)
     for name, given in (measurement.options.computed or {}).items():
         notices: list[Notice] = []
+        files = [given] if isinstance(given, Path) else []
         try:
-            results[name] = _NONE if given is None else _result(name, given, notices)
+            results[name] = _NONE if given is None else _result(name, given, notices, files)
         except LabctlError as error:
             if not (measurement.in_study and (is_fault_of_the_file(error) or not Path(str(given)).exists())):
                 raise
             results[name] = unreadable("result_unreadable", error, Path(str(given)))
-        measurement = measurement.noting(*notices).having_read([given] if isinstance(given, Path) else [])
+        measurement = measurement.noting(*notices).having_read(files)
     return replace(measurement, computed=results)
 
 
-def _result(name: str, given: Path | float, notices: list[Notice]) -> ComputedResult:
+def _result(name: str, given: Path | float, notices: list[Notice], files: list[Path]) -> ComputedResult:
     only = _one_value(given) if isinstance(given, Path) else given
     if isinstance(only, float):
         try:
@@ -56,6 +57,7 @@ def _result(name: str, given: Path | float, notices: list[Notice]) -> ComputedRe
             f"{given} must list rising beat times in seconds, intervals, or times and rates in bpm. "
             "A title such as time (s), RR (ms) or HR (bpm) says which."
         )
+    files += signals.files
     times_s = found.times_s + found.start_s
     words = (
         f"{name}: {given.name} is read as {len(times_s)} {signals.reference_kind}, "

@@ -11,6 +11,9 @@ from labctl.study.entry import of_study
 
 _BREAKDOWNS = {
     "method_raised": "The method {method} raised an error",
+    "method_crashed": "The method {method} crashed",
+    "method_timed_out": "The method {method} took too long",
+    "fit_failed": "The method {method} was untrained",
     "method_nonsense": "The method {method} returned nonsense",
     "result_unreadable": "The results of {method} could not be read",
     "radar_unreadable": "The radar's file could not be used",

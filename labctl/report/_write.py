@@ -100,6 +100,7 @@ def write_report(
     saved = (
         _saved(training.whole, model_path, notices) if training and training.whole and model_path else None
     )
+    notices += training.notices if training else []
     name = home.resolve().name
     found = examine(
         name, entries, choice, cache, training=training, first=first, jobs=jobs, progress=progress

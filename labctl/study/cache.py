@@ -3,7 +3,7 @@
 import hashlib
 import json
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
 from functools import cache, lru_cache
@@ -32,7 +32,8 @@ class Cache:
 
     def __init__(self, folder: Path, entries: Sequence[Entry], *asked: object) -> None:
         self.folder, self._asked = folder, asked
-        self._named = {path.resolve() for entry in entries for path in (entry.path, *entry.options.files)}
+        named = {path.resolve() for entry in entries for path in (entry.path, *entry.options.files)}
+        self._named = named - {entry.options.config.resolve() for entry in entries if entry.options.config}
         self._digest, self._others_in = cache(_digest), cache(self._list_others)
         self._used: dict[Path, object] = {}
         self._whole = True
@@ -41,12 +42,18 @@ class Cache:
         if (file := self._file(entry, choice, guess)) is None:
             return None
         with suppress(OSError, ValueError, TypeError, LookupError):
-            stored = json.loads(file.read_bytes())
+            checksum, stored = json.loads(file.read_bytes())
+            if checksum != key_of((file.name, json.dumps(stored))):
+                return None
             files = {os.path.normpath(entry.path.parent / name): one for name, one in stored["files"].items()}
-            if self.unchanged(files):
-                self._used[file] = sorted(files.values())
+            if self.unchanged(files | stored["method_files"]) and self._beside(files) == stored["beside"]:
+                self._used[file] = checksum
                 return Outcome(
-                    kept=stored["kept"], timing=Timing(**stored["timing"]), files=files, reused=True
+                    kept=stored["kept"],
+                    timing=Timing(**stored["timing"]),
+                    files=files,
+                    method_files=stored["method_files"],
+                    reused=True,
                 )
         return None
 
@@ -55,11 +62,15 @@ class Cache:
         if file is None or not (outcome.lasting and outcome.timing):
             self._whole = self._whole and outcome.exclusion is not None
             return
-        files = {_relative(path, entry.path.parent): one for path, one in outcome.files.items()}
-        files |= outcome.method_files  # these do not move with the study
-        stored = {"kept": outcome.kept, "timing": asdict(outcome.timing), "files": files}
-        replace_file(file, json.dumps(stored).encode())
-        self._used[file] = sorted(files.values())
+        stored = {
+            "kept": outcome.kept,
+            "timing": asdict(outcome.timing),
+            "files": {_relative(path, entry.path.parent): one for path, one in outcome.files.items()},
+            "method_files": outcome.method_files,  # these do not move with the study
+            "beside": self._beside(outcome.files),
+        }
+        self._used[file] = checksum = key_of((file.name, json.dumps(stored)))
+        replace_file(file, json.dumps([checksum, stored]).encode())
 
     def unchanged(self, checksums: Mapping[str, str]) -> bool:
         return all(self._digest(path) == checksum for path, checksum in checksums.items())
@@ -87,20 +98,19 @@ class Cache:
         except LabctlError:  # the analysis will meet the same error, and exclude the recording for it
             return None
         options = replace(entry.options, reviews=None).cells(entry.path.parent)
-        beside = [self._beside(path) for path in (entry.path, *entry.options.files)]
-        facts = (self._asked, method, guess, entry.label, entry.subject, options, beside, review)
+        facts = (self._asked, method, guess, entry.label, entry.subject, options, review)
         return self.folder / f"{key_of(facts)}.json"
 
-    def _beside(self, path: Path) -> list[str]:
+    def _beside(self, read: Iterable[str]) -> list[str]:
         """A reader may take up a file that was not there before, such as a radar's settings."""
-        return self._others_in(path if path.is_dir() else path.parent)
+        folders = dict.fromkeys(Path(os.path.normpath(path)).parent for path in read)
+        return [self._others_in(folder) for folder in folders]
 
-    def _list_others(self, folder: Path) -> list[str]:
+    def _list_others(self, folder: Path) -> str:
         files = [file for file in folder.glob("*") if file.is_file() and file.resolve() not in self._named]
         own = (".", "~$", Path(MANIFEST).stem)
-        return sorted(
-            one.name for one in files if not (one.name.startswith(own) or one.name.endswith(_NEVER_READ))
-        )
+        names = [one.name for one in files if not one.name.startswith(own)]
+        return key_of(sorted(name for name in names if not name.endswith(_NEVER_READ)))
 
 
 def key_of(facts: object) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import operator
 import os
 import warnings
@@ -9,10 +10,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Protocol, overload
+from typing import Any, NamedTuple, Protocol, overload
 
-from labctl._arrays import Floats, Samples
-from labctl._names import as_path
+import numpy as np
+
+from labctl._arrays import Floats, Ints, Samples
+from labctl._names import as_path, subject_key
 from labctl._notice import Notice
 from labctl.analysis._result import Analysis
 from labctl.measurement.tracks import Timing
@@ -20,7 +23,7 @@ from labctl.methods.choice import MethodChoice
 from labctl.processing._own_method import failure
 from labctl.processing._vitals import Trace, Vitals
 from labctl.study.entry import Entry, subject_in
-from labctl.study.folds import person, split_subjects
+from labctl.study.folds import split_subjects
 from labctl.study.outcome import Outcome, outcome_of
 from labctl.study.recordings import open_entries
 from labctl.study.shared_clocks import shared_guesses
@@ -61,10 +64,21 @@ class Shelf(Protocol):
     def load(self, number: int) -> Sequence[Example]: ...
 
 
+class Place(NamedTuple):
+    recording: int
+    position: int
+    samples: bytes
+    """A checksum of the example's signal."""
+
+    @classmethod
+    def of(cls, example: Example, recording: int, position: int) -> Place:
+        return cls(recording, position, hashlib.sha256(example.signal.tobytes()).digest())
+
+
 class Examples(Sequence[Example]):
     """Made by ``open_study``. It has a length and an index, and holds one recording in memory at a time."""
 
-    def __init__(self, _shelf: Shelf, _places: list[tuple[int, int]] | None = None) -> None:
+    def __init__(self, _shelf: Shelf, _places: list[Place] | None = None) -> None:
         self._shelf, self._known = _shelf, _places
 
     def __repr__(self) -> str:
@@ -76,12 +90,15 @@ class Examples(Sequence[Example]):
     @overload
     def __getitem__(self, index: int) -> Example: ...
     @overload
-    def __getitem__(self, index: slice) -> Examples: ...
-    def __getitem__(self, index: int | slice) -> Example | Examples:
+    def __getitem__(self, index: slice | list[int] | Ints) -> Examples: ...
+    def __getitem__(self, index: int | slice | list[int] | Ints) -> Example | Examples:
         if isinstance(index, slice):
             return Examples(self._shelf, self._places[index])
-        number, position = self._places[operator.index(index)]
-        return self._shelf.load(number)[position]
+        if isinstance(index, list | np.ndarray) and np.ndim(index):
+            return Examples(self._shelf, [self._places[n] for n in np.arange(len(self))[index]])
+        place = self._places[operator.index(index)]  # type: ignore[arg-type]
+        example = self._shelf.load(place.recording)[place.position]
+        return replace(example, signal=example.signal.copy())  # the caller may change it in place
 
     def __iter__(self) -> Iterator[Example]:
         if self._known is not None:
@@ -90,29 +107,31 @@ class Examples(Sequence[Example]):
         places = []
         for number in range(len(self._shelf.subjects)):
             for position, example in enumerate(self._shelf.load(number)):
-                places.append((number, position))
-                yield example
+                places.append(Place.of(example, number, position))
+                yield replace(example, signal=example.signal.copy())
         self._known = places
 
     @property
     def subjects(self) -> list[str]:
-        """For each example, the subject of its recording. Give it to scikit-learn as ``groups``."""
-        return [self._shelf.subjects[number] for number, _ in self._places]
+        """For each example, its recording's subject, spelt one way. It is scikit-learn's ``groups``."""
+        spelt = {subject_key(subject): subject for subject in reversed(self._shelf.subjects)}
+        return [spelt[subject_key(self._shelf.subjects[place.recording])] for place in self._places]
 
     def folds(self, count: int | None = None) -> list[tuple[Examples, Examples]]:
         """Pairs of (train, test) with no subject in both. Without a count, each leaves out one subject."""
         return [self._split(people) for people in split_subjects(self.subjects, count)]
 
     def _split(self, tested: Sequence[str]) -> tuple[Examples, Examples]:
-        train: list[tuple[int, int]] = []
-        test: list[tuple[int, int]] = []
-        for place, subject in zip(self._places, self.subjects, strict=True):
-            (test if person(subject) in tested else train).append(place)
+        """A copy of a tested signal is not trained on either, whoever's it is said to be."""
+        whose = zip(self._places, self.subjects, strict=True)
+        test = [place for place, subject in whose if subject_key(subject) in tested]
+        held_out = {place.samples for place in test}
+        train = [place for place in self._places if place.samples not in held_out]
         return Examples(self._shelf, train), Examples(self._shelf, test)
 
     @property
-    def _places(self) -> list[tuple[int, int]]:
-        """Each example's recording, and its place in that. Only loading shows which phases can be scored."""
+    def _places(self) -> list[Place]:
+        """Only loading shows which phases can be scored."""
         if self._known is None:
             for _ in self:
                 pass

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from numbers import Integral
 
 from labctl._errors import LabctlError
+from labctl._names import subject_key
 from labctl.study.entry import UNNAMED, subject_order
 
 SEED = 0
@@ -12,17 +13,12 @@ MOST_FOLDS = 10
 """Of a report, unless it is told a number."""
 
 
-def person(subject: str) -> str:
-    """s01 and S01 are one person."""
-    return subject.strip().casefold()
-
-
 def split_subjects(subjects: Iterable[str], count: int | None) -> list[list[str]]:
     """The subjects that each fold tests on. Without a count, each is a fold.
 
     They are dealt in the order of a seeded checksum, which is the same on every computer.
     """
-    people = sorted({person(subject) for subject in subjects}, key=subject_order)
+    people = sorted({subject_key(subject) for subject in subjects}, key=subject_order)
     if {"", UNNAMED} & set(people):
         raise LabctlError(
             "Training and testing must use different people, and some recordings do not say whose they are. "

@@ -11,13 +11,15 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from labctl._errors import LabctlError, RunError
+from labctl._names import subject_key
+from labctl._notice import Notice
 from labctl.methods.choice import MethodChoice
 from labctl.methods.model import Model
 from labctl.methods.settings import Settings, combinations, in_words, shared_out
 from labctl.study.cache import Cache
-from labctl.study.entry import Entry
-from labctl.study.examples import Example, Examples, Recordings
-from labctl.study.folds import MOST_FOLDS, person, split_subjects
+from labctl.study.entry import Entry, of_study
+from labctl.study.examples import Example, Examples, Place, Recordings
+from labctl.study.folds import MOST_FOLDS, split_subjects
 from labctl.study.model_cache import cached_model
 from labctl.validation._compare import score
 from labctl.validation._scoring import USUAL
@@ -40,10 +42,11 @@ class Training:
     """For each tuned method, the values that were tried for each setting."""
     whole: Model | None = None
     """Trained on all subjects, to be saved."""
+    notices: list[Notice] = field(default_factory=list)
 
     def fold_of(self, subject: str) -> int:
         """A subject who gave no example is in no training set, so any fold will do."""
-        return next((n for n, people in enumerate(self.folds) if person(subject) in people), 0)
+        return next((n for n, people in enumerate(self.folds) if subject_key(subject) in people), 0)
 
     def chosen(self, name: str, fold: int) -> str:
         settings = self.choices[fold].methods[name]
@@ -96,7 +99,26 @@ def train(
         name: {key: list({repr(one[key]): one[key] for one in grids[name]}.values()) for key in own}
         for name, own in lists.items()
     }
-    return Training(folds=people, choices=choices, learners=learners, candidates=candidates, whole=whole)
+    return Training(
+        folds=people,
+        choices=choices,
+        learners=learners,
+        candidates=candidates,
+        whole=whole,
+        notices=_copies(examples),
+    )
+
+
+def _copies(examples: Examples) -> list[Notice]:
+    owners: dict[bytes, str] = {}
+    for place, subject in zip(examples._places, examples.subjects, strict=True):
+        if (first := owners.setdefault(place.samples, subject)) != subject:
+            words = (
+                f"{first} and {subject} have the very same radar samples. No fold was trained on a copy of "
+                "what it tests, but if they are one person, give them one code."
+            )
+            return [of_study("same_samples", words)]
+    return []
 
 
 @dataclass(frozen=True)
@@ -112,20 +134,21 @@ class _SetAside:
 
 
 def _set_aside(recordings: Recordings, folder: Path) -> Examples:
-    shelf = _SetAside([], [], [])
+    shelf, places = _SetAside([], [], []), []
     for number, subject in enumerate(recordings.subjects):
         for example in recordings.load(number):
             content = pickle.dumps(example)
+            places.append(Place.of(example, len(places), 0))
             shelf.subjects.append(subject)
             shelf.files.append(folder / f"{len(shelf.files)}.example")
             shelf.digests.append(hashlib.sha256(content).hexdigest())
             shelf.files[-1].write_bytes(content)
-    return Examples(shelf, [(number, 0) for number in range(len(shelf.files))])
+    return Examples(shelf, places)
 
 
 def _only(examples: Examples) -> _SetAside:
     """A shelf that holds nothing of the other subjects."""
-    shelf, numbers = examples._shelf, [number for number, _ in examples._places]
+    shelf, numbers = examples._shelf, [place.recording for place in examples._places]
     assert isinstance(shelf, _SetAside)
     return _SetAside(
         examples.subjects, [shelf.files[n] for n in numbers], [shelf.digests[n] for n in numbers]
@@ -151,12 +174,13 @@ class _Trainer:
         of_fit = {key: value for key, value in settings.items() if key in method.facts["fit_settings"]}
 
         def fit() -> Model:
-            model, files = method.fit(Examples(shelf, [(n, 0) for n in range(len(examples))]), settings)
+            places = [place._replace(recording=n) for n, place in enumerate(examples._places)]
+            model, files = method.fit(Examples(shelf, places), settings)
             checksums = {example._checksum for example in examples if example._checksum}
             return replace(
                 model,
                 recordings=tuple(sorted(checksums)),
-                subjects=tuple(sorted(set(map(person, shelf.subjects)))),
+                subjects=tuple(sorted(set(map(subject_key, shelf.subjects)))),
                 files={path: one for path, one in files.items() if not path.endswith(".example")},
             )
 
@@ -169,7 +193,7 @@ class _Trainer:
         """How many heart rates do not pass, and then their summed error. A refusal is the worst of both."""
         splits = [(examples, examples)]
         if name in self._choice.untrained:
-            if (count := len(set(map(person, examples.subjects)))) < 2:
+            if (count := len(set(examples.subjects))) < 2:
                 raise LabctlError(
                     f"Tuning {name}, which also learns, needs two training subjects in each fold. "
                     "Add subjects, use more --folds, or fix the setting with --set."

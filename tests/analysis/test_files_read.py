@@ -36,6 +36,8 @@ def test_the_next_subjects_capture_is_refused_until_the_right_one_is_back(attach
     np.savez(file, radar=np.ones(3000), fs=250) if readable else file.write_bytes(b"")
     with pytest.raises(labctl.LabctlError, match=r"capture\.npz has changed since it was attached"):
         load(session, Options(), in_study=True)
+    with pytest.raises(labctl.LabctlError, match="has changed since it was attached"):
+        load(session, Options(radar_file=session / "streams" / ".." / ".." / file.name))
     shutil.copy(kept, session / file.name)
     assert load(session, Options()).file_radar.samples.std() > 0
 

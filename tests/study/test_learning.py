@@ -1,6 +1,7 @@
 """Examples, folds, training and tuning. The truth is the simulator's beats, and what a method was shown."""
 
 import json
+import pickle
 import shutil
 import zipfile
 
@@ -20,7 +21,7 @@ MEMORISER = """
 import hashlib, pathlib
 KNOWN = {}
 def key(signal): return hashlib.sha256(signal.tobytes()).hexdigest()
-def fit(examples):
+def fit(examples, order=1):
     with open(pathlib.Path(__file__).with_name("log.py"), "a") as log:
         print(*sorted({one.subject for one in examples}), file=log)
     if len(examples) == 2:
@@ -65,6 +66,21 @@ def test_examples_are_what_a_method_gets_with_reviews_and_clocks_applied(study, 
     assert folds[0] == (["S02", "S03"], ["S01", "S01"]) and len(folds) == 3
 
 
+def test_no_spelling_and_no_copy_brings_a_tested_subject_into_training(study):
+    shutil.copy(study / "d.npz", study / "e.npz")
+    people = {"a": "S01", "b": "s1", "c": "S02", "d": "S03"}
+    rows = [f"{name}.npz,{name}_ecg.npz,{subject}" for name, subject in people.items()]
+    save_manifest(study, "file,reference,subject", *rows, "e.npz,d_ecg.npz,S04")
+    examples = labctl.open_study(study)
+    assert examples.subjects == ["S01", "S01", "S02", "S03", "S04"]
+    trained_on = ["".join(one.recording[0] for one in train) for train, _ in examples.folds()]
+    assert trained_on == ["cde", "abde", "abc", "abc"]
+    # What scikit-learn and the workers of a data loader do.
+    examples[3].signal[:] = 0
+    chosen = pickle.loads(pickle.dumps(examples[np.array([3, 0])]))
+    assert chosen.subjects == ["S03", "S01"] and chosen[0].signal.any()
+
+
 def test_examples_load_late_and_have_no_beats_without_a_clock(study):
     np.savez(study / "a.npz", radar=np.random.default_rng(0).normal(size=3500), fs=250)
     save_manifest(study, "file,reference,subject,ref_offset", "a.npz,a_ecg.npz,S1,auto", "lost.npz,,S2,")
@@ -79,8 +95,8 @@ def test_every_subject_is_in_exactly_one_fold_whatever_the_order(seed):
     rng = np.random.default_rng(seed)
     subjects = [f"s{n}" for n in range(rng.integers(2, 40))]
     count = int(rng.integers(2, len(subjects) + 1))
-    folds = split_subjects([*rng.permutation(subjects), "S0 "], count)
-    assert sorted(one for fold in folds for one in fold) == sorted(subjects)
+    folds = split_subjects([*rng.permutation(subjects), "S_00 "], count)
+    assert sorted(one.replace(" ", "") for fold in folds for one in fold) == sorted(subjects)
     assert np.ptp([len(fold) for fold in folds]) <= 1 and folds == split_subjects(subjects, count)
 
 
@@ -114,6 +130,8 @@ def test_a_method_that_memorises_scores_no_better_than_its_guess(study, tmp_path
 
     with pytest.raises(LabctlError, match="needs a model"):
         labctl.analyze(study / "c.npz", method=method)
+    with pytest.raises(LabctlError, match="order was fixed when the model was trained"):
+        MethodChoice.of(method, {"order": 2}, model=report.model)
     seen = examined(study, method, model=report.model)
     assert seen.table["seen_in_training"].all() and list(seen.table["verdict"]) == ["pass"] * 4
     assert "trained on" in " ".join(table_of(seen, "by_method").notes)

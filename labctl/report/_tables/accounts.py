@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from labctl._names import subject_key
 from labctl._wording import count
 from labctl.report._results.participants import participants
 from labctl.report._results.study import Study
@@ -12,7 +13,6 @@ from labctl.report._tables.table import ResultTable
 from labctl.report._variables import METHOD, Variable
 from labctl.review.summary import totals
 from labctl.study.entry import EXCLUSIONS, UNSCORED
-from labctl.study.folds import person
 from labctl.validation._compare import SCORED
 
 _REVIEW_COUNTS = {
@@ -103,7 +103,7 @@ def reviews(study: Study) -> list[ResultTable]:
 def folds(study: Study) -> list[ResultTable]:
     if (training := study.training) is None:
         return []
-    spelt = {person(subject): subject for subject in study.table["subject"]}
+    spelt = {subject_key(subject): subject for subject in study.table["subject"]}
     rows = [
         {"fold": n + 1, "subjects": ", ".join(spelt.get(one, one) for one in people)}
         | {name: training.chosen(name, n) for name in training.candidates}
