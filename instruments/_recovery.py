@@ -50,7 +50,8 @@ class Recovery:
             with suppress(InstrumentError):
                 if done():
                     return True
-            time.sleep(_PAUSE_S * (tries > 1))
+            if tries > 1:
+                time.sleep(_PAUSE_S)
         return False
 
     def _reconnect(self, error: LinkError, cancelled: Callable[[], bool]) -> None:

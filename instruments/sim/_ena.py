@@ -77,7 +77,9 @@ class EnaStandIn(VnaStandIn):
         self._trigger()
 
     def _condition(self) -> int:
-        return 0x10 * (self._sweep is not None) + 0x20 * (self._armed_s is not None)
+        measuring = 0 if self._sweep is None else 0x10
+        waiting = 0 if self._armed_s is None else 0x20
+        return measuring | waiting
 
     def _abort(self) -> None:
         super()._abort()

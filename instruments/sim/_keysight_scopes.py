@@ -137,7 +137,7 @@ class InfiniiVisionStandIn(_KeysightScope):
         self.command("TRIGger:FORCe", self._force)
         self.command("SINGle", self._single)
         self.command("AER?", self._read_arm_event)
-        self.command("OPERegister:CONDition?", lambda: 8 * (self._running is not None))
+        self.command("OPERegister:CONDition?", lambda: 0 if self._running is None else 8)
         self.setting("WAVeform:UNSigned", "unsigned", boolean, True)
         self.setting("WAVeform:POINts:MODE", "depth", choice("NORMal", "MAXimum", "RAW"), "NORM")
         self.setting("WAVeform:POINts", "points", number(100, 8e6, whole=True), 1000)

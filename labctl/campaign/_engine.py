@@ -120,7 +120,8 @@ class _Engine:
         notes = []
         while True:
             decision = self._operator.prepare(self._campaign, take, dict(changes))
-            notes += [decision.text] if decision.text else []
+            if decision.text:
+                notes.append(decision.text)
             if decision.action != "note":
                 break
         if decision.action not in ("skip", "stop"):

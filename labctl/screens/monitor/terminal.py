@@ -88,7 +88,8 @@ class TerminalDisplay:
             quality = quality_text(row.quality(reading)) if row.value(reading) else ""
             value = "-" if row.value(reading) is None else number(row.value(reading), 1)
             parts.append(f"{row.title} {value} {row.unit}" + (f" ({quality})" if quality else ""))
-            parts += [f"95 %: {interval}"] if (interval := row.interval(reading)) else []
+            if interval := row.interval(reading):
+                parts.append(f"95 %: {interval}")
         parts += details(reading)
         if reading.warnings:
             parts.append(f"WARNING: {', '.join(reading.warnings)}")

@@ -122,7 +122,8 @@ class Sheet(QtWidgets.QWidget):  # type: ignore[misc]
         self._unseen = [one for one in self._unseen if not _is_close_up(one, start_s, end_s)]
         signals, marks = self.review._signals, self.review._history.state.marks
         always = [(e.start_s, e.end_s, GREY, 70, f"excluded: {e.reason}") for e in self.review.excluded]
-        always += [(*self.chosen_s, RED, 50, "")] if self.chosen_s else []
+        if self.chosen_s:
+            always.append((*self.chosen_s, RED, 50, ""))
         for of in signals.fingerprints:
             lane = self.lanes[of]
             lane.setXRange(start_s, end_s, padding=0)
@@ -138,7 +139,7 @@ class Sheet(QtWidgets.QWidget):  # type: ignore[misc]
             self.intervals.setXRange(
                 *self.within(start_s - (last_s - first_s) / 2, last_s - first_s), padding=0
             )
-        phases = [(p.start_s, p.end_s, GREY, 25 * (p.kind == "rest"), p.name) for p in signals.phases]
+        phases = [(p.start_s, p.end_s, GREY, 25 if p.kind == "rest" else 0, p.name) for p in signals.phases]
         self.intervals.notes.shades = [
             *phases,
             *((*shade[:4], "") for shade in always),

@@ -32,7 +32,7 @@ def time_of_day_s(cell: str) -> float:
         return np.nan
     hours = int(match["h"] or 0)
     if match["half"]:
-        hours = hours % 12 + 12 * (match["half"].lower() == "pm")
+        hours = hours % 12 + (12 if match["half"].lower() == "pm" else 0)
     seconds = 3600 * hours + 60 * int(match["m"]) + float(match["s"].replace(",", "."))
     return (seconds + int(match["ms"] or 0) / 1000) * (-1 if match["sign"] else 1)
 
