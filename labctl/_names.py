@@ -59,14 +59,15 @@ def make_folder(path: Path) -> Path:
     return path
 
 
-def _claim(path: Path, *, folder: bool) -> Path:
+def fresh_folder(path: Path) -> Path:
+    """Make a new folder: ``path``, or else ``path-2``, ``path-3`` and so on."""
     make_folder(path.parent)
-    candidates = numbered(path, "" if folder else path.suffix)
+    candidates = numbered(path, "")
     while True:
         candidate = next(candidates)
         try:
             # Creating is the test, so that two processes never get the same name.
-            candidate.mkdir() if folder else candidate.touch(exist_ok=False)
+            candidate.mkdir()
         except OSError as error:
             if isinstance(error, FileExistsError) or candidate.is_dir():
                 continue
@@ -74,16 +75,6 @@ def _claim(path: Path, *, folder: bool) -> Path:
                 raise LabctlError(f"No permission to write in {path.parent}. Choose another.") from None
             raise
         return candidate
-
-
-def fresh_folder(path: Path) -> Path:
-    """Make a new folder: ``path``, or else ``path-2``, ``path-3`` and so on."""
-    return _claim(path, folder=True)
-
-
-def fresh_file(path: Path) -> Path:
-    """Make a new, empty file: ``name.ext``, or else ``name-2.ext`` and so on."""
-    return _claim(path, folder=False)
 
 
 def spreadsheet_text(text: str) -> str:

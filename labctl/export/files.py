@@ -6,7 +6,7 @@ from importlib import import_module
 from pathlib import Path
 
 from labctl._errors import LabctlError, RunError
-from labctl._names import fresh_file, safe_name
+from labctl._names import safe_name
 from labctl._notice import Notice, as_notice
 from labctl._write_whole import drafting, free_name, put_in_place
 from labctl.analysis._stages import on_one_clock
@@ -68,7 +68,7 @@ def _drafted(
     wanted: dict[Path, Path] = {}
 
     def new_file(ending: str) -> Path:
-        file = fresh_file(draft / "file")
+        file = free_name(draft / "file", wanted)
         wanted[file] = _wanted_path(out, stem, ending, target.endings, measurement.simulated)
         return file
 
