@@ -17,14 +17,6 @@ if TYPE_CHECKING:
     from labctl.methods.choice import Methods
     from labctl.sessions import Session
 
-# Format: the module with its write_<format>, and the file endings that it goes by.
-_FORMATS = {
-    "mat": ("arrays", (".mat",)),
-    "hdf5": ("arrays", (".h5", ".hdf5")),
-    "edf": ("edf", (".edf",)),
-    "csv": ("csv_tables", (".csv",)),
-    "kubios": ("kubios", (".txt",)),
-}
 _SHARE = "share"
 _ALIASES = {"matlab": "mat", "h5": "hdf5", "edf+": "edf", "study": _SHARE, "folder": _SHARE}
 
@@ -55,7 +47,7 @@ def export(
     ``method`` and ``settings`` find the radar's beats for ``kubios``. ``keep`` names columns to share
     although they look like identifiers. ``keywords`` are those of ``analyze``.
     """
-    from labctl.export.files import Target, export_recording, export_study
+    from labctl.export.files import FORMATS, Target, export_recording, export_study
     from labctl.export.share import share
     from labctl.measurement.inputs import is_recording, path_of
     from labctl.methods.choice import MethodChoice
@@ -63,8 +55,8 @@ def export(
 
     name = str(to).lower().lstrip(".")
     name = _ALIASES.get(name, name)
-    if name not in (*_FORMATS, _SHARE):
-        raise LabctlError(f"There is no export format {to!r}. Choose from: {', '.join([*_FORMATS, _SHARE])}.")
+    if name not in (*FORMATS, _SHARE):
+        raise LabctlError(f"There is no export format {to!r}. Choose from: {', '.join([*FORMATS, _SHARE])}.")
     source = path_of("session", session)
     folder = None if out is None else as_path("out", out)
     options, choice = (
@@ -79,7 +71,8 @@ def export(
     entries = None
     if is_study(source) or (source.is_dir() and not is_recording(source)):
         entries, told = find_entries(source, options)
-        notices += told if name == _SHARE else []
+        if name == _SHARE:
+            notices += told
     if name == _SHARE:
         paths = [
             share(
@@ -91,7 +84,7 @@ def export(
             )
         ]
     else:
-        target = Target(name, *_FORMATS[name], choice, notices)
+        target = Target(*FORMATS[name], choice, notices)
         if entries:
             paths = export_study(
                 entries, target, folder or (source if source.is_dir() else source.parent) / "export"

@@ -1,8 +1,7 @@
 """Names an export's files, and leaves none behind if it fails."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from importlib import import_module
 from pathlib import Path
 
 from labctl._errors import LabctlError, RunError
@@ -10,18 +9,30 @@ from labctl._names import safe_name
 from labctl._notice import Notice, as_notice
 from labctl._write_whole import drafting, free_name, put_in_place
 from labctl.analysis._stages import on_one_clock
+from labctl.export.arrays import write_hdf5, write_mat
 from labctl.export.content import Content, Job
+from labctl.export.csv_tables import write_csv
+from labctl.export.edf import write_edf
+from labctl.export.kubios import write_kubios
 from labctl.measurement.load import load
 from labctl.measurement.model import Measurement
 from labctl.measurement.options import Options
 from labctl.methods.choice import MethodChoice
 from labctl.study.entry import Entry
 
+# Each format's writer, and the file endings that it goes by.
+FORMATS = {
+    "mat": (write_mat, (".mat",)),
+    "hdf5": (write_hdf5, (".h5", ".hdf5")),
+    "edf": (write_edf, (".edf",)),
+    "csv": (write_csv, (".csv",)),
+    "kubios": (write_kubios, (".txt",)),
+}
+
 
 @dataclass(frozen=True)
 class Target:
-    format: str
-    module: str
+    write: Callable[[Job], None]
     endings: tuple[str, ...]
     choice: MethodChoice
     notices: list[str]
@@ -72,8 +83,7 @@ def _drafted(
         wanted[file] = _wanted_path(out, stem, ending, target.endings, measurement.simulated)
         return file
 
-    write = getattr(import_module(f"{__package__}.{target.module}"), f"write_{target.format}")
-    write(Job(measurement, content, new_file, target.choice, target.notices))
+    target.write(Job(measurement, content, new_file, target.choice, target.notices))
     return wanted
 
 

@@ -102,6 +102,9 @@ class Record(_Part):
     breaths: Detected | None
     steps: list[Step]
 
+    def detected(self, of: Events) -> Detected | None:
+        return self.beats if of == "beats" else self.breaths
+
     def retimed(self, signals: dict[Events, Fingerprint]) -> Self:
         """The same review, tied to these signals."""
         before: dict[Events, Detected | None] = {"beats": self.beats, "breaths": self.breaths}
@@ -116,10 +119,10 @@ class Record(_Part):
             update[of] = Detected(signal=signals[of], times_s=times_s, holes=found.holes)
         steps = []
         for step in self.steps:
-            names = step.model_fields_set & {"time_s", "to_s"} if step.of in moved else ()
-            times = {
-                name: moved[step.of].signal.retimed(getattr(step, name), signals[step.of]) for name in names
-            }
+            times = {}
+            for name, time_s in (("time_s", step.time_s), ("to_s", step.to_s)):
+                if step.of in moved and name in step.model_fields_set:
+                    times[name] = moved[step.of].signal.retimed(time_s, signals[step.of])
             steps.append(step.model_copy(update=times))
         return self.model_copy(update=update | {"steps": steps})
 

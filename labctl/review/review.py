@@ -85,7 +85,7 @@ class Review:
             )
         )
         missing = {
-            str(of): signals.detected(of) for of in signals.fingerprints if getattr(record, of) is None
+            str(of): signals.detected(of) for of in signals.fingerprints if record.detected(of) is None
         }
         self._history = History.of(record.model_copy(update=missing))
         if restart:  # stored now, so that it also overrules an earlier review in a read-only folder

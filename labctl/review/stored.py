@@ -124,7 +124,7 @@ def find_history(
             continue
         record = parse(content_of(path), path)
         if (named := record.beats or record.breaths) is None or (
-            path in own and getattr(record, first) is None
+            path in own and record.detected(first) is None
         ):
             raise damaged(path)
         if named.signal.sha256 == wanted.sha256:
@@ -157,7 +157,7 @@ def _last_touched(path: Path, record: Record) -> tuple[str, int]:
 
 def _check_samples(path: Path, record: Record, signals: dict[Events, Fingerprint]) -> None:
     for of, signal in signals.items():
-        if (before := getattr(record, of)) and before.signal.sha256 != signal.sha256:
+        if (before := record.detected(of)) and before.signal.sha256 != signal.sha256:
             count = before.signal.samples
             how = f"{count} samples then, {signal.samples} now" if count != signal.samples else "other values"
             raise LabctlError(

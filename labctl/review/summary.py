@@ -59,7 +59,8 @@ def changes(summary: Summary) -> str:
         _edits(summary, "beat", "", (*_CHANGES, "ectopic")),
         _edits(summary, "breath", "breaths_", _CHANGES),
     ]
-    parts += [f"{summary['excluded_s']:.1f} s excluded"] if summary["excluded_count"] else []
+    if summary["excluded_count"]:
+        parts.append(f"{summary['excluded_s']:.1f} s excluded")
     return "; ".join(filter(None, parts))
 
 
