@@ -12,6 +12,7 @@ from labctl._arrays import Floats
 from labctl._errors import LabctlError
 from labctl._notice import Notice
 from labctl.export.content import Content, Job, columns
+from labctl.processing._peaks import runs
 
 _MOST_SIGNALS = 640
 _FLOOR_MARGIN = 0.01  # of the range: keeps the digital minimum free to mean "no data"
@@ -94,10 +95,9 @@ def _signal(
 
 
 def _no_data(label: str, samples: Floats, rate_hz: int) -> list[edfio.EdfAnnotation]:
-    edges = np.flatnonzero(np.diff(~np.isfinite(samples), prepend=False, append=False)).reshape(-1, 2)
     return [
         edfio.EdfAnnotation(first / rate_hz, (stop - first) / rate_hz, f"No data: {label}")
-        for first, stop in edges.tolist()
+        for first, stop in runs(~np.isfinite(samples)).tolist()
     ]
 
 

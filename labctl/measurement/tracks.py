@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from labctl._arrays import Floats, Mask, Samples
+from labctl._arrays import Floats, Mask, Samples, missing_value
 from labctl.sessions import Phase
 
 
@@ -45,9 +45,8 @@ class Track:
 
     def padded(self, before: int, after: int = 0) -> "Track":
         """With that many missing samples at either end."""
-        missing = complex(np.nan, np.nan) if np.iscomplexobj(self.samples) else np.nan
         widths = [(before, after)] + [(0, 0)] * (self.samples.ndim - 1)
-        samples = np.pad(self.samples, widths, constant_values=missing)
+        samples = np.pad(self.samples, widths, constant_values=missing_value(self.samples.dtype))
         return replace(self, samples=samples, start_s=self.start_s - before / self.rate_hz)
 
 

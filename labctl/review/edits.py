@@ -12,6 +12,7 @@ from scipy.ndimage import median_filter
 
 from labctl._arrays import Floats, Ints, Mask
 from labctl.review.record import Detected, Events, Record, Step
+from labctl.validation._stretches import Stretches
 
 SAME_S = 1e-3
 """A beat put back this near to where it was has not been changed."""
@@ -142,13 +143,8 @@ class State:
     @property
     def left_out(self) -> list[tuple[float, float]]:
         """The excluded stretches, joined where they overlap."""
-        joined: list[tuple[float, float]] = []
-        for start_s, end_s, _ in self.excluded:
-            if joined and start_s <= joined[-1][1]:
-                joined[-1] = (joined[-1][0], max(end_s, joined[-1][1]))
-            else:
-                joined.append((start_s, end_s))
-        return joined
+        joined = Stretches.of((start_s, end_s) for start_s, end_s, _ in self.excluded)
+        return list(zip(joined.starts_s.tolist(), joined.ends_s.tolist(), strict=True))
 
     def counted(self, of: Events) -> tuple[Floats, Mask, Mask]:
         """Times, adjacency and ectopic marks of those outside the excluded stretches."""

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from labctl._notice import Notice
+from labctl._wording import count
 
 if TYPE_CHECKING:
     from labctl.review.edits import History
@@ -29,7 +30,7 @@ def summarise(history: History) -> dict[str, Any]:
     if beats := state.marks.get("beats"):
         counts |= beats.counts | {"ectopic": int(beats.ectopic.sum())}
     if breaths := state.marks.get("breaths"):
-        counts |= {f"breaths_{change}": count for change, count in breaths.counts.items()}
+        counts |= {f"breaths_{change}": number for change, number in breaths.counts.items()}
     return {
         "checksum": next(iter(state.marks.values())).detected.signal.sha256,
         "kind": history.record.kind,
@@ -67,21 +68,17 @@ def changes(summary: Summary) -> str:
 def _edits(summary: Summary, noun: str, prefix: str, kinds: Iterable[str]) -> str:
     words: list[str] = []
     for kind in kinds:
-        if count := summary[prefix + kind]:
+        if number := summary[prefix + kind]:
             words.append(
-                f"{count if words else _some(count, noun)} {kind.replace('ectopic', 'marked ectopic')}"
+                f"{number if words else count(number, noun)} {kind.replace('ectopic', 'marked ectopic')}"
             )
     return ", ".join(words)
-
-
-def _some(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def notice(summary: Summary) -> Notice:
     what = changes(summary) or "nothing was changed"
     late = summary["edits_after_radar"]
-    after = f" {_some(late, 'edit')} came after the radar was shown." if late else ""
+    after = f" {count(late, 'edit')} came after the radar was shown." if late else ""
     code, state = (
         ("reviewed", "approved") if summary["approved"] else ("review_unfinished", "not yet approved")
     )
@@ -106,13 +103,13 @@ def methods_text(each: Sequence[Sequence[Summary]], recordings: int) -> str:
         "edited, but not yet approved,": len(each) - approved,
         "not reviewed": recordings - len(each),
     }
-    first, *others = (f"{words} in {count}" for words, count in groups.items() if count > 0)
+    first, *others = (f"{words} in {number}" for words, number in groups.items() if number > 0)
     total = totals(summary for own in each for summary in own)
-    text = [", and ".join([f"The reference was {first} of {_some(recordings, 'recording')}", *others]) + "."]
+    text = [", and ".join([f"The reference was {first} of {count(recordings, 'recording')}", *others]) + "."]
     counted = [pair for own in visits for pair in own if pair[1]]
     if counted:
         visited, doubts = map(sum, zip(*counted, strict=True))
-        text += [f"We visited {visited} of the {_some(doubts, 'place')} that labctl marked as doubtful."]
+        text += [f"We visited {visited} of the {count(doubts, 'place')} that labctl marked as doubtful."]
     text += [f"Corrections: {changes(total)}." if changes(total) else "Nothing was changed."]
     if total["excluded_count"]:
         text += ["Excluded stretches were left out for every method."]
@@ -122,8 +119,8 @@ def methods_text(each: Sequence[Sequence[Summary]], recordings: int) -> str:
         ]
     if shown := sum(any(summary["radar_shown_first"] for summary in own) for own in each):
         text += [
-            f"In {_some(shown, 'recording')} the radar was shown before the review ended, "
-            f"and {_some(total['edits_after_radar'], 'edit')} came after that."
+            f"In {count(shown, 'recording')} the radar was shown before the review ended, "
+            f"and {count(total['edits_after_radar'], 'edit')} came after that."
         ]
     elif seen:
         text += ["The radar was hidden during the inspection."]
