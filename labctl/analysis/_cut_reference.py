@@ -7,7 +7,7 @@ import numpy as np
 
 from labctl._notice import Notice
 from labctl.analysis._cut_phases import NoOverlapError
-from labctl.analysis._phase_signals import Breathing, PhaseSignals, ReferencePart
+from labctl.analysis._phase_signals import BreathingReference, PhaseSignals, ReferencePart
 from labctl.measurement.listed import beats_between, listed_vitals
 from labctl.measurement.model import Measurement
 from labctl.measurement.reference import Reference
@@ -144,13 +144,13 @@ def _with_breathing(
                 phase = replace(phase, reviews=(*phase.reviews, reference.corrections))
             return replace(phase, breathing=breathing)
     if phase.cued and phase.kind == "paced" and "rate_bpm" in phase.cued.details:
-        return replace(phase, breathing=Breathing("pace", float(phase.cued.details["rate_bpm"])))
+        return replace(phase, breathing=BreathingReference("pace", float(phase.cued.details["rate_bpm"])))
     return phase
 
 
 def _breathing_during(
     phase: PhaseSignals, reference: Reference, measurement: Measurement
-) -> Breathing | None:
+) -> BreathingReference | None:
     clock = reference.timing.clock
     if reference.belt and phase.cued and reference.stated.source == "session":
         belt = reference.belt.during(phase.cued)
@@ -171,7 +171,9 @@ def _breathing_during(
         times_s = breaths.times_s + span_s[0]
         # A reviewer who put a breath in a pause has overruled it.
         pauses = tuple(one for one in pauses if not ((times_s > one.start_s) & (times_s < one.end_s)).any())
-    return Breathing("belt", breaths.rate(), belt, times_s, pauses if pauses or breaths.rate() else None)
+    return BreathingReference(
+        "belt", breaths.rate(), belt, times_s, pauses if pauses or breaths.rate() else None
+    )
 
 
 def _excluded(reference: Reference) -> Stretches:

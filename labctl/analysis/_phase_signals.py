@@ -29,7 +29,7 @@ class ReferencePart:
 
 
 @dataclass(frozen=True, eq=False)
-class Breathing:
+class BreathingReference:
     """The reference for the respiration rate."""
 
     source: Literal["belt", "pace"]
@@ -108,7 +108,7 @@ class PhaseSignals:
 
     # From the references.
     reference: ReferencePart | None = None
-    breathing: Breathing | None = None
+    breathing: BreathingReference | None = None
     hold: CuedHold | None = None
     reviews: tuple[Corrections, ...] = ()
     reviewed: bool = False

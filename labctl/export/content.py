@@ -13,7 +13,7 @@ from labctl._arrays import Floats, Samples
 from labctl._version import __version__
 from labctl.measurement.model import Measurement
 from labctl.measurement.reference import Reference
-from labctl.measurement.tracks import BeatList, Clock, RateLog, Track
+from labctl.measurement.tracks import BeatList, OtherClock, RateLog, Track
 from labctl.methods.choice import MethodChoice
 from labctl.sessions.journal import plain
 
@@ -130,7 +130,7 @@ def _review_lists(role: str, reference: Reference) -> dict[str, Columns]:
     return lists
 
 
-def _beats(beats: BeatList, clock: Clock) -> Columns:
+def _beats(beats: BeatList, clock: OtherClock) -> Columns:
     """Each interval ends at its beat, and is NaN after a gap."""
     times_s = clock(beats.times_s)
     intervals_s = np.append(np.nan, np.where(beats.adjacent, np.diff(times_s), np.nan))

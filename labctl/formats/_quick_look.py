@@ -13,7 +13,7 @@ from labctl.formats.readers.radars import is_radar
 from labctl.formats.readers.text.reader import read_text_head
 from labctl.formats.roles.beat_lists import list_kind
 from labctl.formats.roles.by_waveform import looks_like_ecg
-from labctl.formats.roles.choose_channels import File
+from labctl.formats.roles.choose_channels import OpenedFile
 
 _HEAD_BYTES = 1 << 20
 _LARGE_BYTES = 200_000_000
@@ -49,7 +49,7 @@ def guess_contents(path: Path) -> Contents:
 
 
 def _roles(path: Path, recording: Recording) -> Contents:
-    file = File(path, recording)
+    file = OpenedFile(path, recording)
     radar = bool(file.with_role("radar"))
     # Beside a radar, a list of rates or beats may be the radar's own estimate.
     lists = [] if radar else file.with_role("beats", "intervals", "rates", "belt")

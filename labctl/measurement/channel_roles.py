@@ -13,7 +13,7 @@ from labctl.formats._read import read
 from labctl.formats._recording import Channel, Progress, Recording
 from labctl.formats.roles.by_name import is_plain, role_of
 from labctl.formats.roles.by_waveform import looks_like_ecg
-from labctl.formats.roles.choose_channels import PASS_RADAR, File
+from labctl.formats.roles.choose_channels import PASS_RADAR, OpenedFile
 from labctl.formats.roles.radar_signal import radar_samples
 from labctl.measurement.file_signals import FileSignals
 from labctl.measurement.options import Options
@@ -94,7 +94,7 @@ def load_reference(
     return RadarAxis(duration_s, options.ref_rate_hz, notices).signals(file, channel, kind)
 
 
-def _radar(file: File, parts: list[Channel], options: Options, notices: list[str]) -> Track:
+def _radar(file: OpenedFile, parts: list[Channel], options: Options, notices: list[str]) -> Track:
     label = ", ".join(channel.name for channel in parts)
     if not any(np.isfinite(channel.samples).any() for channel in parts):
         raise LabctlError(
@@ -110,7 +110,7 @@ def _radar(file: File, parts: list[Channel], options: Options, notices: list[str
     )
 
 
-def _named_ecg(file: File, channel: Channel, options: Options) -> Notice:
+def _named_ecg(file: OpenedFile, channel: Channel, options: Options) -> Notice:
     """A radar with the shape of an ECG is refused, unless --radar names it."""
     if options.radar is None:
         raise file.unclear(
@@ -122,7 +122,7 @@ def _named_ecg(file: File, channel: Channel, options: Options) -> Notice:
     return Notice("radar_like_ecg", "radar", text)
 
 
-def _refuse_by_file_name(file: File) -> None:
+def _refuse_by_file_name(file: OpenedFile) -> None:
     """A lone channel without a name in ``ecg.txt``. A radar's file may well be called breathing or pulse."""
     said = " ".join(words(file.path.stem))
     sensor = re.search(r"e[ck]g\b|\b(ppg|bvp|pleth|belt)\b", said)
@@ -140,7 +140,7 @@ def _refuse_by_file_name(file: File) -> None:
         )
 
 
-def _asked_alone(file: File, named: Channel | None, kind: str | None) -> bool:
+def _asked_alone(file: OpenedFile, named: Channel | None, kind: str | None) -> bool:
     """Does --ref-kind describe the one channel that would otherwise be guessed to be the radar?"""
     if named or not kind or file.with_role("radar") or any(file.role(c) == kind for c in file.channels):
         return False
@@ -148,7 +148,12 @@ def _asked_alone(file: File, named: Channel | None, kind: str | None) -> bool:
 
 
 def _alone(
-    own: File, other: File, named: Channel | None, kind: str | None, options: Options, notices: list[str]
+    own: OpenedFile,
+    other: OpenedFile,
+    named: Channel | None,
+    kind: str | None,
+    options: Options,
+    notices: list[str],
 ) -> FileSignals:
     """A file without a radar: its reference and its belt, if it is plain that no radar was overlooked."""
     references = own.with_role(*REFERENCE_KINDS, "belt")
@@ -195,7 +200,7 @@ def _is_same(reference: Path | Recording, source: Path | Recording) -> bool:
 
 def _open(
     source: Path | Recording, progress: Progress | None, notices: list[str], radar: Options | None = None
-) -> File:
+) -> OpenedFile:
     """``radar`` is given for the radar's file."""
     if isinstance(source, Recording):
         path, recording = Path(source.format), source
@@ -213,10 +218,10 @@ def _open(
             "not a time record. Record at one frequency: a CW time sweep, or zero span."
         )
     notices += [as_notice(notice, "file").reworded(f"{path.name}: {notice}") for notice in recording.notices]
-    return File(path, recording)
+    return OpenedFile(path, recording)
 
 
-def _carrier(file: File, given_hz: float | None, notices: list[str]) -> float | None:
+def _carrier(file: OpenedFile, given_hz: float | None, notices: list[str]) -> float | None:
     stated_hz = file.recording.carrier_hz
     if given_hz and stated_hz and abs(given_hz / stated_hz - 1) > RATE_TOLERANCE:
         notices.append(

@@ -19,7 +19,7 @@ _YES, _NO = ("yes", "y", "true", "1", "x"), ("no", "n", "false", "0")
 
 
 @dataclass(frozen=True)
-class Kind:
+class ValueKind:
     check: Callable[[str, Any], Any]
     """From the option's name and a value, which may be text, to the value as it is kept."""
     flag_type: Any = str
@@ -143,17 +143,17 @@ def _named_result(value: object) -> tuple[str, object]:
     return (named[1], named[2]) if named else (UNNAMED_RESULT, value)
 
 
-TEXT = Kind(lambda name, value: str(value))
-COLUMNS = Kind(_columns)
-PATH = Kind(as_path, Path)
-SOURCE = Kind(_source, Path)
-HERTZ = Kind(_hertz, float)
-CARRIER = Kind(_carrier, float)
-TIME = Kind(_time)
-OFFSET = Kind(_offset)
-DRIFT = Kind(_drift)
-ORDINAL = Kind(_ordinal, int)
-DISTANCE = Kind(_distance)
-SWITCH = Kind(_switch, bool)
-PAIRS = Kind(_layout, list[str])
-RESULTS = Kind(_computed, list[str])
+TEXT = ValueKind(lambda name, value: str(value))
+COLUMNS = ValueKind(_columns)
+PATH = ValueKind(as_path, Path)
+SOURCE = ValueKind(_source, Path)
+HERTZ = ValueKind(_hertz, float)
+CARRIER = ValueKind(_carrier, float)
+TIME = ValueKind(_time)
+OFFSET = ValueKind(_offset)
+DRIFT = ValueKind(_drift)
+ORDINAL = ValueKind(_ordinal, int)
+DISTANCE = ValueKind(_distance)
+SWITCH = ValueKind(_switch, bool)
+PAIRS = ValueKind(_layout, list[str])
+RESULTS = ValueKind(_computed, list[str])

@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING, Any
 
 from labctl._errors import LabctlError
 from labctl.measurement import option_values as kinds
-from labctl.measurement.option_values import UNNAMED_RESULT, Computed, Kind
+from labctl.measurement.option_values import UNNAMED_RESULT, Computed, ValueKind
 
 if TYPE_CHECKING:
     from labctl.formats._recording import Recording
@@ -31,7 +31,7 @@ _THOUSANDS = re.compile(r"[1-9]\d?[.,]\d{3}|[1-9]\d\d[.,]000")
 class Option:
     name: str
     """The keyword in Python. Without its unit it is the flag; either spelling is the manifest's column."""
-    kind: Kind
+    kind: ValueKind
     metavar: str
     help: str
     about: str
@@ -50,7 +50,13 @@ class Option:
 
 
 def _option(
-    kind: Kind, metavar: str, help: str, about: str = "", *, default: Any = None, common_word: bool = False
+    kind: ValueKind,
+    metavar: str,
+    help: str,
+    about: str = "",
+    *,
+    default: Any = None,
+    common_word: bool = False,
 ) -> Any:
     declared = {"kind": kind, "metavar": metavar, "help": help, "about": about, "common_word": common_word}
     return field(default=default, metadata=declared, hash=kind not in (kinds.PAIRS, kinds.RESULTS))

@@ -18,7 +18,7 @@ from labctl.formats.roles.beat_lists import (
 )
 from labctl.formats.roles.by_name import Role, are_heart_rates, are_times, is_other, is_unnamed
 from labctl.formats.roles.by_waveform import ecg_or_pulse
-from labctl.formats.roles.choose_channels import File
+from labctl.formats.roles.choose_channels import OpenedFile
 from labctl.measurement.file_signals import FileSignals
 from labctl.measurement.tracks import BeatList, RateLog, Track
 
@@ -28,7 +28,7 @@ _SESSION_CLOCK = "session_time_s"
 
 
 def channel_rate_hz(
-    file: File, channel: Channel, given_hz: float | None, flag: str, notices: list[str]
+    file: OpenedFile, channel: Channel, given_hz: float | None, flag: str, notices: list[str]
 ) -> float:
     stated_hz = channel.rate_hz
     if given_hz and stated_hz and abs(given_hz / stated_hz - 1) > RATE_TOLERANCE:
@@ -49,7 +49,9 @@ def channel_rate_hz(
     raise LabctlError(" ".join([problem, *hints, f"Pass {flag} with the rate in Hz."]) + listed)
 
 
-def find_reference(file: File, radar: list[Channel], kind: str | None, *, asked: bool) -> Channel | None:
+def find_reference(
+    file: OpenedFile, radar: list[Channel], kind: str | None, *, asked: bool
+) -> Channel | None:
     """Unless a flag asks for one, a reference is only what is named as an ECG or a pulse."""
     wanted = [one for one in REFERENCE_KINDS if kind in (None, one) and (asked or one in ("ecg", "pulse"))]
     wanted = ["belt"] if kind == "belt" else wanted
@@ -74,7 +76,7 @@ def find_reference(file: File, radar: list[Channel], kind: str | None, *, asked:
     )
 
 
-def _times_of(channel: Channel, file: File) -> Channel | None:
+def _times_of(channel: Channel, file: OpenedFile) -> Channel | None:
     """The column of times that goes with a list of intervals or rates, if there is one."""
     channels = file.channels
     before = channels[: channels.index(channel)] if channel in channels else ()
@@ -96,7 +98,7 @@ class RadarAxis:
     """Infinite where there is no radar."""
     ref_rate_hz: float | None
     notices: list[str]
-    file: File | None = None
+    file: OpenedFile | None = None
     """None where the radar is a session's."""
     parts: Sequence[Channel] = ()
     rate_hz: float = 0.0
@@ -107,7 +109,7 @@ class RadarAxis:
         return self.parts[0].start_s if self.parts else 0.0
 
     def reference(
-        self, file: File, channel: Channel, asked: str | None
+        self, file: OpenedFile, channel: Channel, asked: str | None
     ) -> tuple[Track | BeatList | RateLog, str, bool]:
         beside = file is self.file and len(channel.samples) > self.duration_s * self.rate_hz / 2
         if channel.samples.ndim == 2:
@@ -166,7 +168,7 @@ class RadarAxis:
             )
         return signal, "ecg" if kind == "ecg" else "pulse", aligned
 
-    def signals(self, file: File, channel: Channel | None, kind: str | None) -> FileSignals:
+    def signals(self, file: OpenedFile, channel: Channel | None, kind: str | None) -> FileSignals:
         """The reference and the belt of one file."""
         if channel is None:
             found = FileSignals(belt=self.belt(file, channel))
@@ -187,7 +189,7 @@ class RadarAxis:
             files=file.recording._files,
         )
 
-    def belt(self, file: File, reference: Channel | None) -> Track | None:
+    def belt(self, file: OpenedFile, reference: Channel | None) -> Track | None:
         belts = [c for c in file.with_role("belt") if c is not reference and c not in self.parts]
         if not belts or (reference and _times_of(belts[0], file)) or np.iscomplexobj(belts[0].samples):
             return None
@@ -206,7 +208,7 @@ class RadarAxis:
             )
             return None
 
-    def _signal(self, file: File, channel: Channel, given_hz: float | None) -> tuple[Track, bool]:
+    def _signal(self, file: OpenedFile, channel: Channel, given_hz: float | None) -> tuple[Track, bool]:
         if file is self.file and given_hz is None and _share_a_clock(channel, self.parts[0]):
             rate_hz = self.rate_hz
         else:
@@ -215,7 +217,7 @@ class RadarAxis:
         track = Track(channel.samples, rate_hz, start_s or 0.0, channel.unit, channel.name)
         return track, start_s is not None
 
-    def _start_s(self, file: File, start_s: float, duration_s: float) -> float | None:
+    def _start_s(self, file: OpenedFile, start_s: float, duration_s: float) -> float | None:
         """Two files' time axes are compared only where both plainly run on one clock."""
         own_s = self._origin_s
         if self.duration_s == np.inf:
@@ -247,7 +249,7 @@ class RadarAxis:
             )
         return None
 
-    def _rates(self, file: File, channel: Channel) -> tuple[RateLog, str, bool]:
+    def _rates(self, file: OpenedFile, channel: Channel) -> tuple[RateLog, str, bool]:
         rate_hz = self.ref_rate_hz
         if file is self.file and rate_hz is None and _share_a_clock(channel, self.parts[0]):
             rate_hz = self.rate_hz
@@ -259,7 +261,7 @@ class RadarAxis:
         rates = RateLog(times_s - times_s[0], rates_bpm, channel.name, start_s or 0.0)
         return rates, "rates", start_s is not None
 
-    def _beats(self, file: File, channel: Channel, kind: str) -> tuple[BeatList, str, bool]:
+    def _beats(self, file: OpenedFile, channel: Channel, kind: str) -> tuple[BeatList, str, bool]:
         if kind == "beats":
             found = beats_from_times(channel, self.ref_rate_hz, self.duration_s, self.notices)
         else:

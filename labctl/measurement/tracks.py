@@ -98,15 +98,15 @@ class RateLog:
 
 
 @dataclass(frozen=True)
-class Clock:
+class OtherClock:
     """Another device's clock: its time t is ``offset_s + scale * t`` on the recording's."""
 
     offset_s: float = 0.0
     scale: float = 1.0
 
     @property
-    def inverse(self) -> "Clock":
-        return Clock(-self.offset_s / self.scale, 1 / self.scale)
+    def inverse(self) -> "OtherClock":
+        return OtherClock(-self.offset_s / self.scale, 1 / self.scale)
 
     def __call__(self, times_s: Any) -> Any:
         return self.offset_s + self.scale * times_s
@@ -129,5 +129,5 @@ class Timing:
     """Where a fit was tried: the offset that it started from, and what recordings of one rig share."""
 
     @property
-    def clock(self) -> Clock:
-        return Clock(self.offset_s or 0.0, 1 + (self.drift_percent or 0.0) / 100)
+    def clock(self) -> OtherClock:
+        return OtherClock(self.offset_s or 0.0, 1 + (self.drift_percent or 0.0) / 100)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from labctl._arrays import Floats, Ints, Mask
-from labctl.review.record import Detected, Events, Record, Step
+from labctl.review.record import Detected, Events, Record, ReviewStep
 from labctl.validation._stretches import Stretches
 
 SAME_S = 1e-3
@@ -55,7 +55,7 @@ class Marks:
     def nearest(self, time_s: float) -> int:
         return int(np.argmin(abs(self.times_s - time_s)))
 
-    def after(self, step: Step) -> Marks:
+    def after(self, step: ReviewStep) -> Marks:
         if step.action == "add":
             return self._with(step.time_s, -1, False)
         index = self.nearest(step.time_s)
@@ -128,7 +128,7 @@ class State:
     marks: dict[Events, Marks]
     excluded: tuple[Exclusion, ...] = ()
 
-    def after(self, step: Step) -> State:
+    def after(self, step: ReviewStep) -> State:
         if step.action == "exclude":
             if step.to_s <= step.time_s:
                 raise ValueError("a stretch ends before it starts")
@@ -161,14 +161,14 @@ class History:
     """A record, played through. Raises ValueError or LookupError if its steps do not fit together."""
 
     record: Record
-    done: list[Step]
-    undone: list[Step]
+    done: list[ReviewStep]
+    undone: list[ReviewStep]
     state: State
 
     @classmethod
     def of(cls, record: Record) -> History:
-        done: list[Step] = []
-        undone: list[Step] = []
+        done: list[ReviewStep] = []
+        undone: list[ReviewStep] = []
         for step in record.steps:
             if step.action == "undo":
                 undone.append(done.pop())
@@ -182,7 +182,7 @@ class History:
         return cls(record, done, undone, reduce(State.after, done, first))
 
     @property
-    def decisions(self) -> list[Step]:
+    def decisions(self) -> list[ReviewStep]:
         return [step for step in self.record.steps if step.action != "show_radar"]
 
     @property

@@ -75,7 +75,7 @@ class Detected(_Part):
         return self
 
 
-class Step(_Part):
+class ReviewStep(_Part):
     action: Action
     of: Events = "beats"
     time_s: float = 0.0
@@ -100,7 +100,7 @@ class Record(_Part):
     begun: str = ""
     beats: Detected | None
     breaths: Detected | None
-    steps: list[Step]
+    steps: list[ReviewStep]
 
     def detected(self, of: Events) -> Detected | None:
         return self.beats if of == "beats" else self.breaths

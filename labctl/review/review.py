@@ -27,7 +27,7 @@ from labctl.review.alike import beats_like
 from labctl.review.doubts import Doubt, find_doubts
 from labctl.review.edits import Exclusion, History, Marks, State, overlapping
 from labctl.review.file import ReviewFile
-from labctl.review.record import FORMAT_VERSION, Action, Events, Record, Step
+from labctl.review.record import FORMAT_VERSION, Action, Events, Record, ReviewStep
 from labctl.review.signals import Signals
 from labctl.review.summary import changes, summarise
 from labctl.sessions import Session
@@ -81,7 +81,7 @@ class Review:
                 beats=None,
                 breaths=None,
                 # What has been seen stays seen.
-                steps=[Step(action="show_radar", by=by)] if found and found.radar_shown else [],
+                steps=[ReviewStep(action="show_radar", by=by)] if found and found.radar_shown else [],
             )
         )
         missing = {
@@ -329,7 +329,7 @@ class Review:
             return
         record = self._history.record
         late: dict[str, Any] = {"after_radar": True} if self._history.radar_shown else {}
-        steps = [Step(action=action, **details, **late, by=self._by, at=_now()) for details in each]
+        steps = [ReviewStep(action=action, **details, **late, by=self._by, at=_now()) for details in each]
         history = History.of(record.model_copy(update={"steps": [*record.steps, *steps]}))
         self._file.write(history.record)
         self._history = history

@@ -17,7 +17,7 @@ from labctl.measurement.reference import Corrections, Reference
 from labctl.measurement.tracks import BeatList
 from labctl.review.edits import History
 from labctl.review.places import candidate_files, own_files, related_files, reviews_folder
-from labctl.review.record import AFRESH, Events, Fingerprint, Record, Step, as_bytes, damaged, parse
+from labctl.review.record import AFRESH, Events, Fingerprint, Record, ReviewStep, as_bytes, damaged, parse
 from labctl.review.summary import notice, summarise
 
 
@@ -62,7 +62,8 @@ def carry_reviews(measurement: Measurement, load_copy: Callable[[], Measurement]
             )
         record = review[1].record.retimed(copied)
         steps = [
-            Step(**step.model_dump(exclude_unset=True, exclude={"at", "reason"})) for step in record.steps
+            ReviewStep(**step.model_dump(exclude_unset=True, exclude={"at", "reason"}))
+            for step in record.steps
         ]
         content = as_bytes(record.model_copy(update={"steps": steps, "begun": ""}))
         own_files(copy.path, copy.name, None)[0].write_bytes(content)

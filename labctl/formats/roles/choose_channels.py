@@ -64,7 +64,7 @@ def listed(recording: Recording) -> list[tuple[str, Channel]]:
 
 
 @dataclass(frozen=True)
-class File:
+class OpenedFile:
     path: Path
     recording: Recording
 

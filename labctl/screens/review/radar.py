@@ -7,7 +7,7 @@ import numpy as np
 from labctl._arrays import Floats
 from labctl._errors import LabctlError
 from labctl.measurement.load import load
-from labctl.measurement.tracks import Clock
+from labctl.measurement.tracks import OtherClock
 from labctl.review.peaks import Waveform
 from labctl.review.review import Review
 
@@ -32,7 +32,7 @@ def radar_views(review: Review) -> list[RadarView]:
     options = replace(review._options, review=review.path.exists())
     analysis = run_analysis(load(review._source, options), review._choice)
     reference, scored, views = analysis._measurement.file_reference, analysis._leading, []
-    clock = reference.timing.clock.inverse if reference else Clock()
+    clock = reference.timing.clock.inverse if reference else OtherClock()
     for result in (result for result in scored if result.person == scored[0].person):
         if (track := result._signals.channel) is None:
             continue
