@@ -15,11 +15,15 @@ COLUMNS = {
     "interval_median": ("Interval median (ms)", 1),
     "interval_rmse": ("Interval RMSE (ms)", 1),
     "rmssd_given": ("RMSSD given (%)", 0),
+    "hrv_good": ("RMSSD right (%)", 0),
+    "hrv_bad": ("Error bar far off (`hrv_bad`)", 0),
     "rmssd_mae": ("RMSSD MAE (ms)", 1),
     "ci_held": ("Error bar holds (%)", 0),
     "ci_width": ("Error bar width (ms)", 1),
     "breath_right": ("Respiration right (%)", 0),
     "breath_wrong": ("Respiration wrong (%)", 0),
+    "holds_found": ("Holds found (%)", 0),
+    "holds_false": ("False holds", 0),
     "count_right": ("People counted right (%)", 0),
 }
 
@@ -29,9 +33,10 @@ ACCURACY = """# Accuracy
 
 - **These are the cases that `auto` was developed on, and its weights fitted to.**
   Expect worse on new people and rigs.
-- The real radar sets with an ECG hold **few people**: one, one, two and ten.
-- No real VNA recording, and no real DC-coupled CW I/Q with a reference, was available.
-- Their ECG beats were found by software, and the ECG clock of `cw61` and `mmwave_*` was fitted from the data.
+- The real radar sets with an ECG hold **few people**: five, one, one, two and ten.
+- No real VNA recording, and no real DC-coupled CW I/Q with a reference for its beats, was available.
+- The ECG beats were found by software. The ECG clocks of `iwr_ecg`, `cw61` and `mmwave_*` were fitted
+  from the data.
 
 ## `auto` on real recordings
 
@@ -61,9 +66,12 @@ with no delay. The beats of a refused case count as missed. **Chance is about 35
 | Interval median, RMSE | Absolute error of the intervals between adjacent matched beats |
 | RMSSD MAE | Mean absolute error in the cases with RMSSD; in the others it was withheld. The truth \
 takes in every beat, ectopic ones too |
+| RMSSD right | The share of all cases with an RMSSD within 5 ms or 20 % of that truth |
+| Error bar far off | The number of cases whose truth lies over 5 ms outside the 95 % interval of RMSSD |
 | Error bar holds, width | How often the 95 % interval of RMSSD holds that truth, and its median width |
 | Respiration right, wrong | Within 1 breath/min (3 for the typed rates of the FMCW clips), or further off. \
 The rest were withheld |
+| Holds found, false | Breath-holds of which 3 s are marked as a pause or apnoea; marks that touch no hold |
 | People counted right | `estimate_people` finds as many as there are. Right, wrong and refused then \
 count hearts |
 
@@ -79,7 +87,7 @@ METHODS = """# The methods compared
 The comparison favours `auto`, which was developed on these cases. Each
 [published method](../docs/reference/methods.md)
 runs with its paper's parameters, mostly on rigs that it was not made for. No real VNA recording, and no real
-DC-coupled CW I/Q with a reference, was available.
+DC-coupled CW I/Q with a reference for its beats, was available.
 """
 
 

@@ -13,6 +13,8 @@ from labctl.validation._beats import TOLERANCE_S, fit_delay, interval_pairs, mat
 
 ECG_TOLERANCE_S = 0.15
 EDGE_S = 0.5
+RMSSD_MISS_MS, RMSSD_MISS_SHARE = 5.0, 0.2
+LEAST_HOLD_S = 3.0
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,11 @@ _MMWAVE = "github.com/JackLeeLJJ/mmwave_vital_sign"
 _FMCW = "github.com/ananzeng/mmwave_vsd"
 _PATIENTS = "github.com/yyuqin/Atrial-Fibrillation-Detection"
 _BIDMC = "BIDMC, Pimentel et al. 2017, PhysioNet"
+_IWR = "github.com/ronaregen/thesis_project"
 GROUPS = {
+    "iwr_ecg": Group("real", "Phase from TI's vital-signs firmware, with steps; five people; ECG", _IWR),
+    "iwr_blocked": Group("real", "The same rig behind 3 cm of books; an ECG's rate", _IWR),
+    "iwr_empty": Group("real", "The same rig in an empty room: only a refusal is correct", _IWR),
     "cw61": Group(
         "real",
         "61 GHz CW I/Q, AC-coupled; one person; ECG",
@@ -37,8 +43,14 @@ GROUPS = {
         "24 GHz CW I/Q, AC-coupled, 7.5 s; one loose rate",
         "github.com/superdianuj/HR_BR_Radar_ECG_j",
     ),
+    "cw24_newborn": Group(
+        "real",
+        "24 GHz CW I/Q, DC-coupled; one newborn; a monitor's rate",
+        "github.com/LW9898/Manuscript-Review-2025",
+    ),
     "mmwave_phase": Group("real", "mmWave phase; one person; ECG", _MMWAVE),
     "mmwave_hard": Group("real", "The same rig, with phase jumps and little heartbeat", _MMWAVE),
+    "glitched": Group("real", "Clear clips of `mmwave_phase` and `cw61`, **with simulated glitches added**"),
     "fmcw_20hz": Group("real", "FMCW I/Q at 20 Hz; many people; one typed rate", _FMCW),
     "bgt60": Group(
         "real",
@@ -51,6 +63,7 @@ GROUPS = {
         "CW radars facing a fan or a moving plate: only a refusal is correct",
         "github.com/Xmaximus100/Vital_Sign_Logger, github.com/swapnilbembde/heart_rate_variability_detection",
     ),
+    "holds": Group("real", "60 GHz phase at 10 Hz; half hold the breath once", "doi:10.5281/zenodo.18599983"),
     "breath_impedance": Group("real", "**Not radar**: chest impedance; labelled breaths", _BIDMC),
     "chest_accel": Group(
         "real",
@@ -111,6 +124,8 @@ def score_case(path: Path, method: str) -> dict[str, object]:
             row |= _hrv_scores(beats_s, vitals)
     if true_bpm or "beats_s" in case:
         row["rates"] = [(vitals.heart_rate_bpm, true_bpm)]
+    if "holds_s" in case:
+        row |= _hold_scores(case["holds_s"], vitals)
     if np.isfinite(breaths := case.get("breaths_per_min", np.nan)):
         miss = abs((vitals.respiration_rate_bpm or np.nan) - breaths) - case.get("breath_tolerance", 1)
         row |= {"breath_right": miss <= 0, "breath_wrong": miss > 0}
@@ -136,13 +151,30 @@ def _people_scores(people: list[labctl.Vitals], true_bpm: np.ndarray) -> dict[st
 
 def _hrv_scores(true_s: np.ndarray, vitals: labctl.Vitals) -> dict[str, object]:
     true_ms = 1e3 * np.sqrt(np.mean(np.diff(true_s, 2) ** 2))
-    row: dict[str, object] = {"rmssd_given": vitals.rmssd_ms is not None}
-    if vitals.rmssd_ms is not None:
-        row["rmssd_error"] = abs(vitals.rmssd_ms - true_ms)
+    if vitals.rmssd_ms is None:
+        return {"rmssd_given": False, "hrv_good": False, "hrv_bad": False}
+    error_ms = abs(vitals.rmssd_ms - true_ms)
+    low, high = vitals.rmssd_ci_ms or (vitals.rmssd_ms, vitals.rmssd_ms)
+    row: dict[str, object] = {
+        "rmssd_given": True,
+        "rmssd_error": error_ms,
+        "hrv_good": error_ms <= max(RMSSD_MISS_MS, RMSSD_MISS_SHARE * true_ms),
+        "hrv_bad": not low - RMSSD_MISS_MS <= true_ms <= high + RMSSD_MISS_MS,
+    }
     if vitals.rmssd_ci_ms is not None:
-        low, high = vitals.rmssd_ci_ms
         row |= {"ci_held": low <= true_ms <= high, "ci_width": high - low}
     return row
+
+
+def _hold_scores(holds_s: np.ndarray, vitals: labctl.Vitals) -> dict[str, object]:
+    pauses = [(span.start_s, span.end_s) for span in vitals.spans if span.kind in ("apnoea", "pause")]
+    marked, holds = np.reshape(pauses, (-1, 2)), np.reshape(holds_s, (-1, 1, 2))
+    shared_s = np.minimum(holds[..., 1], marked[:, 1]) - np.maximum(holds[..., 0], marked[:, 0])
+    return {
+        "holds": len(holds),
+        "holds_found": (shared_s > LEAST_HOLD_S).any(axis=1).sum(),
+        "holds_false": (shared_s <= 0).all(axis=0).sum(),
+    }
 
 
 def _beat_scores(true_s: np.ndarray, vitals: labctl.Vitals, *, is_ecg: bool) -> dict[str, object]:
@@ -162,8 +194,9 @@ def _beat_scores(true_s: np.ndarray, vitals: labctl.Vitals, *, is_ecg: bool) -> 
 
 def summarise(rows: list[dict[str, object]]) -> dict[str, float]:
     """One group's figures. NaN stands for a figure that the group's truth cannot give."""
-    shares = ["rmssd_given", "ci_held", "breath_right", "breath_wrong", "count_right"]
-    cases = pd.DataFrame(rows, columns=["beats", "matched", "rmssd_error", "ci_width", *shares]).astype(float)
+    shares = ["rmssd_given", "hrv_good", "ci_held", "breath_right", "breath_wrong", "count_right"]
+    counts = ["beats", "matched", "hrv_bad", "holds", "holds_found", "holds_false"]
+    cases = pd.DataFrame(rows, columns=[*counts, "rmssd_error", "ci_width", *shares]).astype(float)
     rates = pd.DataFrame(
         [pair for row in rows for pair in row.get("rates", [])], columns=["given", "true"]
     ).astype(float)
@@ -178,5 +211,8 @@ def summarise(rows: list[dict[str, object]]) -> dict[str, float]:
         "interval_rmse": np.sqrt((errors**2).mean()),
         "rmssd_mae": cases.rmssd_error.mean(),
         "ci_width": cases.ci_width.median(),
+        "hrv_bad": cases.hrv_bad.sum(min_count=1),
+        "holds_found": 100 * cases.holds_found.sum() / cases.holds.sum(min_count=1),
+        "holds_false": cases.holds_false.sum(min_count=1),
         **(100 * cases[shares].mean()).to_dict(),
     }

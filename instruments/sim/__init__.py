@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from instruments.sim._acconeer import A121StandIn
     from instruments.sim._daq import DaqStandIn
+    from instruments.sim._glitches import GLITCHES, glitched
     from instruments.sim._lsl import LslStandIn, keep_lsl_local
     from instruments.sim._models import SCOPES, VNAS
     from instruments.sim._radar import Radar
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from instruments.sim._wire import Wire
 
 __all__ = [
+    "GLITCHES",
     "SCOPES",
     "VNAS",
     "A121StandIn",
@@ -36,11 +38,14 @@ __all__ = [
     "Subject",
     "TiMmwaveStandIn",
     "Wire",
+    "glitched",
     "keep_lsl_local",
     "wired_stand_ins",
 ]
 
 _HOMES = {
+    "GLITCHES": "_glitches",
+    "glitched": "_glitches",
     "SCOPES": "_models",
     "VNAS": "_models",
     "A121StandIn": "_acconeer",

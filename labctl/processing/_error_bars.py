@@ -79,23 +79,25 @@ def error_bars(
     )
 
 
-def allowing_for(bars: ErrorBars, intervals_s: Floats, suspect: Mask) -> ErrorBars:
-    """Each bar stretched by as much as its figure moves when the ``suspect`` intervals are left out."""
-    others_s = np.where(suspect, np.nan, intervals_s)
-    if not suspect.any() or np.isfinite(np.diff(others_s)).sum() < LEAST_OTHERS:
+def allowing_for(bars: ErrorBars, counted_s: Floats, measured_s: Floats, suspect: Mask) -> ErrorBars:
+    """Each bar stretched by as much as its figure moves when the ``suspect`` intervals are left out.
+
+    The rate is of the ``counted_s`` intervals, and HRV of those ``measured_s``.
+    """
+    others = np.where(suspect, np.nan, [counted_s, measured_s])
+    if not suspect.any() or np.isfinite(np.diff(others[1])).sum() < LEAST_OTHERS:
         return bars
-    moves = _figures(others_s) - _figures(intervals_s)
-    return ErrorBars(
-        *(
-            bar and (max(0.0, bar[0] + STRETCH * min(move, 0)), bar[1] + STRETCH * max(move, 0))
-            for bar, move in zip((bars.rate_bpm, bars.sdnn_ms, bars.rmssd_ms), moves.tolist(), strict=True)
-        )
+    moves = STRETCH * (_figures(*others) - _figures(counted_s, measured_s))
+    rate, sdnn, rmssd = (
+        bar and (max(0.0, bar[0] + min(move, 0)), bar[1] + max(move, 0))
+        for bar, move in zip((bars.rate_bpm, bars.sdnn_ms, bars.rmssd_ms), moves.tolist(), strict=True)
     )
+    return ErrorBars(rate, sdnn, rmssd)
 
 
-def _figures(intervals_s: Floats) -> Floats:
-    rmssd_s = np.sqrt(np.nanmean(np.diff(intervals_s) ** 2))
-    return np.array([60 / np.nanmean(intervals_s), 1e3 * np.nanstd(intervals_s), 1e3 * rmssd_s])
+def _figures(counted_s: Floats, measured_s: Floats) -> Floats:
+    rmssd_s = np.sqrt(np.nanmean(np.diff(measured_s) ** 2))
+    return np.array([60 / np.nanmean(counted_s), 1e3 * np.nanstd(measured_s), 1e3 * rmssd_s])
 
 
 def _root_mean_square(

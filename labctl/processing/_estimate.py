@@ -176,7 +176,7 @@ class _Job:
             )
         several = self._method is _AUTO and person.frames.shape[1] > 1
         vitals = self._on_samples(
-            person.frames if several else person.signal, [OVERFLOWED] * person.overflowed
+            person.frames if several else person.signal, [OVERFLOWED] if person.overflowed else []
         )
         return replace(vitals, range_m=person.range_m)
 

@@ -6,15 +6,18 @@ from labctl._arrays import Samples
 from labctl.processing._vitals import Vitals
 
 METHODS_PARAGRAPH = (
-    "Beats were detected with labctl's auto method, in blocks of up to 64 s. Whitened displacement waveforms "
-    "(0.6-18 Hz) and up to five band envelopes (2.5-88 Hz) were derived from the radar signal. Candidate "
-    "rates were taken from a harmonic comb on their spectrogram. For each, a template was learnt from the "
-    "recording itself, by alternating matched filtering with a dynamic-programming choice of beats under a "
-    "heavy-tailed interval prior; each beat was scored by a template learnt without it. The best-supported "
-    "rhythm was accepted unless it was weak, had a close rival, or was a harmonic of the breathing or a "
-    "machine's vibration. Beat times were estimated jointly under a Gaussian-process model of the intervals, "
-    "and doubtful beats were left out. The 95 % intervals allow for timing noise and for beats left out. "
-    "Where single beats could not be seen, the comb gave the heart rate alone."
+    "Beats were detected with labctl's auto method, in blocks of up to 64 s; faint neighbouring blocks were "
+    "joined. Steps, spikes and held samples were first mended by autoregressive interpolation. Whitened "
+    "displacement waveforms (0.6-23 Hz) and up to five band envelopes (2.5-88 Hz) were derived from the "
+    "radar signal. Candidate rates were taken from a harmonic comb on their spectrogram. For each, a "
+    "template was learnt from the recording itself, by alternating matched filtering with a "
+    "dynamic-programming choice of beats under a heavy-tailed interval prior; each beat was scored by a "
+    "template learnt without it. The best-supported rhythm was accepted unless it was weak, had a close "
+    "rival, or was a harmonic of the breathing or a machine's vibration. Beat times were estimated jointly "
+    "under a Gaussian-process model of the intervals, with the breathing as a covariate. Doubtful beats were "
+    "left out, as were odd intervals that separate frequency bands did not confirm. The 95 % intervals allow "
+    "for timing noise, glitches and beats left out. Where single beats could not be seen, the comb gave the "
+    "heart rate alone."
 )
 
 

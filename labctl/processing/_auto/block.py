@@ -1,6 +1,6 @@
 """One block of raw signal: its faults marked and bridged, its rate lowered, its motion demodulated."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.signal import firwin, resample_poly
@@ -9,6 +9,7 @@ from labctl._arrays import Floats, Mask, Samples
 from labctl.processing._auto.tones import without_tones
 from labctl.processing._demodulate import Motion, demodulate, principal_axis, upright
 from labctl.processing._faults import FLAT_S, bridged
+from labctl.processing._glitches import mend_glitches
 from labctl.processing._peaks import runs
 from labctl.processing._vitals import Span, SpanKind
 
@@ -23,6 +24,7 @@ WIDEST_STEP_S, SHORTEST_STRETCH_S = (
 )  # between the samples of a stretch that can show a beat, and its length
 RAIL_ZONE = 0.01  # share of the range that counts as just inside an extreme
 PILED_UP, PILED_UP_COARSE = 1.5, 8.0  # times as many samples at the extreme as in that zone
+WILD = 30.0  # times the reach of nearly all other samples
 DITHER = 2e-5  # of the usual swing, per root hertz
 
 
@@ -87,13 +89,23 @@ def _at_rail(channel: Floats, finite: Mask) -> Mask:
         at = channel == rail
         count = np.count_nonzero(at)
         if count >= 4:
-            inside = abs(values[values != rail] - rail)
-            step = float(inside.min())
-            near = np.count_nonzero(inside <= max(RAIL_ZONE * (high - low), 1.5 * step))
+            inside = values - rail if rail == low else rail - values
+            step = float(inside.min(where=inside > 0, initial=high - low))
+            near = np.count_nonzero(inside <= max(RAIL_ZONE * (high - low), 1.5 * step)) - count
             # With few converter steps in use, a slow crest dwells on its top code too.
             coarse = step > RAIL_ZONE * (high - low)
             railed |= at & (count > (PILED_UP_COARSE if coarse else PILED_UP) * near)
     return railed
+
+
+def _wild(raw: Samples, finite: Mask) -> Mask:
+    """Samples far outside all others, such as a garbled number between two gaps, where it makes no jump."""
+    sample = raw[finite][:: max(1, len(raw) // 2000)].astype(np.result_type(raw, float))
+    centre = (
+        np.median(sample.real) + 1j * np.median(sample.imag) if np.iscomplexobj(raw) else np.median(sample)
+    )
+    reach = np.quantile(abs(sample - centre), 0.98)
+    return np.asarray(abs(raw - centre) > WILD * reach) if reach else np.zeros(len(raw), bool)
 
 
 def _aligned(channels: Floats) -> Floats:
@@ -118,7 +130,7 @@ def prepare(raw: Samples, rate_hz: float, faults: list[Span], glitches_s: Floats
     lost_s = sum(span.end_s - span.start_s for span in faults if span.kind == "flat")
     if np.count_nonzero(finite) / rate_hz - lost_s < LEAST_USABLE_S:
         return None
-    whole, _ = bridged(raw, finite)
+    whole, _ = bridged(raw, finite & ~_wild(raw, finite))
     channels = np.array([whole.real, whole.imag] if np.iscomplexobj(whole) else [whole])
     channels -= channels.mean(axis=1, keepdims=True)
     if not channels.any():
@@ -132,4 +144,10 @@ def prepare(raw: Samples, rate_hz: float, faults: list[Span], glitches_s: Floats
     signal = channels[0] + 1j * channels[1] if len(channels) == 2 else channels[0]
     usable = ~covered(faults, np.arange(len(signal)) / rate_hz, 0.05)
     scale = float(signal.std())
-    return Block(signal / scale, rate_hz, demodulate(signal / scale, rate_hz, usable), faults, glitches_s)
+    motion = demodulate(signal / scale, rate_hz, usable)
+    if motion.kind in ("circle", "ellipse") and step <= 1:
+        # Where I and Q turn far from one sample to the next, a glitch stands out only in their phase.
+        phase = mend_glitches(motion.samples, rate_hz)
+        motion = replace(motion, samples=phase.samples)
+        glitches_s = np.sort(np.append(glitches_s, (phase.starts_s + phase.ends_s) / 2))
+    return Block(signal / scale, rate_hz, motion, faults, glitches_s)

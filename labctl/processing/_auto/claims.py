@@ -32,6 +32,8 @@ class Claims:
     """The intervals that may be as odd as they like."""
     breaks: Mask
     """The intervals that are proven, and do break the rhythm."""
+    ectopy: bool
+    """Whether any wild interval is proven."""
 
     def unproven(self, times_s: Floats, adjacent: Mask) -> Floats:
         """For each interval that is odd without proof, the share by which it is off. Zero for the others."""
@@ -49,15 +51,15 @@ def weigh_claims(block: Block, matcher: Matcher, fit: Fit, beats: Beats, scores:
     # Being louder than a usual beat is no likeness to it. The waveform must not deny its shape and sign.
     heard = np.minimum(nats, usual)
     alike = likely & (nats[0] + nats[1] > -LIKELY_NATS)
-    sure = alike & (heard.sum(axis=0) - heard.max(axis=0) > PROOF_NATS)
+    weaker = np.where(alike, heard.sum(axis=0) - heard.max(axis=0), -np.inf)
     # A glitch may have been time that the logger lost.
     unbroken = np.diff(np.searchsorted(block.glitches_s, times)) == 0
-    proven = sure[1:] & sure[:-1] & unbroken
+    proof = np.where(unbroken, np.minimum(weaker[1:], weaker[:-1]), -np.inf)
     wild = beats.adjacent & (_off(times, beats.prior) > WILD)
-    if np.sum(wild & proven) >= max(LEAST_PROVEN, PROVEN_SHARE * wild.sum()):
-        # This heart is irregular, so one more odd beat is an ordinary claim.
-        proven = alike[1:] & alike[:-1] & unbroken
-    return Claims(beats.prior, likely, proven, beats.odd & proven)
+    # Once a heart is known to be irregular, one more odd beat is an ordinary claim.
+    irregular = np.sum(wild & (proof > LIKELY_NATS)) >= max(LEAST_PROVEN, PROVEN_SHARE * wild.sum())
+    proven = proof > (-np.inf if irregular else PROOF_NATS)
+    return Claims(beats.prior, likely, proven, beats.odd & proven, bool((wild & proven).any()))
 
 
 def _off(times_s: Floats, prior: Prior) -> Floats:

@@ -15,16 +15,20 @@ from labctl.processing._vitals import Span
 
 RATE_HZ = 50.0
 WAVEFORM_HZ = (0.6, 23.0)
+TURNING_HZ = 18.0  # without a true phase, faster motion keeps no shape; nor does any envelope change faster
 ENVELOPES_HZ = (2.5, 88.0)
 MAINS_HZ = (50.0, 60.0)
 PAD_S = 3.0
 
-CALM, MOTION_FACTOR = 1.5, 1.8  # times the chest's usual peak speed: where jolts are pressed down, and marked
+# Times the chest's usual peak speed: where jolts are pressed down, and marked. In few samples a beat is as
+# brief as a jolt, so it is given more room.
+CALM, CALM_AT_HZ, MOTION_FACTOR = (1.5, 1.0), (40.0, 50.0), 1.8
 LEVEL_S = 1.5  # over which a trace is brought to an even level
 QUIETING = 0.75  # 0.5 would make all moments equally loud; above it, a noisy one ends up quieter
 NEIGHBOUR_FLOOR = 0.1
 # A fading echo makes brief, loud noise, so each moment is levelled too. In a narrow band beats are as brief.
 MOMENT_S, MOMENT_LEAST_HZ = 0.25, 15.0
+UNEVEN = (1.2, 1.35)  # the louder seconds' peak power over the usual: where that starts, and is in full
 OUTSIDE = 2.0  # standard deviations of the signal
 FADED = 2.0  # times the echo's usual power, at which a turn of its phase counts half
 
@@ -93,7 +97,7 @@ def gather(blocks: list[Block]) -> Evidence:
     spectra = _Spectra(len(first.signal), first.rate_hz)
     sound = ~covered(first.faults, np.arange(spectra.length) / spectra.rate_hz)
     velocities, motion_spans = _calmed(np.array([view for block in blocks for view in _views(block)]), first)
-    top_hz = min(WAVEFORM_HZ[1], 0.47 * first.rate_hz)
+    top_hz = min(WAVEFORM_HZ[1] if first.motion.follows_phase else TURNING_HZ, 0.47 * first.rate_hz)
     waveforms = _waveforms(spectra, spectra.of(np.cumsum(velocities, axis=1)), top_hz, sound)
     waveforms = _uncorrelated(waveforms * sound)[:MOST_WAVEFORMS]
     envelopes, envelope_top_hz = _envelopes(spectra, blocks)
@@ -154,7 +158,7 @@ def _calmed(velocities: Floats, block: Block) -> tuple[Floats, list[Span]]:
     sound = ~covered(block.faults, times)
     peaks = maximum_filter1d(speed, int(1.2 * rate))
     usual, brisk = quantiles((peaks[:, sound] if sound.any() else peaks)[:, ::step], 0.4, 0.55)
-    gain = np.minimum(1, CALM * usual[:, None] / speed)
+    gain = np.minimum(1, np.interp(rate, CALM_AT_HZ, CALM) * usual[:, None] / speed)
     gain = smooth(minimum_filter1d(gain * np.sqrt(gain), 2 * step + 1 if step > 1 else 1), 0.06 * rate)
     moving = smooth(np.minimum(speed[0], 4 * MOTION_FACTOR * brisk[0]), 0.5 * rate) > MOTION_FACTOR * brisk[0]
     spans = [Span(start / rate, stop / rate, "motion") for start, stop in runs(moving, 0.4 * rate).tolist()]
@@ -189,9 +193,16 @@ def _waveforms(spectra: _Spectra, motions: Samples, top_hz: float, sound: Mask) 
     floor = 0.2 * usual + NEIGHBOUR_FLOOR * maximum_filter1d(usual, 3, axis=0)
     total = (parts / np.sqrt(usual + floor) * ((usual + floor) / (levels + floor)) ** QUIETING).sum(axis=0)
     if top_hz > MOMENT_LEAST_HZ:
-        power = local_power(total, MOMENT_S * spectra.rate_hz)
-        total /= np.sqrt(1 + power / quantiles(power[:, sound] if sound.any() else power, 0.5).T)
+        total *= _moment_gains(total, spectra.rate_hz, sound)
     return np.asarray(np.clip(total / (total.std(axis=1, keepdims=True) + TINY), -3.5, 3.5))
+
+
+def _moment_gains(waveforms: Floats, rate_hz: float, sound: Mask) -> Floats:
+    """Less than 1 at loud moments. Where all seconds peak alike, the peaks are beats, and are left."""
+    power, used = local_power(waveforms, MOMENT_S * rate_hz), sound if sound.any() else ~sound
+    usual_peak, loud_peak = quantiles(maximum_filter1d(power, int(1.2 * rate_hz))[:, used], 0.5, 0.9)
+    share = np.interp(loud_peak / usual_peak, UNEVEN, (0, 1))[:, None]
+    return np.asarray((1 + power / quantiles(power[:, used], 0.5).T) ** (-share / 2))
 
 
 def _envelopes(spectra: _Spectra, blocks: list[Block]) -> tuple[Floats, float]:
@@ -219,7 +230,7 @@ def _envelopes(spectra: _Spectra, blocks: list[Block]) -> tuple[Floats, float]:
     levels = np.log(levels + ENVELOPE_FLOOR)
     levels -= smooth(levels, 1.2 * rate)
     levels /= np.sqrt(local_power(levels, LEVEL_S * rate) + 1e-6)
-    return levels[::-1], min(0.8 * (edges[-1] - edges[-2]), WAVEFORM_HZ[1])
+    return levels[::-1], min(0.8 * (edges[-1] - edges[-2]), TURNING_HZ)
 
 
 def whitening(sources: Samples, frequencies_hz: Floats) -> Floats:

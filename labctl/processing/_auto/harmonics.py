@@ -13,12 +13,13 @@ BREATHING_HZ = (0.1, 0.7)
 HIGHEST_ORDER = 8
 WIDEST_RANGE = 1.3  # a rhythm whose rate varies by a larger factor keeps step with no breathing
 LOCKED = 0.7  # how alike the breath's phase is at each beat, from 0 to 1
+LED, LEAST_BREATHS = 0.82, 4  # the same for a line alone; over fewer breaths, any rhythm seems to keep step
 # Ratios of the strengths of neighbouring harmonics.
 IN_THE_ROW = 0.6  # those just below a breathing harmonic are not much weaker than it
 STANDS_OUT = 2.5  # a heart's own overtone, over the breathing harmonics beside it
 SMOOTH = 1.3  # a breath's fundamental, over its overtones
 EXACT, UNLIKE = 0.06, 0.3  # mismatches, as shares of the swing
-LAG_SHARES, COMPARED = np.linspace(0.98, 1.02, 41), 150  # the lags that are tried, at so many moments
+LAG_SHARES, COMPARED = np.linspace(0.98, 1.02, 41), 60  # the lags that are tried, at so many moments
 
 
 def cycling(matcher: Matcher, fit: Fit) -> float:
@@ -78,8 +79,9 @@ class Breathing:
         """Whether the line at this rate in ``trace`` keeps step with the breathing, whatever its strength."""
         spectrum = self._transformed(np.interp(self._times_s * rate_hz, np.arange(len(trace)), trace))
         return any(
-            self._level(1, breath_hz) > STANDS_OUT * self._level(1.5, breath_hz)
-            and self._locking(order, breath_hz, spectrum, None) > LOCKED
+            breath_hz * self._times_s[-1] > LEAST_BREATHS
+            and self._level(1, breath_hz) > STANDS_OUT * self._level(1.5, breath_hz)
+            and self._locking(order, breath_hz, spectrum, None) > LED
             for order, breath_hz in _orders(rate_bpm)
         )
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from labctl._arrays import Floats
+from labctl._arrays import Floats, Mask
 from labctl._notice import Notice
 from labctl.processing._auto import reasons
 from labctl.processing._auto.joining import Outline, concatenate, cut, join_beats
@@ -20,6 +20,11 @@ NOTICED_COVERAGE, NOTICED_LOSS_S = 0.7, 4.0  # a short record always loses its t
 NOTICED_BREAKS, NOTICED_SUSPECTS = 3, 0.5
 FLUKE_WEIGHT = 2.0  # evidence, for each factor e by which refused blocks outnumber the others
 WIDEST_MS, WIDEST_SHARE = 45.0, 0.75  # an interval for RMSSD that is wider than both says nothing
+LEAST_COMPARED, LEAST_SLIP_S, SLIP_ERRORS = (
+    4,
+    0.015,
+    3.0,
+)  # intervals; their mean miss, and in standard errors
 TRACK_MISS = 0.05  # share of the rate within which the comb's lies, 19 times in 20
 # Likewise for any rate with barely enough evidence, and the evidence over which that falls by a factor e.
 UNSURE_MISS, UNSURE_FALL = 0.08, 4.0
@@ -46,6 +51,7 @@ def heart_rhythm(
     counted = Rhythm(
         times_s=times, adjacent=beats.linked[kept[:-1]], trust=beats.trust[kept], errors_s=errors
     )
+    glitched = np.diff(np.searchsorted(glitches_s, times)) > 0
     rhythm = replace(counted, adjacent=beats.measured[kept[:-1]])
     intervals, steps = rhythm.intervals_s, counted.intervals_s
     trend = counted.history(duration_s, HEART_TREND_WINDOW_S)
@@ -60,10 +66,11 @@ def heart_rhythm(
     suspects = float(beats.suspects.sum())
     bars = error_bars(times, intervals, errors, duration_s, denoised=True)
     doubt = _too_wide(intervals, bars.rmssd_ms) if tracked_s < covered_s else reasons.RATE_ONLY
+    doubt = reasons.LOST_TIME if _loses_time(steps, glitched) else doubt
     bars = error_bars(times, intervals, errors, duration_s, ectopics=suspects, denoised=True)
     of_beats = error_bars(times, steps, errors, duration_s).rate_bpm
     bars = replace(bars, rate_bpm=_rate_interval(rate_bpm, of_beats, tracked_s / covered_s, blocks))
-    notices = [reasons.PACED] * any(block.verdict.paced for block in blocks)
+    notices = [reasons.PACED] if any(block.verdict.paced for block in blocks) else []
     if coverage < NOTICED_COVERAGE and duration_s - covered_s > NOTICED_LOSS_S:
         notices.append(reasons.partly_covered(coverage))
     if doubt is None and (breaks.total() >= NOTICED_BREAKS or suspects >= NOTICED_SUSPECTS):
@@ -71,11 +78,21 @@ def heart_rhythm(
     return replace(
         rhythm,
         rate_bpm=rate_bpm,
-        bars=allowing_for(bars, intervals, np.diff(np.searchsorted(glitches_s, times)) > 0),
+        bars=allowing_for(bars, steps, intervals, glitched),
         coverage=coverage,
         trend=replace(trend, rates_bpm=np.where(np.isfinite(tracked), tracked, trend.rates_bpm)),
         variability_reason=doubt,
     ), notices
+
+
+def _loses_time(intervals_s: Floats, glitched: Mask) -> bool:
+    """Whether the intervals with a glitch in them are shorter than those around. Chance favours longer."""
+    known = np.isfinite(intervals_s)
+    spoilt, sound = np.flatnonzero(known & glitched), np.flatnonzero(known & ~glitched)
+    if min(len(spoilt), len(sound)) < LEAST_COMPARED:
+        return False
+    misses = intervals_s[spoilt] - np.interp(spoilt, sound, intervals_s[sound])
+    return bool(-misses.mean() > max(LEAST_SLIP_S, SLIP_ERRORS * misses.std() / np.sqrt(len(misses) - 1)))
 
 
 def _without_flukes(blocks: list[Placed]) -> list[Placed]:

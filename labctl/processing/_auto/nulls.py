@@ -14,7 +14,7 @@ from labctl.processing._auto.template import Fit, Matcher
 
 LEAST_STRENGTH = 12.0  # a fainter template matches noise either way up
 GOOD_MATCH, LEAST_TURNED = 0.2, 0.1  # so many for each beat must match this well, turned over
-LOBES_S = 0.2  # how far the ripples beside an upright beat's peak reach
+REACH = 0.5  # periods: a turned beat stands in place of an upright one, and not beside it
 DOUBLE_WITHIN = 0.25  # periods
 NEAR_NULL = 0.8  # of the way from the middle of the mixer's swing to either end
 
@@ -45,6 +45,6 @@ def either_way_up(matcher: Matcher, fit: Fit) -> Floats:
     signs = np.where(np.arange(len(evidence.traces)) < evidence.waveforms, -1, 1)[:, None]
     turned = matcher.response(replace(fit, means=signs * fit.means))
     times_s, scores = peaks(turned, evidence.rate_hz, GOOD_MATCH * fit.clear)
-    nearby = maximum_filter1d(upright, round(2 * LOBES_S * evidence.rate_hz) | 1)
+    nearby = maximum_filter1d(upright, round(2 * REACH * fit.beats.prior.period_s * evidence.rate_hz) | 1)
     better = np.count_nonzero(scores > nearby[np.rint(times_s * evidence.rate_hz).astype(int)])
     return np.maximum(upright, turned) if better > LEAST_TURNED * len(fit.gains) else upright

@@ -139,7 +139,10 @@ def _weigh(shares: Floats, likelihoods: Floats, shifts: Floats, leeway: Floats, 
 
 
 def _both_ways(matrix: Floats, order: int) -> Floats:
-    return np.diff(np.diff(matrix, order, axis=0), order, axis=1)
+    for _ in range(order):
+        matrix = matrix[1:] - matrix[:-1]
+        matrix = matrix[:, 1:] - matrix[:, :-1]
+    return matrix
 
 
 def _inverse(lower: Floats) -> Floats:

@@ -42,6 +42,12 @@ VIBRATION = Notice(
 RATE_ONLY = Notice(
     "rate_only", "hrv", f"No HRV: the heartbeat is too faint or too smooth to time single beats. {_CLOSER}"
 )
+LOST_TIME = Notice(
+    "lost_time",
+    "hrv",
+    "No HRV: the logger seems to drop samples at its glitches, so the time between beats is not known. "
+    "Log a time or a counter with each sample.",
+)
 PACED = Notice(
     "even_rhythm",
     "heart_rate",

@@ -24,7 +24,6 @@ from labctl.processing.steps import displacement_mm
 
 # Long enough to learn a template, short enough for posture and clutter to stay the same.
 BLOCK_S, OVERLAP_S = 64.0, 8.0
-FAINT_S = 0.01  # a timing error from which a template has more to gain from a longer block
 SHORTEST_S = 4.0
 SLOWEST_HZ, SLOWEST_FOR_HEART_HZ = 2.0, 8.0
 FASTEST_UNDOUBLED_BPM = 20.0  # slower breathing is unlikely to be the double of a real one
@@ -56,16 +55,16 @@ def analysed(signal: Samples, rate_hz: float, carrier_hz: float | None, *, phant
     doubtful = signal.dtype.kind == "f" and (breathing.rate() or 0) > FASTEST_UNDOUBLED_BPM
     if doubtful and null_point_warning(frames[:, 0], rate_hz):
         breathing = Rhythm(reason=reasons.DOUBLED)
+    if phantom:
+        notices.insert(0, reasons.PHANTOM)
+    notices += _fault_notices(spans, mended, rate_hz) + cautions(breathing)
     return build_vitals(
         "auto",
         duration_s,
         heart,
         breathing,
         spans=spans + pauses,
-        notices=[reasons.PHANTOM] * phantom
-        + notices
-        + _fault_notices(spans, mended, rate_hz)
-        + cautions(breathing),
+        notices=notices,
         motion=whole.trace(carrier_hz),
         heart_waveform=Trace(whole.waveform, RATE_HZ) if len(heart.times_s) else None,
     )
@@ -124,7 +123,9 @@ class _Recording:
             slow = rate_hz < SLOWEST_FOR_HEART_HZ
             verdict = Verdict(reason=reasons.too_slow(rate_hz) if slow else reasons.MOSTLY_MISSING)
             if evidence:
-                verdict, found = judge(block, evidence, phantom=self._phantom), found + evidence.motion_spans
+                before_bpm = self.blocks[-1].verdict.sure_bpm if self.blocks else None
+                verdict = judge(block, evidence, phantom=self._phantom, before_bpm=before_bpm)
+                found = found + evidence.motion_spans
                 self._show(Placed(verdict, origin_s, start_s, end_s), evidence.rate_hz)
         self.spans += [Span(span.start_s + origin_s, span.end_s + origin_s, span.kind) for span in found]
         self.blocks.append(Placed(replace(verdict, match=None), origin_s, start_s, end_s))
@@ -134,7 +135,8 @@ class _Recording:
         groups = np.array_split(np.arange(len(parts)), len(parts) // 2) if len(parts) > 1 else []
         for first, last in [(group[0], group[-1]) for group in reversed(groups)]:
             apart = self.blocks[first : last + 1]
-            if all(one.verdict.reason for one in apart) or not any(_is_faint(one.verdict) for one in apart):
+            answered = [one.verdict for one in apart if one.verdict.reason is None]
+            if not answered or not all(verdict.faint for verdict in answered):
                 continue
             _, block, evidence = _prepared(mended, self._rate_hz, slice(parts[first].start, parts[last].stop))
             if block is None or evidence is None:
@@ -158,10 +160,6 @@ class _Recording:
         if not self._is_phase or carrier_hz is None:
             return Trace(self.motion, RATE_HZ, "rad" if self._is_phase else "")
         return Trace(displacement_mm(self.motion, carrier_hz), RATE_HZ, "mm")
-
-
-def _is_faint(verdict: Verdict) -> bool:
-    return verdict.beats is None or bool(np.median(verdict.beats.errors_s) > FAINT_S)
 
 
 def _sure_beats(placed: Placed) -> float:
@@ -188,10 +186,10 @@ def _resampled(samples: Floats, rate_hz: float, times_s: Floats) -> Floats:
     return np.asarray(np.interp(times_s * rate_hz, np.arange(len(samples)), smoothed))
 
 
-def _fault_notices(spans: list[Span], mended: Mended, rate_hz: float) -> list[str]:
+def _fault_notices(spans: list[Span], mended: Mended, rate_hz: float) -> list[Notice]:
     advice = {"clipping": reasons.clipping, "motion": reasons.motion}
     seconds = {kind: sum(span.end_s - span.start_s for span in spans if span.kind == kind) for kind in advice}
-    notices: list[str] = [advice[kind](total) for kind, total in seconds.items() if total >= LEAST_NOTICED_S]
+    notices = [advice[kind](total) for kind, total in seconds.items() if total >= LEAST_NOTICED_S]
     if len(mended.starts_s):
         notices.append(reasons.glitches(len(mended.starts_s), mended.period_s, rate_hz))
     return notices

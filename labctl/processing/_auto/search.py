@@ -7,7 +7,7 @@ from labctl._arrays import Floats
 from labctl.processing._auto.candidate import TIGHT_MISFIT, Candidate
 from labctl.processing._auto.cells import peaks
 from labctl.processing._auto.evidence import Evidence
-from labctl.processing._auto.rate_track import Comb, RateTrack
+from labctl.processing._auto.rate_track import SAME_RATE, Comb, RateTrack
 from labctl.processing._auto.sequence import Prior, likeliest, with_prior
 from labctl.processing._auto.smoothing import TINY
 from labctl.processing._auto.template import Fit, Matcher
@@ -20,14 +20,20 @@ RATES_BPM, COMMON_BPM = (34.0, 204.0), (43.0, 135.0)
 CORE_S = 0.5  # the part of a beat that keeps its shape, however soon the next one comes
 SEED_GAP_COST = 20.0
 SEED_PRICE = 1.2  # with no rhythm to hold it back, a sequence would take every peak unless each has a price
-STEADY, UNSTEADY = 0.045, 0.3  # the spread of the intervals
+STEADY, STEADY_ENOUGH, UNSTEADY = 0.045, 0.07, 0.3  # the spread of the intervals
 
 
-def search(evidence: Evidence) -> list[Candidate]:
-    """Best first. Each further step is taken only while the best so far leaves room for a better one."""
+def search(evidence: Evidence, before_bpm: float | None = None) -> list[Candidate]:
+    """Best first. Each further step is taken only while the best so far leaves room for a better one.
+
+    ``before_bpm`` is the sure rate of the block before, whose rivals have been tried already.
+    """
     finder = _Finder(evidence)
     tracks = [finder.comb.best()]
     found = finder.on(tracks[0])
+    found.sort(key=lambda candidate: -candidate.evidence)
+    if before_bpm and found and _carries_on(found[0], before_bpm):
+        return found
 
     def doubted(misfit: float) -> bool:
         best = max(found, key=lambda candidate: candidate.evidence, default=None)
@@ -47,6 +53,11 @@ def search(evidence: Evidence) -> list[Candidate]:
     if doubted(TIGHT_MISFIT) and max((one.fit.per_beat for one in found), default=np.inf) > SHAPELY_NATS:
         found += finder.without_rhythm()
     return sorted(found, key=lambda candidate: -candidate.evidence)
+
+
+def _carries_on(best: Candidate, before_bpm: float) -> bool:
+    steady = best.fit.beats.prior.spread < STEADY_ENOUGH
+    return steady and best.evidence > BEYOND_DOUBT and abs(best.rate_bpm / before_bpm - 1) < SAME_RATE
 
 
 class _Finder:

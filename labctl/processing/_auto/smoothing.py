@@ -1,17 +1,40 @@
 """Small tools on arrays that the steps of the method share."""
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from labctl._arrays import Floats
+from labctl.processing._auto.compiled import compiled
 
 TINY = 1e-30
 
 
 def smooth(samples: Floats, width: float) -> Floats:
     """A triangular moving mean along the last axis, about ``width`` samples wide."""
-    size = int(0.35 * width) * 2 + 1
-    return np.asarray(uniform_filter1d(uniform_filter1d(samples, size), size))
+    half, rows = int(0.35 * width), np.array(samples, float, order="C", ndmin=2)
+    flat = rows.reshape(-1, rows.shape[-1])
+    _box_twice(flat, half)
+    return rows.reshape(np.shape(samples))
+
+
+@compiled
+def _box_twice(rows: Floats, half: int) -> None:
+    """In place, with the ends mirrored. Several times as quick as SciPy's filter."""
+    length, size = rows.shape[1], 2 * half + 1
+    padded = np.empty(length + size)
+    for turn in range(2 * len(rows)):
+        row = rows[turn // 2]
+        for at in range(length):
+            padded[at + half + 1] = row[at]
+        for away in range(half):
+            source = away % (2 * length)
+            source = min(source, 2 * length - 1 - source)
+            padded[half - away], padded[length + half + 1 + away] = row[source], row[length - 1 - source]
+        total = padded[0] = 0.0
+        for at in range(size):
+            total += padded[at]
+        for at in range(length):
+            total += padded[at + size] - padded[at]
+            row[at] = total / size
 
 
 def local_power(samples: Floats, width: float) -> Floats:

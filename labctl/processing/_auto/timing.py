@@ -28,12 +28,13 @@ SHARPEST_S = 0.0007  # the chest does not follow the ECG more closely than this
 TAILS_NATS = 20.0  # from here on a mismatch counts for less, since real noise comes in bursts
 SPOILT_NATS = -3.0  # the log chance that a beat shows nowhere
 BREATH_S = (0.8, 6.0)  # quicker motion is the heart's, and slower is drift
+LEAST_FOR_LUNGS = 12  # beats; fewer would follow any breathing
 LUNG_DELAYS_S = np.array([-1.2, -0.4, 0.4, 1.2])
 
 UNMISTAKABLE = 50.0  # strength above which the vibration has nothing to add
 LEAST_SNR = 4.0  # of the vibration; noise that is free to move reaches about 3
 TEMPLATE_SHARE = 0.3  # beside the vibration: both come from the same samples, and are not evidence twice
-SHAKE_ROUNDS, SETTLED = 3, 0.05  # or until no larger share of the beats moves
+SHAKE_ROUNDS, GROWING, SHARP_SNR = 6, 1.15, 25.0  # rounds go on while the SNR grows so, until it is sharp
 
 # Errors that the match cannot show.
 SHAKE_SLACK_S = 0.002  # the vibration is timed more finely than it follows the ECG
@@ -72,7 +73,7 @@ def time_beats(block: Block, matcher: Matcher, fit: Fit) -> Timed | None:
     seen, found = shaken or (seen, found)
     times, probability, errors = found.summary()
     slack = [
-        SHAKE_SLACK_S * bool(shaken),
+        SHAKE_SLACK_S if shaken else 0.0,
         ALIASING / block.rate_hz**2,
         CROWDING * max(0, CROWDED_S - prior.period_s),
     ]
@@ -87,6 +88,8 @@ def time_beats(block: Block, matcher: Matcher, fit: Fit) -> Timed | None:
 
 def _lungs(block: Block, times_s: Floats) -> Floats:
     """How full the lungs are around the start of each interval."""
+    if len(times_s) < LEAST_FOR_LUNGS:
+        return np.zeros((len(times_s) - 1, 1))
     slow = smooth(block.motion.samples, BREATH_S[0] * block.rate_hz)
     slow -= smooth(slow, BREATH_S[1] * block.rate_hz)
     levels = np.interp((times_s[:-1, None] + LUNG_DELAYS_S) * block.rate_hz, np.arange(len(slow)), slow)
@@ -120,15 +123,16 @@ def _with_vibration(
     if block.rate_hz < vibration.LEAST_RATE_HZ or len(seen.nats) < FOLDS:
         return None
     shake, sharper = vibration.Vibration(block, fit.beats.prior.period_s), found
+    snr = 0.0
     for _ in range(SHAKE_ROUNDS):
-        before = sharper.likeliest_s
-        scores, snr = shake.scores(before + fit.peak_s, seen.places_s + fit.peak_s)
+        before = snr
+        scores, snr = shake.scores(sharper.likeliest_s + fit.peak_s, seen.places_s + fit.peak_s)
         nats = scores * tempered(snr) / snr + TEMPLATE_SHARE * seen.nats
         both = _Matches(
             seen.places_s, np.maximum(seen.match, scores / snr), nats, max(seen.strength, snr), seen.lungs
         )
         sharper = _located(both, regular, roughly=True)
-        if np.mean(abs(sharper.likeliest_s - before) > 1.5 * STEP_S) < SETTLED:
+        if not GROWING * before < snr < SHARP_SNR:
             break
     return (both, sharper) if snr >= LEAST_SNR else None
 

@@ -83,16 +83,20 @@ def judged(
     # Jolts can pass for a few beats, so a run within motion must be long, or reach out of it.
     run = np.cumsum(~np.pad(adjacent & trusted[1:] & trusted[:-1], (1, 0)))
     trusted &= (np.bincount(run, ~moving) > 0)[run] | (np.bincount(run) >= SHORTEST_RUN_IN_MOTION)[run]
-    off = claims.unproven(times, adjacent)
-    odd = np.pad(off > 0, 1)
+    odd = np.pad(claims.unproven(times, adjacent) > 0, 1)
     unproven = odd[1:] | odd[:-1]
     doubtful = unproven | covered(restless, times, NEAR_MOTION_S)
     doubtful |= errors > max(DOUBTFUL_S, DOUBTFUL * float(np.median(errors)))
     suspects = ((unproven & ~claims.likely) | (match < SUSPECT_MATCH)) * (inside > prior.period_s) * 1.0
     suspects[:-1] += ECTOPIC_SHARE * periods * ~(timed.adjacent | hidden)
-    suspects *= strength > CLEAR
-    # Two good matches at an odd distance may yet be right. An ectopic beat makes two such intervals.
-    suspects[:-1] += (claims.likely[1:] & claims.likely[:-1]) * (off / PREMATURE) ** 2 / 2
+    suspects *= strength > CLEAR or claims.ectopy
+    # Good matches at odd distances may yet be right. They count as so much of an ectopic beat.
+    changes = np.diff(times, 2) ** 2 * (adjacent[1:] & adjacent[:-1])
+    possible = (np.convolve(claims.likely, [1, 1, 1], "valid") == 3) & (
+        np.convolve(unproven, [1, 1, 1], "valid") > 0
+    )
+    excess = np.maximum(changes - 2 * np.median(changes), 0)
+    suspects[1:-1] += possible * excess / (6 * (PREMATURE * prior.period_s) ** 2)
     suspects *= ~covered(block.faults + restless, times, 2 * prior.period_s)
     errors = np.where(doubtful, np.maximum(errors, SAME_BEAT_S), errors)
     return Timed(times, adjacent, timed.trust * trusted, errors, doubtful, suspects)

@@ -16,7 +16,7 @@ from labctl.processing._auto.harmonics import BREATHING_HZ, Breathing, cycling
 from labctl.processing._auto.joining import outline_of
 from labctl.processing._auto.machines import breathes, keeps_time
 from labctl.processing._auto.rate_track import RateTrack
-from labctl.processing._auto.search import search
+from labctl.processing._auto.search import BEYOND_DOUBT, search
 from labctl.processing._auto.steady_line import steady_crests
 from labctl.processing._auto.timing import time_beats
 from labctl.processing._auto.trust import Timed
@@ -37,12 +37,14 @@ TWIN, TWIN_STRENGTH = 0.85, 12.0  # so good a match to so strong a template may 
 FASTEST_BPM = 200.0
 CLEAR_BEAT_NATS = 8.0
 # With no steady rhythm to fill in for them, beats must be counted one by one, and so must fit well.
-SURE_COMB, IRREGULAR_SPREAD, COUNTABLE_MISFIT = 2.0, 0.12, 0.3
+SURE_COMB, SPREADS, COUNTABLE_MISFITS = 2.0, (0.08, 0.12), (0.9, 0.3)
 
 # For single beats.
 LEAST_NATS_PER_S, LEAST_NATS = 1.0, 12.0  # of the template; noise gets less
 SINE_PURITY, SINE_STRENGTH = 0.6, 50.0  # a weaker sine has no edge to be timed by
 WORST_ERROR_S = 0.045  # beats that are no surer than this may as well be jolts
+FAINT, FAINT_S = 15.0, 0.01  # a strength, and a timing error
+WORST_IN_RHYTHM_S = 0.07  # unless the comb shows their rhythm by itself
 LEAST_BEATS, LEAST_TIMED = 4, 0.3  # and the share of the usable time
 
 
@@ -61,11 +63,15 @@ class Verdict:
     evidence: float = 0.0
     paced: bool = False
     """The subject breathes, but the rhythm is as even as a machine's."""
+    faint: bool = False
+    """A heart shows, and a template learnt from more beats might time it better."""
+    sure_bpm: float | None = None
+    """The rate, if it is beyond doubt."""
 
 
-def judge(block: Block, evidence: Evidence, *, phantom: bool) -> Verdict:
+def judge(block: Block, evidence: Evidence, *, phantom: bool, before_bpm: float | None = None) -> Verdict:
     """Accept the rhythm with the most evidence, if it has enough, has no close rival, and is alive."""
-    found = search(evidence)
+    found = search(evidence, before_bpm)
     hearts = (one for one in found if one.evidence > HOPELESS and not _of_breathing(block, one))
     best = next(hearts, None)
     crests = None if best is None else steady_crests(block, best.rate_bpm)
@@ -86,7 +92,12 @@ def judge(block: Block, evidence: Evidence, *, phantom: bool) -> Verdict:
     if (even or weak) and not breathing():
         rate_bpm = best.rate_bpm if crests is None else 60 / float(np.diff(crests).mean())
         return Verdict(reason=reasons.machine(rate_bpm) if even else reasons.NO_HEARTBEAT)
-    verdict = Verdict(evidence=best.evidence, paced=even and not phantom)
+    verdict = Verdict(
+        evidence=best.evidence,
+        paced=even and not phantom,
+        faint=best.fit.strength < FAINT and (beats is None or float(np.median(beats.errors_s)) > FAINT_S),
+        sure_bpm=best.rate_bpm if best.evidence > BEYOND_DOUBT else None,
+    )
     if beats is None:
         return replace(verdict, track=_rate_alone(block, best, crests))
     return replace(verdict, beats=beats, match=best.match, outline=outline_of(evidence, beats))
@@ -101,8 +112,8 @@ def _doubt(block: Block, best: Candidate, found: list[Candidate]) -> Notice | No
         close = abs(rival.evidence - best.evidence) < LEAD
         if close and _differ(rival.rate_bpm, best.rate_bpm) and not _of_breathing(block, rival):
             return reasons.unsettled(best.rate_bpm, rival.rate_bpm)
-    irregular = best.comb < SURE_COMB and best.fit.beats.prior.spread > IRREGULAR_SPREAD
-    return reasons.IRREGULAR if irregular and best.misfit > COUNTABLE_MISFIT else None
+    countable = np.interp(best.fit.beats.prior.spread, SPREADS, COUNTABLE_MISFITS, left=np.inf)
+    return reasons.IRREGULAR if best.comb < SURE_COMB and best.misfit > countable else None
 
 
 def _differ(one_bpm: float, other_bpm: float) -> bool:
@@ -138,7 +149,7 @@ def _single_beats(block: Block, best: Candidate) -> Timed | None:
     if (
         beats is None
         or np.count_nonzero(beats.trust) < LEAST_BEATS
-        or np.median(beats.errors_s) > WORST_ERROR_S
+        or np.median(beats.errors_s) > (WORST_ERROR_S if best.comb < SURE_COMB else WORST_IN_RHYTHM_S)
     ):
         return None
     steps_s = np.diff(beats.times_s)[beats.linked]

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import solve_toeplitz, solveh_banded
 
 from labctl._arrays import Floats, Ints, Mask, Samples
-from labctl.processing._glitches.find import size_of
+from labctl.processing._glitches.find import NEAR, size_of
 
 ORDER = 24  # changes that predict the next: enough to average out noise, and to follow hum
 LEARNT_FROM = 4096  # changes
@@ -30,13 +30,26 @@ def filled_in(frames: Samples, glitches: Ints, lost: Mask) -> tuple[Samples, Sam
             path = np.cumsum(changes[start - first : stop - first], axis=0)
             miss = frames[stop] - frames[start] - path[-1]
             miss[~np.isfinite(miss)] = 0
-            if lost[index] or (len(path) > 1 and abs(miss).max() < RETURNS * error * len(path)):
+            before, after = _stub(frames[start::-1]), _stub(frames[stop:])
+            if before:
+                filled[start + 1 - before : start + 1] = frames[stop] - path[-1]
+            elif after:
+                filled[stop : stop + after] = frames[start] + path[-1]
+            elif lost[index] or (len(path) > 1 and abs(miss).max() < RETURNS * error * len(path)):
                 path += miss * np.arange(1, len(path) + 1)[:, None] / len(path)
             else:
                 steps[index] = miss
-            inside = filled[start + 1 : stop]
-            inside[:] = np.where(np.isfinite(inside), frames[start] + path[:-1], np.nan)
+            origin = frames[stop] - path[-1] if before else frames[start]
+            filled[start + 1 : stop] = origin + path[:-1]
+        spoilt = slice(first, last + 1)
+        np.copyto(filled[spoilt], frames[spoilt], where=~np.isfinite(filled[spoilt] + frames[spoilt]))
     return filled, steps
+
+
+def _stub(frames: Samples) -> int:
+    """How many frames come before a gap or the end, if they are too few to tell a step from a spike."""
+    known = np.append(np.isfinite(frames[: NEAR + 1]).any(axis=1), False)
+    return int(known.argmin()) % (NEAR + 1)
 
 
 def shift_back(frames: Samples, stops: Ints, steps: Samples) -> None:

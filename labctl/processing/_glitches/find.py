@@ -15,6 +15,7 @@ NEAR = 3  # samples; jumps so close are one glitch
 LEAST_HELD, LEAST_REPEATED = 3, 8  # samples
 SLIGHT = 0.1  # of the usual change; less is too fine to matter
 COARSE = 8.0  # steps of the converter: a signal that moves by less may rest by itself
+FINE = 300.0  # and one that usually moves by more hardly ever does
 LONG_REST = 20.0  # times the repeats that follow a usual change
 SAMPLED = 4096  # values are enough for a quantile
 
@@ -23,12 +24,12 @@ def find_glitches(frames: Samples, rate_hz: float) -> tuple[Mask, Mask]:
     """For each change from one frame to the next: whether it is false, and whether its frames were lost."""
     changes = np.diff(frames, axis=0)
     sizes = size_of(changes)
-    held = sizes == 0
-    if not np.isfinite(sizes).all():
-        known = np.isfinite(changes)
-        changes = np.where(known, changes, 0)
+    known = np.isfinite(sizes)
+    if not known.all():
+        finite = np.isfinite(changes)
+        changes, known = np.where(finite, changes, 0), finite.any(axis=1)
         sizes = size_of(changes)
-        held = (sizes == 0) & known.any(axis=1)
+    held = (sizes == 0) & known
     jumps, lost = np.zeros((2, len(changes)), bool)
     # Without its repeats, a coarse converter's staircase is as smooth as any other signal.
     moved = np.flatnonzero(sizes)
@@ -37,9 +38,16 @@ def find_glitches(frames: Samples, rate_hz: float) -> tuple[Mask, Mask]:
     if len(moved) < len(sizes):
         changes, sizes = changes.take(moved, axis=0), sizes.take(moved)
     usual, brisk = _quantiles(sizes, 0.5, 0.9)
-    finest = float(sizes.min())
+    # One step of the converter. In floating point it is merely the smallest change that came by chance.
+    steps = abs(changes[:SAMPLED, changes.shape[1] // 2].real)
+    finest = float(steps.min(where=steps > 0, initial=sizes.min()))
     jumps[moved[_jumps(changes, max(finest, SLIGHT * usual), brisk)]] = True
-    for start, stop in _holds(frames, held, jumps, max(COARSE * finest, SLIGHT * usual)).tolist():
+    holds = _holds(frames, held, jumps, finest, usual)
+    if frames.shape[1] == 1 and np.iscomplexobj(frames) and usual > FINE * finest:
+        parts = (frames.real, frames.imag)
+        alone = (_holds(one, (np.diff(one[:, 0]) == 0) & known, jumps, finest, usual) for one in parts)
+        holds = np.vstack([*(one[np.diff(one)[:, 0] < FLAT_S * rate_hz] for one in alone), holds])
+    for start, stop in holds.tolist():
         flat = stop - start >= FLAT_S * rate_hz - 1  # which is marked as such, and left as it is
         lost[max(start - 1, 0) : stop + 1] = jumps[max(start - 1, 0) : stop + 1] = not flat
     for start, stop in _repeats(frames, np.flatnonzero(jumps & ~lost), round(FLAT_S * rate_hz)):
@@ -70,7 +78,7 @@ def _jumps(changes: Samples, least: float, brisk: float) -> Ints:
     rough = np.pad(size_of(np.diff(changes, axis=0)), 1, "edge")
     unlike = np.minimum(rough[1:], rough[:-1])
     at = np.flatnonzero(unlike > ALONE * max(least, *_quantiles(rough, 0.5)))
-    around = np.pad(rough, AROUND, "reflect")[at[:, None] + np.arange(2 * AROUND + 2)]
+    around = rough[np.clip(at - AROUND, 0, len(rough) - 2 * AROUND - 2)[:, None] + np.arange(2 * AROUND + 2)]
     found = [at[unlike[at] > ALONE * np.sort(around, axis=1)[:, -1 - OWN]]]
     for start, stop in _clusters(at[unlike[at] > WILD * brisk], AROUND):
         sides = rough[max(0, start - AROUND) : start], rough[stop + 1 : stop + 1 + AROUND]
@@ -80,14 +88,17 @@ def _jumps(changes: Samples, least: float, brisk: float) -> Ints:
     return np.concatenate(found)
 
 
-def _holds(frames: Samples, held: Mask, jumps: Mask, lively: float) -> Ints:
-    """Runs of equal frames that a jump starts or ends, or that break into ``lively`` changes."""
-    rests = runs(held, LONG_REST * np.count_nonzero(held) / np.count_nonzero(~held))
+def _holds(frames: Samples, held: Mask, jumps: Mask, finest: float, usual: float) -> Ints:
+    """Runs of equal frames that a jump starts or ends, or that break into lively changes."""
+    count = np.count_nonzero(held)
+    rests = runs(held, LONG_REST * count / max(len(held) - count, 1))
     starts, stops = rests.T
     before, after = np.maximum(starts - 1, 0), np.minimum(stops, len(held) - 1)
-    abrupt = stops - starts >= LEAST_HELD
-    for edge in (before, after):
-        abrupt &= size_of(frames[edge + 1] - frames[edge]) > lively
+    slighter, greater = np.sort(
+        [size_of(frames[edge + 1] - frames[edge]) for edge in (before, after)], axis=0
+    )
+    long = stops - starts >= (2 if usual > FINE * finest else LEAST_HELD)
+    abrupt = long & (slighter > COARSE * finest) & (greater > SLIGHT * usual)
     if abrupt.any():  # Clipping is a fault of the gain, and is marked as such.
         for part in (frames[:, 0].real, frames[:, 0].imag) if np.iscomplexobj(frames) else (frames[:, 0],):
             abrupt &= (part[starts] != np.fmin.reduce(part)) & (part[starts] != np.fmax.reduce(part))

@@ -32,7 +32,8 @@ def people_in(window: Window, *, phantom: bool) -> Iterator[tuple[Mover, bool]]:
         for mover in _parts(whole, people):
             if not any(is_echo(mover, person) for person in people):
                 is_person = _is_person(mover, people, first=not index, phantom=phantom)
-                people += [mover] * is_person
+                if is_person:
+                    people.append(mover)
                 yield mover, is_person
 
 

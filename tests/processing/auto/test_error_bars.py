@@ -6,7 +6,17 @@ import pytest
 from instruments.sim import Subject
 from labctl import Vitals, estimate
 from labctl.processing import hrv
-from tests.processing.auto.scenes import BEAT_MM, RATE, beats_of, chest_mm, clock, iq, mean_bpm, rmssd_ms
+from tests.processing.auto.scenes import (
+    BEAT_MM,
+    RATE,
+    beats_of,
+    chest_mm,
+    clock,
+    errors_ms,
+    iq,
+    mean_bpm,
+    rmssd_ms,
+)
 from tests.processing.contact import train
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -79,3 +89,18 @@ def test_short_gaps_between_sweeps_cost_no_interval_and_so_no_band():
 def test_long_gaps_are_named_as_what_broke_the_run():
     (notice,) = swept(1.2)[0].notices
     assert notice.code == "run_broken" and "11 by gaps" in notice and "ectopic" not in notice
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_knocks_of_either_sign_are_not_taken_for_ectopy(seed):
+    beats, rng = beats_of(60, seed=seed), np.random.default_rng(seed)
+    up, down = (train(np.sort(rng.uniform(1, 59, 12)), 60, RATE, [(0.5, 0, 0.03)]) for _ in range(2))
+    vitals = estimate(iq(chest_mm(beats, 60) + up - down, noise=4e-3), RATE)
+    assert vitals.rmssd_ms == pytest.approx(rmssd_ms(beats), abs=12) and held(vitals, beats)[2]
+
+
+def test_blocks_that_a_gap_parts_time_the_same_point_of_the_beat():
+    beats = beats_of(120)
+    motion = chest_mm(beats, 120) + train(beats[beats > 60], 120, RATE, [(0.03, 0.45, 0.012)])
+    signal = np.where(abs(clock(120) - 60) < 5, np.nan, iq(motion))
+    assert np.quantile(errors_ms(estimate(signal, RATE), beats), 0.95) < 10

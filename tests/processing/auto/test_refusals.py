@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.signal import butter, lfilter
 
-from instruments.sim import Subject
+from instruments.sim import Radar, Subject
 from labctl import estimate
 from labctl.processing._auto import reasons
 from labctl.processing._auto.heart import Placed, heart_rhythm
@@ -172,3 +172,24 @@ def test_one_weak_block_in_a_long_empty_recording_is_a_fluke():
         return heart_rhythm(blocks, [], 1800, np.empty(0))[0].rate()
 
     assert (rate(2, []), rate(2, empty), rate(12, empty)) == (70, None, 70)
+
+
+@pytest.mark.parametrize(("carrier_ghz", "per_minute", "seed"), [(24, 26, 173), (24, 25, 213), (60, 15, 244)])
+def test_the_fringes_of_a_breath_in_one_mixer_are_no_heartbeat(carrier_ghz, per_minute, seed):
+    subject = Subject(seed=seed, heartbeat_mm=0, respiration_rate_bpm=per_minute)
+    signal = Radar(subject, carrier_hz=1e9 * carrier_ghz).single(clock(10, 100))
+    assert estimate(signal, 100).heart_rate_bpm is None
+
+
+@pytest.mark.parametrize("per_minute", [15, 21, 29])
+@pytest.mark.parametrize("stroke", [np.arcsin, lambda sine: np.clip(1.4 * sine, -1, 1)])
+def test_the_sharp_turns_of_a_breathing_phantom_are_no_heartbeat(stroke, per_minute):
+    motion = 3 * stroke(np.sin(2 * np.pi * per_minute / 60 * clock(30, 50)))
+    assert estimate(iq(motion, 24, noise=3e-3), 50).heart_rate_bpm is None
+
+
+def test_a_few_scattered_samples_give_no_rate():
+    signal = iq(chest_mm(beats_of(60), 60, 20))
+    signal[np.random.default_rng(0).random(len(signal)) > 0.15] = np.nan
+    vitals = estimate(signal, 20)
+    assert vitals.heart_rate_bpm is None and "samples are missing" in vitals.reason
