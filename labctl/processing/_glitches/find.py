@@ -27,7 +27,7 @@ def find_glitches(frames: Samples, rate_hz: float) -> tuple[Mask, Mask]:
     known = np.isfinite(sizes)
     if not known.all():
         finite = np.isfinite(changes)
-        changes, known = np.where(finite, changes, 0), finite.any(axis=1)
+        changes, known = np.where(finite, changes, 0), np.asarray(finite.any(axis=1))
         sizes = size_of(changes)
     held = (sizes == 0) & known
     jumps, lost = np.zeros((2, len(changes)), bool)
@@ -90,7 +90,7 @@ def _jumps(changes: Samples, least: float, brisk: float) -> Ints:
 
 def _holds(frames: Samples, held: Mask, jumps: Mask, finest: float, usual: float) -> Ints:
     """Runs of equal frames that a jump starts or ends, or that break into lively changes."""
-    count = np.count_nonzero(held)
+    count = int(np.count_nonzero(held))
     rests = runs(held, LONG_REST * count / max(len(held) - count, 1))
     starts, stops = rests.T
     before, after = np.maximum(starts - 1, 0), np.minimum(stops, len(held) - 1)
