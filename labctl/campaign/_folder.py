@@ -10,6 +10,7 @@ import filelock
 import pandas as pd
 
 from labctl._errors import LabctlError
+from labctl._json_value import json_value
 from labctl._names import make_folder, spreadsheet_text
 from labctl._notice import Notice, as_notice
 from labctl._write_whole import new_file
@@ -18,7 +19,7 @@ from labctl.campaign._plan import PlannedTake
 from labctl.campaign._quality import Quality
 from labctl.campaign._state import Campaign
 from labctl.sessions import Session, add_verdict, is_session, open_session
-from labctl.sessions.journal import plain, read_events, write_whole
+from labctl.sessions.journal import read_events, write_json
 from labctl.sessions.records import Verdict
 from labctl.sessions.writer import append_event, storing
 
@@ -49,7 +50,7 @@ class Folder:
 
     def __init__(self, campaign: Campaign, design: Design) -> None:
         self._campaign, self._plan, self.path = campaign, design.plan, campaign.path
-        self._design, self._grown = plain(design.describe()), False
+        self._design, self._grown = json_value(design.describe()), False
         self._decisions: dict[str, Verdict] = {}
         self._unreadable: dict[int, Session] = {}
         self.undecided: dict[int, Path] = {}
@@ -83,7 +84,7 @@ class Folder:
         if self._grown or not (self.path / PLAN_FILE).exists():
             header = {"format": "labctl-campaign", "format_version": FORMAT_VERSION if self._grown else 1}
             with storing(self.path):
-                write_whole(
+                write_json(
                     self.path / PLAN_FILE, header | {"plan": self._design, "takes": self._campaign.takes}
                 )
             self._grown = False

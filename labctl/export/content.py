@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from labctl._arrays import Floats, Samples
+from labctl._json_value import json_value
 from labctl._version import __version__
 from labctl.measurement.model import Measurement
 from labctl.measurement.reference import Reference
 from labctl.measurement.tracks import BeatList, OtherClock, RateLog, Track
 from labctl.methods.choice import MethodChoice
-from labctl.sessions.journal import plain
 
 EXPORT_VERSION = 1
 Columns = dict[str, Floats]
@@ -96,7 +96,7 @@ class Content:
             facts["alignment"] = measurement.timing
         for role, reference in self.reviewed.items():
             facts.setdefault("reviews", {})[role] = reference.corrections and reference.corrections.summary
-        return json.dumps(plain(facts | {"simulated": measurement.simulated}), indent=1)
+        return json.dumps(json_value(facts | {"simulated": measurement.simulated}), indent=1)
 
     def _inside(self, table: Columns) -> Columns:
         if "time_s" not in table:

@@ -1,40 +1,19 @@
 """An append-only file of numbered, checksummed JSON lines."""
 
 import json
-import math
 import os
 import threading
 import zlib
 from codecs import BOM_UTF8
-from collections.abc import Iterator, Mapping
-from dataclasses import asdict, is_dataclass
-from enum import Enum
+from collections.abc import Iterator
 from io import FileIO
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from labctl._json_value import json_value
 from labctl._write_whole import put_in_place
 
 _CHECK = b',"check":'
-
-
-def plain(value: Any) -> Any:
-    """The value in types that strict JSON has."""
-    if is_dataclass(value) and not isinstance(value, type):
-        return plain(asdict(value))
-    if isinstance(value, Enum):
-        return plain(value.value)
-    if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
-        return plain(value.tolist())
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    return value if value is None or isinstance(value, str | int) else str(value)
 
 
 def write_all(file: FileIO, data: bytes | memoryview) -> None:
@@ -44,14 +23,14 @@ def write_all(file: FileIO, data: bytes | memoryview) -> None:
         rest = rest[file.write(rest) :]
 
 
-def write_whole(path: Path, content: Any) -> None:
+def write_json(path: Path, content: Any) -> None:
     """Write a JSON file that is either whole or absent, in a folder that the caller has to itself.
 
     It takes no lock, so that a recording can start on a share that has none.
     """
     draft = path.with_name(f"{path.name}.part")
     with FileIO(draft, "w") as file:
-        write_all(file, json.dumps(plain(content), indent=2).encode() + b"\n")
+        write_all(file, json.dumps(json_value(content), indent=2).encode() + b"\n")
     put_in_place({draft: path}, path.parent)
 
 
@@ -84,7 +63,7 @@ class Journal:
         self._torn = path.stat().st_size > size
 
     def append(self, event: str, **fields: Any) -> None:
-        content = plain(fields)
+        content = json_value(fields)
         with self._lock:
             count, size = self._end
             body = json.dumps({"n": count, "event": event, **content}, separators=(",", ":")).encode()[:-1]

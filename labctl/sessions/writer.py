@@ -18,11 +18,12 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from labctl._arrays import Floats
 from labctl._errors import DISK_FULL, RunError
+from labctl._json_value import json_value
 from labctl._names import check_subject, fresh_folder, safe_name
 from labctl._notice import as_notice
 from labctl._version import __version__
 from labctl.sessions import records
-from labctl.sessions.journal import Journal, plain, sync_folder, write_whole
+from labctl.sessions.journal import Journal, sync_folder, write_json
 from labctl.sessions.privacy import Scrubber
 from labctl.sessions.records import Column, Factor, PhaseKind, Take, Verdict
 from labctl.sessions.segment_writer import FrameWriter, SegmentWriter
@@ -90,7 +91,7 @@ class SessionWriter:
             "simulated": simulated,
             "factors": factors or {},
             "take": take,
-            "details": self._scrubber.settings(plain(details or {})),
+            "details": self._scrubber.settings(json_value(details or {})),
         }
         first = f"take-{take.number:03}" if take else f"{now:%Y%m%d-%H%M%S}"
         parts = [first, subject, safe_name(str(header["protocol"]), limit=32)]
@@ -109,7 +110,7 @@ class SessionWriter:
     def _begin(self, header: dict[str, Any]) -> None:
         # Random, because a compressing file system gives zeros no space.
         (self.path / records.UNFINISHED_FILE).write_bytes(os.urandom(_RESERVE_BYTES))
-        write_whole(self.path / records.HEADER_FILE, header)
+        write_json(self.path / records.HEADER_FILE, header)
         (self.path / records.STREAMS_FOLDER).mkdir()
         self._journal = Journal(self.path / records.JOURNAL_FILE)
         self._journal.append("start", header=header)
@@ -138,7 +139,7 @@ class SessionWriter:
         time_s: float = 0.0,
     ) -> None:
         """Store an instrument's state. Call it again whenever the settings change."""
-        state = self._scrubber.settings(plain({"identity": identity, "settings": settings}))
+        state = self._scrubber.settings(json_value({"identity": identity, "settings": settings}))
         self._event("instrument", name=name, **state, confirmed=confirmed, time_s=time_s)
 
     def begin_phase(

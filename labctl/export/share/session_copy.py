@@ -9,7 +9,7 @@ from typing import Any
 from labctl.export.share.labels import Labels
 from labctl.measurement.model import Measurement
 from labctl.sessions import records
-from labctl.sessions.journal import Journal, read_events, write_whole
+from labctl.sessions.journal import Journal, read_events, write_json
 from labctl.study.entry import Entry
 
 _NO_DATE = datetime(2000, 1, 1, tzinfo=UTC)
@@ -34,7 +34,7 @@ def copy_session(entry: Entry, measurement: Measurement, folder: Path, labels: L
         "details": _numbers(facts["details"]),
     }
     (folder / records.STREAMS_FOLDER).mkdir(parents=True)
-    write_whole(folder / records.HEADER_FILE, header)
+    write_json(folder / records.HEADER_FILE, header)
     for segment in measurement.stored.segments:
         labels.note("stream", segment.stream)  # one from LSL has a name that somebody typed
         shutil.copyfile(source / segment.file, folder / segment.file)
