@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from labctl._arrays import Floats
+from labctl._json_value import json_value
 from labctl._notice import Notice, as_notice, codes
 from labctl.analysis._epochs import EPOCH_NUMBERS, Epochs
 from labctl.analysis._events import EVENT_COLUMNS, EVENT_NUMBERS, Events, event_figures, event_rows
@@ -18,7 +19,7 @@ from labctl.measurement.model import Measurement
 from labctl.methods.choice import MethodChoice
 from labctl.processing._epochs import checked_epoch
 from labctl.processing._respiration.depth import usual_depth
-from labctl.processing._vitals import _NOTEBOOK, Trace, Vitals, _plain
+from labctl.processing._vitals import _NOTEBOOK, Trace, Vitals
 from labctl.validation._compare import SCORED, Agreement, Score
 from labctl.validation._pool import pool
 
@@ -183,7 +184,7 @@ class Analysis:
         if whole["reference"]:
             whole["reference"]["reviews"] = self._reviews
         if whole["agreement"] and "results" in whole["agreement"]:
-            whole["agreement"]["pooled"] = _plain(self.pooled.to_dict("records"))
+            whole["agreement"]["pooled"] = json_value(self.pooled.to_dict("records"))
         return whole
 
     @property
@@ -250,9 +251,9 @@ class Analysis:
         compared = phase.reference or phase.breathing or phase.kind == "empty"
         breathing = event_figures(result._events, phase) | {"events": event_rows(result._events, phase)}
         return {
-            "radar": result.radar.to_dict() | _plain(breathing) | label,
+            "radar": result.radar.to_dict() | json_value(breathing) | label,
             "reference": result.reference.to_dict() | label if result.reference else None,
-            "agreement": _plain(self._row(result)) if compared else None,
+            "agreement": json_value(self._row(result)) if compared else None,
         }
 
 

@@ -39,6 +39,7 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object and no table.")] = False,
 ) -> None:
     """Heart rate, HRV and respiration of a session or file, scored against its reference."""
+    from labctl._json_value import json_value
     from labctl.analysis._calibration_file import read_calibration, write_calibration
     from labctl.analysis._stages import run_analysis
     from labctl.cli._reading import reading_progress
@@ -46,7 +47,6 @@ def command(
     from labctl.measurement.load import load
     from labctl.methods.choice import MethodChoice
     from labctl.processing._epochs import checked_epoch
-    from labctl.processing._vitals import _plain
     from labctl.screens import summary as _summary
 
     epoch_s = None if epoch_s is None else checked_epoch(epoch_s)
@@ -75,5 +75,5 @@ def command(
     _summary.print_saved([] if out is None else _summary.save(analysis, out, epoch_s))
     found = analysis.to_dict()
     if epoch_s:
-        found["radar"]["epochs"] = _plain(analysis.epoch_table(epoch_s).to_dict("records"))
+        found["radar"]["epochs"] = json_value(analysis.epoch_table(epoch_s).to_dict("records"))
     typer.echo(json.dumps(found, allow_nan=False))

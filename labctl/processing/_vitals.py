@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from labctl._arrays import Floats, Mask
 from labctl._errors import LabctlError
+from labctl._json_value import json_value
 from labctl._notice import Notice, as_notice, sentences
 from labctl.processing._checks import positive, real_series
 from labctl.processing._error_bars import ErrorBars, error_bars
@@ -148,7 +149,7 @@ class Vitals:
 
     def to_dict(self) -> dict[str, Any]:
         """Everything but the waveforms, as plain values that are valid JSON."""
-        plain: dict[str, Any] = _plain(
+        plain: dict[str, Any] = json_value(
             {name: value for name, value in vars(self).items() if name not in ("motion", "heart_waveform")}
         )
         plain["reasons"] = [reason.to_dict() for reason in self.reasons]
@@ -177,18 +178,6 @@ def _listed(given: Floats, duration_s: float) -> tuple[Floats, Mask]:
             "which is too close for a heart."
         )
     return times, (np.diff(places) == 1) & (steps <= LONGEST_LISTED_S)
-
-
-def _plain(value: Any) -> Any:
-    if hasattr(value, "__dataclass_fields__"):
-        return _plain(vars(value))
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
-        return _plain(value.tolist())
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not np.isfinite(value) else value
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

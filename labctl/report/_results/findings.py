@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from labctl._json_value import json_value
 from labctl._notice import Notice, as_notice
 from labctl.analysis._result import Analysis, Result
-from labctl.processing._vitals import _plain
 from labctl.sessions.privacy import Scrubber
 
 _HISTORY_POINTS = 600
@@ -58,10 +58,10 @@ def finding_of(analysis: Analysis) -> dict[str, Any]:
     finding = Finding(
         rows=[
             row | {"reason": scrubber.settings(row["reason"])}
-            for row in _plain(analysis.table.to_dict("records"))
+            for row in json_value(analysis.table.to_dict("records"))
         ],
         pairs=[
-            _plain({"interval_ms": result.paired_intervals_ms, "window_bpm": result.windowed_rates_bpm})
+            json_value({"interval_ms": result.paired_intervals_ms, "window_bpm": result.windowed_rates_bpm})
             for result in analysis.results
         ],
         seats=[result._signals.subject for result in analysis.results],
@@ -69,7 +69,7 @@ def finding_of(analysis: Analysis) -> dict[str, Any]:
         epochs=_seated(analysis.epoch_table(epoch_s), analysis) if epoch_s else [],
         views=views,
         notices=scrubber.settings([as_notice(notice).to_dict() for notice in notices]),
-        reviews=_plain(list(analysis._reviews)),
+        reviews=json_value(list(analysis._reviews)),
         simulated=analysis.simulated,
     )
     return vars(finding)
@@ -78,7 +78,9 @@ def finding_of(analysis: Analysis) -> dict[str, Any]:
 def _seated(table: pd.DataFrame, analysis: Analysis) -> list[dict[str, Any]]:
     """The rows of the subjects, without those of anybody else in view."""
     seats = {(one.phase, one.person): one._signals.subject for one in analysis.results}
-    rows = [row | {"seat": seats[row["phase"], row["person"]]} for row in _plain(table.to_dict("records"))]
+    rows = [
+        row | {"seat": seats[row["phase"], row["person"]]} for row in json_value(table.to_dict("records"))
+    ]
     return [row for row in rows if row["seat"] is not None]
 
 
@@ -104,7 +106,7 @@ def _view(results: Sequence[Result], analysis: Analysis, notices: list[str]) -> 
         for result in reversed(results):
             for name, trend in histories(result).items():
                 step = 1 + len(trend.times_s) // _HISTORY_POINTS
-                line = _plain([trend.times_s[::step], trend.rates_bpm[::step]])
+                line = json_value([trend.times_s[::step], trend.rates_bpm[::step]])
                 if name == "radar":
                     view["methods"][result.method] = line
                 else:
