@@ -15,7 +15,7 @@ NEIGHBOURS = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Beats:
+class Detection:
     """What a detector found in one block. Positions are in samples of ``waveform``."""
 
     positions: Floats

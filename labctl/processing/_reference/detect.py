@@ -12,7 +12,7 @@ from labctl._arrays import Floats, Mask
 from labctl._notice import Notice
 from labctl.processing._faults import Fault, bridged, find_faults, harmless_s
 from labctl.processing._peaks import runs
-from labctl.processing._reference.beats import Beats, usual_intervals
+from labctl.processing._reference.beats import Detection, usual_intervals
 from labctl.processing._reference.cautions import qrs_caution, without_fades
 from labctl.processing._vitals import Rhythm, Span, SpanKind, Trace, Vitals, build_vitals
 
@@ -30,7 +30,7 @@ SAME_BEAT_S = 0.1
 class Sensor:
     kind: str
     name: str
-    find: Callable[[Floats, Mask, float, int], Beats]
+    find: Callable[[Floats, Mask, float, int], Detection]
     lowest_rate_hz: float
     working_rate_hz: float
     timing_error_s: float
@@ -134,7 +134,7 @@ def _scan(sensor: Sensor, signal: Floats, rate_hz: float) -> tuple[Floats, Float
 
 def _find(
     sensor: Sensor, raw: Floats, faults: list[Fault], rate_hz: float, ratio: tuple[int, int], polarity: int
-) -> Beats | None:
+) -> Detection | None:
     """The beats of one block, resampled by ``ratio``. None if too little of it is usable."""
     up, down = ratio
     sound, usable = np.ones(len(raw), bool), np.ones(-(-len(raw) * up // down), bool)

@@ -15,7 +15,7 @@ MOST_ERRATIC = 0.35  # the mean change in the logarithm of the interval
 FAINTEST_T_WAVE = 0.04
 
 
-def find_r_peaks(ecg: Floats, usable: Mask, rate_hz: float, polarity: int) -> steps.Beats:
+def find_r_peaks(ecg: Floats, usable: Mask, rate_hz: float, polarity: int) -> steps.Detection:
     clean = steps.band(ecg, rate_hz, MONITOR_BAND_HZ, order=6)
     qrs = steps.band(clean, rate_hz, QRS_BAND_HZ, order=2)
     envelope = np.sqrt(abs(uniform_filter1d(qrs * qrs, round(QRS_WIDTH_S * rate_hz) | 1)))
@@ -24,7 +24,7 @@ def find_r_peaks(ecg: Floats, usable: Mask, rate_hz: float, polarity: int) -> st
     contrast = envelope[peaks] / np.maximum(floor, 1e-3 * level + 1e-12)
     taken = _select(clean, envelope, peaks, envelope[peaks] / (level + 1e-30), contrast, rate_hz)
     if not taken.any():
-        return steps.Beats(np.empty(0), np.empty(0), clean, polarity)
+        return steps.Detection(np.empty(0), np.empty(0), clean, polarity)
     peaks, contrast = peaks[taken], contrast[taken]
     positions, polarity = _apexes(clean, peaks, rate_hz, polarity)
     reach = round(0.08 * rate_hz)
@@ -33,7 +33,7 @@ def find_r_peaks(ecg: Floats, usable: Mask, rate_hz: float, polarity: int) -> st
     real = ~steps.intruders(positions / rate_hz, alike, below=0.6)
     trust = _trust(contrast, alike, envelope[peaks] / (abs(shapes).max(axis=1) + 1e-30))
     trust[steps.glitches(ecg, clean, positions, rate_hz) | _bare_spikes(ecg, positions, rate_hz)] = 0
-    return steps.Beats(positions[real], trust[real], clean, polarity)
+    return steps.Detection(positions[real], trust[real], clean, polarity)
 
 
 def _trust(contrast: Floats, alike: Floats, qrs_share: Floats) -> Floats:

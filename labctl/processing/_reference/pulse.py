@@ -13,7 +13,7 @@ SLOW_EJECTION_S = 0.55
 NARROWEST_S = 0.09
 
 
-def find_upstrokes(pulse: Floats, usable: Mask, rate_hz: float, polarity: int) -> steps.Beats:
+def find_upstrokes(pulse: Floats, usable: Mask, rate_hz: float, polarity: int) -> steps.Detection:
     clean = steps.band(pulse, rate_hz, PULSE_BAND_HZ)
     slope = np.gradient(clean)
     # A pulse rises faster than it falls, and its crests are narrower than its troughs.
@@ -29,7 +29,7 @@ def find_upstrokes(pulse: Floats, usable: Mask, rate_hz: float, polarity: int) -
     trust = np.interp(alike, [0.7, 1], [0, 1])
     trust[steps.glitches(pulse, clean, peaks.astype(float), rate_hz)] = 0
     trust[_tones(pulse, slope, peaks, rate_hz) | _spikes(polarity * clean, peaks, rate_hz)] = 0
-    return steps.Beats(refine(slope, peaks)[real], trust[real], polarity * clean, polarity)
+    return steps.Detection(refine(slope, peaks)[real], trust[real], polarity * clean, polarity)
 
 
 def _select(slope: Floats, peaks: Ints, level: Floats, rate_hz: float) -> Mask:
