@@ -18,7 +18,7 @@ volts = number(-1e4, 1e4)
 
 
 @dataclass
-class ScopeRecord:
+class Acquisition:
     points: int
     spacing_s: float
     before_s: float  # the part that precedes the trigger
@@ -34,8 +34,8 @@ class ScopeStandIn(ScpiStandIn, ABC):
         self.inputs = dict(inputs or {})
         self.holes: list[int] = []
         """Indices of samples to send as holes, where the scope has a code for them."""
-        self._running: ScopeRecord | None = None
-        self._stored: ScopeRecord | None = None
+        self._running: Acquisition | None = None
+        self._stored: Acquisition | None = None
         super().__init__(**options)
 
     @property
@@ -68,7 +68,7 @@ class ScopeStandIn(ScpiStandIn, ABC):
         before_s = max(0.0, before_s)
         ready_s = self.clock.now() + self.latency_s + self._true_s(before_s)
         self._running, self._stored = (
-            ScopeRecord(points, duration_s / points, before_s, ready_s, ready_s),
+            Acquisition(points, duration_s / points, before_s, ready_s, ready_s),
             None,
         )
 
@@ -93,7 +93,7 @@ class ScopeStandIn(ScpiStandIn, ABC):
         if self._running and self._phase() == "ready":  # any other time, it is lost
             self._fire(self._running, self.clock.now())
 
-    def _fire(self, record: ScopeRecord, time_s: float) -> None:
+    def _fire(self, record: Acquisition, time_s: float) -> None:
         record.trigger_s = time_s
         self.first_sample_times_s.append(time_s - self._true_s(record.before_s))
 
@@ -114,7 +114,7 @@ class ScopeStandIn(ScpiStandIn, ABC):
     def _automatic(self) -> bool:
         return False
 
-    def _edge(self, record: ScopeRecord, now_s: float) -> float | None:
+    def _edge(self, record: Acquisition, now_s: float) -> float | None:
         signal, level_v = self.inputs.get(int(self.state["trigger"][-1])), self.state["level"]
         if isinstance(signal, Wire):
             edge_s = signal.first_edge(record.ready_s)
@@ -128,7 +128,7 @@ class ScopeStandIn(ScpiStandIn, ABC):
         rises = np.flatnonzero(above[1:] & ~above[:-1])
         return float(times_s[rises[0] + 1]) if len(rises) else None
 
-    def _record(self) -> ScopeRecord:
+    def _record(self) -> Acquisition:
         if self._stored is None or not self.state[f"shown{self._source()}"]:
             raise ScpiError(-230, "Data corrupt or stale")
         return self._stored
