@@ -71,8 +71,10 @@ class MethodProcess:
                 send(cast(BinaryIO, self._process.stdin), message)
             answer, refusal, self.files = self._answer(limit_s)
         except BaseException:
-            if ending := self.end.detach():  # at once, or its late answer would be taken for the next one
-                _end(*ending[2], patience_s=0)
+            # Its late answer would be taken for the next one. Windows finds its children only while it lives.
+            if sys.platform != "win32":
+                self._process.kill()
+            self.end()
             raise
         if refusal is not None:
             raise LabctlError(refusal)
@@ -106,21 +108,13 @@ def _listen(pipe: BinaryIO, answers: "queue.SimpleQueue[bytes | None]") -> None:
     answers.put(None)
 
 
-def _end(
-    process: "subprocess.Popen[bytes]",
-    guard: "subprocess.Popen[bytes]",
-    owner: int,
-    patience_s: float = _ENDING_S,
-) -> None:
+def _end(process: "subprocess.Popen[bytes]", guard: "subprocess.Popen[bytes]", owner: int) -> None:
     """It may first end by itself, which writes out the files that the user's code left open."""
     if os.getpid() != owner:  # a forked copy of labctl
         return
-    if patience_s:
-        with suppress(OSError, subprocess.TimeoutExpired):
-            cast(BinaryIO, process.stdin).close()
-            process.wait(patience_s)
+    with suppress(OSError, subprocess.TimeoutExpired):
+        cast(BinaryIO, process.stdin).close()
+        process.wait(_ENDING_S)
     guard.communicate(b"\n")
     process.kill()
     process.wait()
-    with suppress(OSError):
-        cast(BinaryIO, process.stdin).close()

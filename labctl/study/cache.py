@@ -16,6 +16,7 @@ from labctl._write_whole import replace_file
 from labctl.measurement.tracks import Timing
 from labctl.methods.choice import MethodChoice
 from labctl.review.places import SUFFIX as REVIEW_SUFFIX
+from labctl.review.places import related_files, reviews_folder
 from labctl.review.stored import review_fingerprint
 from labctl.study.entry import Entry
 from labctl.study.manifest import MANIFEST
@@ -31,7 +32,7 @@ class Cache:
     """Its key is of what was asked for. The files that were then read are listed inside, and checked."""
 
     def __init__(self, folder: Path, entries: Sequence[Entry], *asked: object) -> None:
-        self.folder, self._asked = folder, asked
+        self.folder, self._asked = folder, (asked, _other_reviews(entries))
         named = {path.resolve() for entry in entries for path in (entry.path, *entry.options.files)}
         self._named = named - {entry.options.config.resolve() for entry in entries if entry.options.config}
         self._digest, self._others_in = cache(_digest), cache(self._list_others)
@@ -116,6 +117,17 @@ class Cache:
 def key_of(facts: object) -> str:
     """Of these facts and of labctl's code."""
     return hashlib.sha256(repr((_code(), facts)).encode(errors="replace")).hexdigest()[:32]
+
+
+def _other_reviews(entries: Sequence[Entry]) -> list[str]:
+    """Those in a folder of reviews that are named for none of the data. Their checksums may still match."""
+    folders = {reviews_folder(entry.options.reviews) for entry in entries if entry.options.review}
+    others = set()
+    for folder in filter(None, folders):
+        data = {path for entry in entries for path in (entry.path, *entry.options.files)}
+        named = {file for path in data for file in related_files(path, folder)}
+        others |= set(folder.glob(f"*{REVIEW_SUFFIX}")) - named
+    return sorted(file.name for file in others)
 
 
 def _relative(path: str, folder: Path) -> str:

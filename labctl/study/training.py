@@ -134,7 +134,8 @@ class _SetAside:
 
 
 def _set_aside(recordings: Recordings, folder: Path) -> Examples:
-    shelf, places = _SetAside([], [], []), []
+    shelf = _SetAside([], [], [])
+    places: list[Place] = []
     for number, subject in enumerate(recordings.subjects):
         for example in recordings.load(number):
             content = pickle.dumps(example)

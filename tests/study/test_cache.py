@@ -6,6 +6,7 @@ import shutil
 import numpy as np
 import pytest
 
+import labctl
 from labctl.measurement.attachment import attach_radar
 from labctl.measurement.load import load
 from labctl.measurement.options import Options
@@ -53,3 +54,10 @@ def test_a_new_file_beside_an_attached_one_counts(tmp_path):
     assert [reused(session.parent), reused(session.parent)] == [0, 1]
     file.with_suffix(".cfg").touch()
     assert reused(session.parent) == 0
+
+
+def test_a_new_review_of_the_same_samples_under_another_name_counts(study, tmp_path):
+    (reviews := tmp_path / "reviews").mkdir()
+    assert not examined(study, "telesensor", reviews=reviews).table["reviewed"][0]
+    labctl.open_review(shutil.copy(study / "a_ecg.npz", tmp_path / "other.npz"), reviews=reviews).save()
+    assert examined(study, "telesensor", reviews=reviews).table["reviewed"][0]

@@ -196,16 +196,16 @@ class ReviewWindow(QtWidgets.QWidget):  # type: ignore[misc]
             self._say(f"This is the {'first' if index < 0 else 'last'} recording.")
 
     def _approve(self) -> None:
-        doubts, unvisited = self.sheet.first_doubts, self.sheet.unvisited
-        if unvisited and not self._asked and not self.review.summary["in_window"]:
+        doubts, visited = self.sheet.first_doubts, self.sheet.visited
+        if self.sheet.unvisited and not self._asked and not self.review.summary["in_window"]:
             self._asked = True
             self._say(
-                f"Not visited: {unvisited} of {doubts} doubtful places. Space goes to the next. "
+                f"Not visited: {doubts - visited} of {doubts} doubtful places. Space goes to the next. "
                 "Enter again approves all the same, and the record will say so.",
                 RED,
             )
             return
-        self._asked, visits = False, {"doubts": doubts, "doubts_visited": self.sheet.visited}
+        self._asked, visits = False, {"doubts": doubts, "doubts_visited": visited}
         self._edit(lambda: f"Approved, in {self.review._approve(**visits).name}. Q closes the window.")
         if not self.review.approved or len(self.pages) == 1:
             return
