@@ -17,7 +17,7 @@ from labctl.report import write_report
 RATE_HZ, DURATION_S = 250, 40
 FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-sync "
-    "--disable-component-update --hide-scrollbars --window-size=1060,1030"
+    "--disable-component-update --hide-scrollbars --window-size=1060,955"
 )
 
 

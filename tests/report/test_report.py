@@ -76,7 +76,10 @@ def report(study):
 def test_every_recording_is_accounted_for(study, report):
     assert list(report.table["reference_hr_bpm"][:4]) == pytest.approx(study[1], abs=0.5)
     assert report.verdict.startswith("Simulated data: 4 of 5 phases pass")
-    assert "1 refused" in report.verdict and "4 recordings and 1 phase were excluded" in report.verdict
+    assert (
+        "refused to give one in 1" in report.verdict
+        and "4 recordings and 1 phase were excluded" in report.verdict
+    )
     reasons = " ".join(report.exclusions["reason"])
     for words in ("A copy of", "Rejected: =1+1", "Damaged", "format version 99", "Bad reference"):
         assert words in reasons

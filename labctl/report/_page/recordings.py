@@ -16,6 +16,7 @@ _OUTCOMES = {
     "refused": "no heart rate given",
 }
 _IN_AN_EMPTY_ROOM = {"pass": "rightly no heart rate", "fail": "a false heart rate"}
+_WORTH_A_POINTER = 50  # letters
 
 
 def recordings_section(study: Study, drawings: Sequence[Sequence[str]], brief: bool) -> dict[str, Any]:
@@ -23,20 +24,21 @@ def recordings_section(study: Study, drawings: Sequence[Sequence[str]], brief: b
     methods = study.methods[:1] if brief else study.methods
     remarks = [list(_remarks(finding, methods)) for _, finding in study.included]
     whose: dict[str, list[int]] = {}
-    for n, own in enumerate(remarks, 1):
-        for remark in dict.fromkeys(own):
+    for n, some in enumerate(remarks, 1):
+        for remark in dict.fromkeys(some):
             whose.setdefault(remark, []).append(n)
     shared = {remark: numbers for remark, numbers in whose.items() if numbers[1:]}
     labels = {remark: f"R{n}" for n, remark in enumerate(shared, 1)}
-    said: set[str] = set()
-    recordings = [
-        _heading(study, *pair)
-        | {"table": table, "drawings": addresses, "shared": [labels[one] for one in own if one in shared]}
-        | {"remarks": [_shortened(one, said) for one in own if one not in shared]}
-        for pair, table, addresses, own in zip(
-            study.included, of_each_recording(study, methods), drawings, remarks, strict=True
-        )
-    ]
+    said: dict[str, int] = {}
+    recordings = []
+    for n, table in enumerate(of_each_recording(study, methods)):
+        own = {
+            "table": table,
+            "drawings": drawings[n],
+            "shared": [labels[one] for one in remarks[n] if one in shared],
+            "remarks": [_shortened(one, n + 1, said) for one in remarks[n] if one not in shared],
+        }
+        recordings.append(_heading(study, *study.included[n]) | own)
     others = f" The tables show {methods[0]}; tables/phases.csv has every method."
     return {
         "recordings": recordings,
@@ -77,10 +79,9 @@ def _remarks(finding: Finding, methods: Sequence[str]) -> Iterator[str]:
     yield from (notice["text"] for notice in finding.notices)
 
 
-def _shortened(remark: str, said: set[str]) -> str:
-    """Many remarks give a fact, and end in an explanation that is always the same."""
+def _shortened(remark: str, number: int, said: dict[str, int]) -> str:
+    """Many remarks give a fact, and end in an explanation that an earlier recording's has too."""
     fact, _, explanation = remark.removesuffix(".").rpartition(". ")
-    if fact and explanation in said and not any(map(str.isdigit, explanation)):
-        return f"{fact}."
-    said.add(explanation)
+    if fact and len(explanation) > _WORTH_A_POINTER and said.setdefault(explanation, number) != number:
+        return f"{fact}. The rest is as for no. {said[explanation]}."
     return remark

@@ -90,9 +90,8 @@ def _synchronisation(study: Study) -> ResultTable:
         if row := next((row for row in finding.rows if row["alignment"] not in (None, "session")), None):
             how = _PLACINGS[row["alignment"]]
             drift = "" if row["drift_percent"] is None else f", drift {1e4 * row['drift_percent']:+.0f} ppm"
-            rows.append(
-                (n, "reference", how, f"the radar: {number(row['offset_s'], 3)} s{drift}", "not stated")
-            )
+            offset = "" if row["offset_s"] is None else f": {number(row['offset_s'], 3)} s{drift}"
+            rows.append((n, "reference", how, f"the radar{offset}", "not stated"))
     return _by_recording(study, "Synchronisation.", ("Stream", "Kind", "Relative to", "Uncertainty"), rows)
 
 

@@ -103,4 +103,5 @@ def of_each_recording(study: Study, methods: Sequence[str]) -> Iterator[ResultTa
     whole = ResultTable("", "", _shown(rows), [], touched=_touched(study, rows, EVERYTHING))
     for _, own in whole.data[rows["method"].isin(methods)].groupby("number"):
         keys = [*_keys(study), *_known(_WHO, own)]
-        yield replace(whole, shown=own, columns=[*keys, *_RATE, *_HRV[2:], *_known(_BREATHING[:1], own)])
+        values = [*_RATE[:-1], *_HRV[2:], *_known(_BREATHING[:1], own), _RATE[-1]]
+        yield replace(whole, shown=own, columns=[*keys, *values])

@@ -42,7 +42,7 @@ def verdict(study: Study) -> StudyVerdict:
         details.append(f"The other {len(others)} methods passed from {min(passes)} to {max(passes)} of them.")
     elif scored and others:
         shares = (f"{one['method']} passed {one['passed']}" for one in others)
-        details.append(f"Of the same {study.unit}s, {listed(shares)}.")
+        details.append(f"By comparison, {listed(shares)} of the same {study.unit}s.")
     if empty:
         details.append(
             f"A false heart rate in {first['false_detections']} of {count(empty, 'empty-room phase')}."
@@ -62,8 +62,9 @@ def verdict(study: Study) -> StudyVerdict:
 
 def _of_the_first(study: Study, pooled: dict[Any, Any]) -> list[str]:
     sentences = [f"A pass is a heart rate {study.scoring.words}."]
-    if pooled["failed"] or pooled["refused"]:
-        sentences.append(f"Of the rest, {pooled['failed']} lay outside that and {pooled['refused']} refused.")
+    misses = {"was outside that": pooled["failed"], "refused to give one": pooled["refused"]}
+    if words := listed(f"{what} in {n}" for what, n in misses.items() if n):
+        sentences.append(f"The radar {words}.")
     if not (answered := pooled["scored"] - pooled["refused"]):
         return sentences
     where = f"Over the {answered} answered, the" if pooled["refused"] else "The"

@@ -17,12 +17,13 @@ from labctl.report._results.study import Study
 _PER_PAGE, _ACROSS, _KEY_ACROSS = 24, 4, 5
 _PANEL_IN, _KEY_LINE_IN, _FOOT_IN = 1.15, 0.15, 0.42
 _SPARE_BPM = 3.0
+_TITLE_LETTERS = 28
 
 
 def plots(study: Study) -> Iterator[StudyFigure]:
     shown = [
         (
-            f"{n}: {entry.subject[:10]}, {(view['phase'] if entry.session else entry.condition or '')[:12]}",
+            f"{n}: {entry.subject}, {view['phase'] if entry.session else entry.condition or ''}",
             view,
         )
         for n, (entry, finding) in enumerate(study.included, 1)
@@ -39,11 +40,15 @@ def plots(study: Study) -> Iterator[StudyFigure]:
         for axes, (title, view) in zip(grid, part, strict=True):
             _panel(axes, view, looks)
             axes.set_ylim(low_bpm - _SPARE_BPM, high_bpm + _SPARE_BPM)
-            axes.set_title(plain(title.removesuffix(", ")), loc="left", fontsize=7, y=1, pad=3)
+            axes.set_title(_short(plain(title.removesuffix(", "))), loc="left", fontsize=7, y=1, pad=3)
         keys = [Line2D([], [], **look) for look in (TRUTH, *looks.values())]
         figure.legend(keys, ["Reference", *map(plain, looks)], loc="upper left", ncols=_KEY_ACROSS)
         caption = "Heart rate over time, by recording number, subject and condition. A refusal has no line."
         yield StudyFigure("rate_histories" + (f"_{page}" if page > 1 else ""), caption, figure)
+
+
+def _short(title: str) -> str:
+    return title if len(title) <= _TITLE_LETTERS else f"{title[: _TITLE_LETTERS - 1]}…"
 
 
 def _page(panels: int, key_lines: int) -> tuple[Figure, list[Axes]]:
