@@ -18,7 +18,7 @@ def subjects_needed(bias: float, sd: float, limit: float, power: float = 0.8) ->
 
     ``bias`` and ``sd`` are those expected of the errors, in the unit of ``limit``, with one pair from each
     subject. ``power`` is the chance that the limits' 95 % confidence intervals then lie within ±``limit``
-    (Lu et al. 2016, doi:10.1515/ijb-2015-0039).
+    (Lu et al. 2016, doi:10.1515/ijb-2015-0039). Those intervals are symmetric; ``bland_altman``'s are wider.
     """
     if not is_number(bias):
         raise LabctlError(f"bias must be a number; got {bias!r}.")
