@@ -114,7 +114,8 @@ def test_struct_arrays_and_long_cell_arrays(tmp_path):
 def test_hdf5_tables_cells_and_scales(tmp_path):
     with h5py.File(path := tmp_path / "a.h5", "w") as file:
         file["log"] = np.rec.fromarrays([T, A], names="time,phase")
-        file["parts"] = [file.create_dataset(f"#refs#/{n}", data=B[:9]).ref for n in "ab"]
+        parts = [file.create_dataset(f"#refs#/{n}", data=B[:9]).ref for n in "ab"]
+        file.create_dataset("parts", data=parts, dtype=h5py.ref_dtype)
         file.create_dataset("scaled", data=[1, 2]).attrs["scale_factor"] = 0.5
         file.create_dataset("unscaled", data=[1, 2]).attrs["gain"] = 200
     recording = labctl.read(path)

@@ -54,7 +54,7 @@ def test_pymeasure(pna):
 
 
 def test_scikit_rf_reads_the_zva_too():
-    from skrf.vi.vna.rohde_schwarz import ZVA
+    ZVA = pytest.importorskip("skrf.vi.vna.rohde_schwarz", reason="an older scikit-rf has no such driver").ZVA
 
     with ZvaStandIn(chirp, clock=Clock(200), clock_error_ppm=0) as sim:
         with terminal(sim) as ask:

@@ -103,6 +103,9 @@ def test_an_edit_of_a_method_is_seen_and_a_manifest_runs_nothing(tmp_path):
     save_pair(tmp_path, "a", 0)
     (tmp_path / "evil.py").write_text(f"open({str(tmp_path / 'ran')!r}, 'w')", encoding="utf-8")
     save_manifest(tmp_path, "file,reference,method,computed", "a.npz,a_ecg.npz,evil.py,evil.py")
+    # A failure may pass, so it is never cached.
+    assert [examined(tmp_path, "telesensor").reused for _ in range(2)] == [0, 0]
+    save_manifest(tmp_path, "file,reference,method", "a.npz,a_ecg.npz,evil.py")
     mine, found = tmp_path / "mine.py", []
     for bpm in (61, 61, 62):
         mine.write_text(
