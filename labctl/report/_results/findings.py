@@ -113,6 +113,8 @@ def _view(results: Sequence[Result], analysis: Analysis, notices: list[str]) -> 
                     view[name] = line
         with _DRAWING:
             view["svg"] = packed(rendered(detail(results, simulated=analysis.simulated), "svg"))
+    except (MemoryError, OSError):  # these may pass, so the lack of a figure must not be cached
+        raise
     except Exception as error:  # a result that cannot be drawn still counts
         words = f"{view['phase']}: no figure could be drawn ({type(error).__name__}: {error})."
         notices.append(Notice("not_drawn", "report", words))
