@@ -1,6 +1,6 @@
 """Both devices on one bench, judged by when their stand-ins really took each sample.
 
-Set LABCTL_CLOCK_S to 600 for the ten minutes that the manual quotes.
+Set LABCTL_CLOCK_S to 600 to record for ten minutes.
 """
 
 import os
