@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from instruments._errors import SettingError
 
-Samples: TypeAlias = NDArray[np.inexact[Any]]
+Samples: TypeAlias = NDArray[Any]  # real or complex
 
 
 class _Logger:

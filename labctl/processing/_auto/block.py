@@ -130,7 +130,7 @@ def prepare(raw: Samples, rate_hz: float, faults: list[Span], glitches_s: Floats
     lost_s = sum(span.end_s - span.start_s for span in faults if span.kind == "flat")
     if np.count_nonzero(finite) / rate_hz - lost_s < LEAST_USABLE_S:
         return None
-    whole, _ = bridged(raw, finite & ~_wild(raw, finite))
+    whole, _ = bridged(raw, finite if finite.all() and not lost_s else finite & ~_wild(raw, finite))
     channels = np.array([whole.real, whole.imag] if np.iscomplexobj(whole) else [whole])
     channels -= channels.mean(axis=1, keepdims=True)
     if not channels.any():

@@ -115,17 +115,18 @@ class Breathing:
             fft.fft((velocity - velocity.mean()) * np.hanning(len(velocity)) ** 0.5, self._size)
         )
 
-    def _band(self, spectrum: Samples, centre_hz: float, width_hz: float) -> Samples:
+    def _wave(self, spectrum: Samples, centre_hz: float, width_hz: float) -> Samples:
         away, passed = (self._frequencies - centre_hz) / width_hz, np.zeros_like(spectrum)
         close = abs(away) < 8  # farther off, the gain is under 1e-13
         passed[close] = spectrum[close] * np.exp(-0.5 * away[close] ** 2)
-        return passed
-
-    def _wave(self, spectrum: Samples, centre_hz: float, width_hz: float) -> Samples:
-        return np.asarray(fft.ifft(self._band(spectrum, centre_hz, width_hz))[: len(self._times_s)])
+        return np.asarray(fft.ifft(passed)[: len(self._times_s)])
 
     def _level(self, order: float, breath_hz: float) -> float:
-        return float(np.linalg.norm(self._band(self._spectrum, order * breath_hz, 0.15 * breath_hz))) + TINY
+        centre, width = np.array([order, 0.15]) * breath_hz / self._frequencies[1]
+        bins = np.arange(int(centre - 6 * width), min(int(centre + 6 * width) + 1, self._size // 2))
+        return (
+            float(np.linalg.norm(self._spectrum[bins] * np.exp(-0.5 * ((bins - centre) / width) ** 2))) + TINY
+        )
 
     def _stands_out(self, order: int, breath_hz: float, reach: int = 1) -> bool:
         beside = max(self._level(order + away, breath_hz) for away in (-reach, -1, 1, reach))

@@ -10,9 +10,10 @@ from labctl._arrays import Floats, Samples
 from labctl._notice import Notice
 from labctl.processing._auto import reasons
 from labctl.processing._auto.block import Block, covered, find_faults, is_sparse, prepare
-from labctl.processing._auto.evidence import RATE_HZ, Evidence, gather
+from labctl.processing._auto.evidence import RATE_HZ, gather
 from labctl.processing._auto.heart import Placed, heart_rhythm
 from labctl.processing._auto.joining import continued, merged
+from labctl.processing._auto.search import Finder
 from labctl.processing._auto.smoothing import smooth
 from labctl.processing._auto.verdict import Verdict, judge
 from labctl.processing._glitches import Mended, mend_glitches
@@ -75,9 +76,7 @@ def _nothing(reason: Notice, duration_s: float, spans: list[Span]) -> Vitals:
     return build_vitals("auto", duration_s, Rhythm(reason=reason), breathing, spans=spans)
 
 
-def _prepared(
-    mended: Mended, rate_hz: float, part: slice
-) -> tuple[list[Span], Block | None, Evidence | None]:
+def _prepared(mended: Mended, rate_hz: float, part: slice) -> tuple[list[Span], Block | None, Finder | None]:
     """The filtering of one block: long array operations, which can run beside the search of another."""
     best, *others = mended.samples.reshape(len(mended.samples), -1)[part].T
     glitches_s = np.column_stack([mended.starts_s, mended.ends_s]) - part.start / rate_hz
@@ -87,7 +86,7 @@ def _prepared(
     if block is None or rate_hz < SLOWEST_FOR_HEART_HZ or is_sparse(best, rate_hz):
         return found, block, None
     more = (prepare(raw, rate_hz, found, block.glitches_s) for raw in others)
-    return found, block, gather([block, *filter(None, more)])
+    return found, block, Finder(gather([block, *filter(None, more)]))
 
 
 class _Recording:
@@ -106,7 +105,7 @@ class _Recording:
         end_s: float,
         found: list[Span],
         block: Block | None,
-        evidence: Evidence | None,
+        finder: Finder | None,
     ) -> None:
         """Analyse one block, which answers for the time from ``start_s`` to ``end_s``."""
         rate_hz, origin_s = self._rate_hz, part.start / self._rate_hz
@@ -122,11 +121,11 @@ class _Recording:
             self.motion[shown][own] = continued(self.motion[shown], moved, rescale=not self._is_phase)[own]
             slow = rate_hz < SLOWEST_FOR_HEART_HZ
             verdict = Verdict(reason=reasons.too_slow(rate_hz) if slow else reasons.MOSTLY_MISSING)
-            if evidence:
+            if finder:
                 before_bpm = self.blocks[-1].verdict.sure_bpm if self.blocks else None
-                verdict = judge(block, evidence, phantom=self._phantom, before_bpm=before_bpm)
-                found = found + evidence.motion_spans
-                self._show(Placed(verdict, origin_s, start_s, end_s), evidence.rate_hz)
+                verdict = judge(block, finder, phantom=self._phantom, before_bpm=before_bpm)
+                found = found + finder.evidence.motion_spans
+                self._show(Placed(verdict, origin_s, start_s, end_s), finder.evidence.rate_hz)
         self.spans += [Span(span.start_s + origin_s, span.end_s + origin_s, span.kind) for span in found]
         self.blocks.append(Placed(replace(verdict, match=None), origin_s, start_s, end_s))
 
@@ -138,13 +137,13 @@ class _Recording:
             answered = [one.verdict for one in apart if one.verdict.reason is None]
             if not answered or not all(verdict.faint for verdict in answered):
                 continue
-            _, block, evidence = _prepared(mended, self._rate_hz, slice(parts[first].start, parts[last].stop))
-            if block is None or evidence is None:
+            _, block, finder = _prepared(mended, self._rate_hz, slice(parts[first].start, parts[last].stop))
+            if block is None or finder is None:
                 continue
-            verdict = judge(block, evidence, phantom=self._phantom)
+            verdict = judge(block, finder, phantom=self._phantom)
             joint = replace(apart[0], verdict=verdict, end_s=apart[-1].end_s)
             if _sure_beats(joint) > sum(_sure_beats(one) for one in apart):
-                self._show(joint, evidence.rate_hz)
+                self._show(joint, finder.evidence.rate_hz)
                 self.blocks[first : last + 1] = [replace(joint, verdict=replace(verdict, match=None))]
 
     def _show(self, placed: Placed, rate_hz: float) -> None:

@@ -23,12 +23,11 @@ SEED_PRICE = 1.2  # with no rhythm to hold it back, a sequence would take every 
 STEADY, STEADY_ENOUGH, UNSTEADY = 0.045, 0.07, 0.3  # the spread of the intervals
 
 
-def search(evidence: Evidence, before_bpm: float | None = None) -> list[Candidate]:
+def search(finder: "Finder", before_bpm: float | None = None) -> list[Candidate]:
     """Best first. Each further step is taken only while the best so far leaves room for a better one.
 
     ``before_bpm`` is the sure rate of the block before, whose rivals have been tried already.
     """
-    finder = _Finder(evidence)
     tracks = [finder.comb.best()]
     found = finder.on(tracks[0])
     found.sort(key=lambda candidate: -candidate.evidence)
@@ -60,8 +59,11 @@ def _carries_on(best: Candidate, before_bpm: float) -> bool:
     return steady and best.evidence > BEYOND_DOUBT and abs(best.rate_bpm / before_bpm - 1) < SAME_RATE
 
 
-class _Finder:
+class Finder:
+    """Finds rhythms in one block's evidence. Making one is array work, which a second thread can do."""
+
     def __init__(self, evidence: Evidence) -> None:
+        self.evidence = evidence
         self._matcher, self.comb, self._guides = Matcher(evidence), Comb(evidence), _guides(evidence)
 
     def on(self, track: RateTrack) -> list[Candidate]:

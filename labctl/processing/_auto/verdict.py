@@ -11,12 +11,11 @@ from labctl._notice import Notice
 from labctl.processing._auto import reasons
 from labctl.processing._auto.block import Block, covered
 from labctl.processing._auto.candidate import Candidate
-from labctl.processing._auto.evidence import Evidence
 from labctl.processing._auto.harmonics import BREATHING_HZ, Breathing, cycling
 from labctl.processing._auto.joining import outline_of
 from labctl.processing._auto.machines import breathes, keeps_time
 from labctl.processing._auto.rate_track import RateTrack
-from labctl.processing._auto.search import BEYOND_DOUBT, search
+from labctl.processing._auto.search import BEYOND_DOUBT, Finder, search
 from labctl.processing._auto.steady_line import steady_crests
 from labctl.processing._auto.timing import time_beats
 from labctl.processing._auto.trust import Timed
@@ -69,9 +68,9 @@ class Verdict:
     """The rate, if it is beyond doubt."""
 
 
-def judge(block: Block, evidence: Evidence, *, phantom: bool, before_bpm: float | None = None) -> Verdict:
+def judge(block: Block, finder: Finder, *, phantom: bool, before_bpm: float | None = None) -> Verdict:
     """Accept the rhythm with the most evidence, if it has enough, has no close rival, and is alive."""
-    found = search(evidence, before_bpm)
+    evidence, found = finder.evidence, search(finder, before_bpm)
     hearts = (one for one in found if one.evidence > HOPELESS and not _of_breathing(block, one))
     best = next(hearts, None)
     crests = None if best is None else steady_crests(block, best.rate_bpm)
