@@ -3,20 +3,20 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from statistics import mode
 
 import numpy as np
 
 from labctl._arrays import Floats, Samples
 from labctl._notice import Notice
 from labctl.processing._auto import reasons
-from labctl.processing._auto.block import Block, covered, find_faults, is_sparse, prepare
-from labctl.processing._auto.evidence import RATE_HZ, gather
+from labctl.processing._auto.block import covered
+from labctl.processing._auto.evidence import RATE_HZ
 from labctl.processing._auto.heart import Placed, heart_rhythm
 from labctl.processing._auto.joining import continued, merged
-from labctl.processing._auto.search import Finder
+from labctl.processing._auto.prepared import SLOWEST_FOR_HEART_HZ, Prepared, prepared, thinning
 from labctl.processing._auto.smoothing import smooth
 from labctl.processing._auto.verdict import Verdict, judge
-from labctl.processing._glitches import Mended, mend_glitches
 from labctl.processing._null_point import null_point_warning
 from labctl.processing._respiration import cautions, find_breaths
 from labctl.processing._threads import one_ahead, one_blas_thread
@@ -26,7 +26,7 @@ from labctl.processing.steps import displacement_mm
 # Long enough to learn a template, short enough for posture and clutter to stay the same.
 BLOCK_S, OVERLAP_S = 64.0, 8.0
 SHORTEST_S = 4.0
-SLOWEST_HZ, SLOWEST_FOR_HEART_HZ = 2.0, 8.0
+SLOWEST_HZ = 2.0
 FASTEST_UNDOUBLED_BPM = 20.0  # slower breathing is unlikely to be the double of a real one
 LEAST_NOTICED_S = 0.5
 
@@ -37,28 +37,31 @@ def analysed(signal: Samples, rate_hz: float, carrier_hz: float | None, *, phant
         return _nothing(reasons.too_short(duration_s), duration_s, [])
     if rate_hz < SLOWEST_HZ:
         return _nothing(reasons.too_slow(rate_hz), duration_s, [])
-    mended = mend_glitches(signal, rate_hz)
-    signal, frames = mended.samples, mended.samples.reshape(len(signal), -1)
-    whole, blocks = _Recording(len(frames), rate_hz, phantom), list(_blocks(len(signal), rate_hz))
+    frames = signal.reshape(len(signal), -1)
+    whole, blocks = _Recording(frames, rate_hz, phantom), list(_blocks(len(signal), rate_hz))
+    parts = [part for part, _, _ in blocks]
     with one_blas_thread():
-        ready = one_ahead(partial(_prepared, mended, rate_hz), [part for part, _, _ in blocks])
-        for (part, start_s, end_s), prepared in zip(blocks, ready, strict=True):
-            whole.add(part, start_s, end_s, *prepared)
-        whole.learn_for_longer(mended, [part for part, _, _ in blocks])
+        for place, ready in zip(blocks, one_ahead(partial(prepared, frames, rate_hz), parts), strict=True):
+            whole.add(*place, ready)
+        whole.learn_for_longer(parts)
     spans, motion = merged(whole.spans), whole.motion
     if not np.isfinite(motion).any():
         return _nothing(reasons.NO_SIGNAL, duration_s, spans)
-    heart, notices = heart_rhythm(whole.blocks, spans, duration_s, (mended.starts_s + mended.ends_s) / 2)
+    heart, notices = heart_rhythm(whole.blocks, spans, duration_s, np.array(whole.glitches_s))
     still = ~covered([span for span in spans if span.kind == "motion"], np.arange(len(motion)) / RATE_HZ)
+    slow_hz = rate_hz / thinning(rate_hz)
     breathing, pauses = find_breaths(
-        motion, RATE_HZ, still=still, heart_rate_bpm=heart.rate(), radar=(signal, rate_hz)
+        motion, RATE_HZ, still=still, heart_rate_bpm=heart.rate(), radar=(whole.slow, slow_hz)
     )
     doubtful = signal.dtype.kind == "f" and (breathing.rate() or 0) > FASTEST_UNDOUBLED_BPM
-    if doubtful and null_point_warning(frames[:, 0], rate_hz):
+    if doubtful and null_point_warning(whole.slow[:, 0], slow_hz):
         breathing = Rhythm(reason=reasons.DOUBLED)
     if phantom:
         notices.insert(0, reasons.PHANTOM)
-    notices += _fault_notices(spans, mended, rate_hz) + cautions(breathing)
+    notices += _fault_notices(spans) + cautions(breathing)
+    if whole.glitches_s:
+        period_s = mode(whole.glitch_periods_s) if whole.glitch_periods_s else None
+        notices.append(reasons.glitches(len(whole.glitches_s), period_s, rate_hz))
     return build_vitals(
         "auto",
         duration_s,
@@ -76,39 +79,29 @@ def _nothing(reason: Notice, duration_s: float, spans: list[Span]) -> Vitals:
     return build_vitals("auto", duration_s, Rhythm(reason=reason), breathing, spans=spans)
 
 
-def _prepared(mended: Mended, rate_hz: float, part: slice) -> tuple[list[Span], Block | None, Finder | None]:
-    """The filtering of one block: long array operations, which can run beside the search of another."""
-    best, *others = mended.samples.reshape(len(mended.samples), -1)[part].T
-    glitches_s = np.column_stack([mended.starts_s, mended.ends_s]) - part.start / rate_hz
-    glitches_s = glitches_s[(glitches_s[:, 1] > 0) & (glitches_s[:, 0] < len(best) / rate_hz)]
-    found = find_faults(best, rate_hz, glitches_s.clip(0, len(best) / rate_hz))
-    block = prepare(best, rate_hz, found, glitches_s.mean(axis=1))
-    if block is None or rate_hz < SLOWEST_FOR_HEART_HZ or is_sparse(best, rate_hz):
-        return found, block, None
-    more = (prepare(raw, rate_hz, found, block.glitches_s) for raw in others)
-    return found, block, Finder(gather([block, *filter(None, more)]))
-
-
 class _Recording:
     """Gathers what the blocks give, so that at most two are ever held at their full rate."""
 
-    def __init__(self, length: int, rate_hz: float, phantom: bool) -> None:
-        self._rate_hz, self._phantom, self._is_phase = rate_hz, phantom, True
-        self.motion, self.waveform = np.full((2, int(length / rate_hz * RATE_HZ)), np.nan)
+    def __init__(self, frames: Samples, rate_hz: float, phantom: bool) -> None:
+        self._frames, self._rate_hz, self._phantom, self._is_phase = frames, rate_hz, phantom, True
+        self.motion, self.waveform = np.full((2, int(len(frames) / rate_hz * RATE_HZ)), np.nan)
+        shape = len(frames) // thinning(rate_hz), frames.shape[1]
+        self.slow: Samples = np.full(shape, np.nan, np.result_type(frames, float))
         self.blocks: list[Placed] = []
         self.spans: list[Span] = []
+        self.glitches_s: list[float] = []
+        self.glitch_periods_s: list[float] = []
 
-    def add(
-        self,
-        part: slice,
-        start_s: float,
-        end_s: float,
-        found: list[Span],
-        block: Block | None,
-        finder: Finder | None,
-    ) -> None:
+    def add(self, part: slice, start_s: float, end_s: float, ready: Prepared) -> None:
         """Analyse one block, which answers for the time from ``start_s`` to ``end_s``."""
         rate_hz, origin_s = self._rate_hz, part.start / self._rate_hz
+        found, block, finder = ready.faults, ready.block, ready.finder
+        self._keep_slow(ready.slow, -(-part.start // thinning(rate_hz)))
+        self.glitches_s += [
+            at_s for at_s in (origin_s + ready.glitches_s).tolist() if start_s <= at_s < end_s
+        ]
+        if ready.glitch_period_s is not None:
+            self.glitch_periods_s.append(ready.glitch_period_s)
         verdict = Verdict(reason=reasons.NO_SIGNAL)
         if block:
             stop = min(len(self.motion), int(part.stop / rate_hz * RATE_HZ))
@@ -129,7 +122,14 @@ class _Recording:
         self.spans += [Span(span.start_s + origin_s, span.end_s + origin_s, span.kind) for span in found]
         self.blocks.append(Placed(replace(verdict, match=None), origin_s, start_s, end_s))
 
-    def learn_for_longer(self, mended: Mended, parts: list[slice]) -> None:
+    def _keep_slow(self, slow: Samples, first: int) -> None:
+        """Each block was mended by itself, so it is shifted onto the one before."""
+        kept = self.slow[first : first + len(slow)]
+        shared = np.isfinite(kept) & np.isfinite(slow)
+        shift = np.sum(np.where(shared, kept - slow, 0), axis=0) / np.maximum(shared.sum(axis=0), 1)
+        kept[:] = slow + shift
+
+    def learn_for_longer(self, parts: list[slice]) -> None:
         """Where a heart is faint, neighbouring blocks share a template, if that finds more beats."""
         groups = np.array_split(np.arange(len(parts)), len(parts) // 2) if len(parts) > 1 else []
         for first, last in [(group[0], group[-1]) for group in reversed(groups)]:
@@ -137,7 +137,8 @@ class _Recording:
             answered = [one.verdict for one in apart if one.verdict.reason is None]
             if not answered or not all(verdict.faint for verdict in answered):
                 continue
-            _, block, finder = _prepared(mended, self._rate_hz, slice(parts[first].start, parts[last].stop))
+            ready = prepared(self._frames, self._rate_hz, slice(parts[first].start, parts[last].stop))
+            block, finder = ready.block, ready.finder
             if block is None or finder is None:
                 continue
             verdict = judge(block, finder, phantom=self._phantom)
@@ -185,10 +186,7 @@ def _resampled(samples: Floats, rate_hz: float, times_s: Floats) -> Floats:
     return np.asarray(np.interp(times_s * rate_hz, np.arange(len(samples)), smoothed))
 
 
-def _fault_notices(spans: list[Span], mended: Mended, rate_hz: float) -> list[Notice]:
+def _fault_notices(spans: list[Span]) -> list[Notice]:
     advice = {"clipping": reasons.clipping, "motion": reasons.motion}
     seconds = {kind: sum(span.end_s - span.start_s for span in spans if span.kind == kind) for kind in advice}
-    notices = [advice[kind](total) for kind, total in seconds.items() if total >= LEAST_NOTICED_S]
-    if len(mended.starts_s):
-        notices.append(reasons.glitches(len(mended.starts_s), mended.period_s, rate_hz))
-    return notices
+    return [advice[kind](total) for kind, total in seconds.items() if total >= LEAST_NOTICED_S]

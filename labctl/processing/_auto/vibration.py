@@ -37,7 +37,9 @@ class Vibration:
         self._rate_hz = UPSAMPLING * rate
         level = local_power(fine, 0.6 * self._rate_hz).sum(axis=0)
         pad = round(PAD_S * self._rate_hz)
-        self._channels = np.pad(fine / np.sqrt(level + 0.01 * level.mean()), ((0, 0), (pad, pad)))
+        self._channels = np.pad(
+            fine / np.sqrt(level + 0.01 * level.mean()).astype(np.float32), ((0, 0), (pad, pad))
+        )
         self._origin_s = -pad / self._rate_hz
         self._taper = tukey(round(min(SHAKE_S, period_s) * rate), 0.3).astype(np.float32)
 
