@@ -6,6 +6,8 @@ BIN := $(VENV)/bin
 
 # Compiling every module up front doubles the install, so Python caches just those that it uses.
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
+# uv takes a third of pip's time, but does not read pip's settings, which a lab's network may need.
+quickly = $(BIN)/uv pip install --quiet --python $(VENV) $(1) || $(INSTALL) $(1)
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint dev lowest
@@ -13,9 +15,10 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: $(VENV)/.runtime
 	$(BIN)/labctl demo
 
-# One thread each: the test processes already fill the cores.
+# One thread each: the test processes already fill the cores. Some wait on simulated instruments, so even
+# two cores get three.
 test: dev
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 3 --dist worksteal $(ARGS)
 
 # All run, so that one failure does not hide the others.
 lint: dev
@@ -53,6 +56,7 @@ $(VENV)/.runtime: pyproject.toml | $(VENV)/.made
 	@touch $@
 
 $(VENV)/.dev: pyproject.toml | $(VENV)/.made
-	$(INSTALL) --editable '.[dev]'
-	$(INSTALL) --no-deps acconeer-exptool
+	$(INSTALL) uv
+	$(call quickly,--editable '.[dev]')
+	$(call quickly,--no-deps acconeer-exptool)
 	@touch $@ $(VENV)/.runtime

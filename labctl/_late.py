@@ -14,6 +14,7 @@ def late_names(
     def find(name: str) -> Any:
         if name not in modules:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        return getattr(import_module(modules[name], package), name)
+        module = import_module(modules[name], package)
+        return module if modules[name] == f".{name}" else getattr(module, name)
 
     return find, lambda: sorted({*vars(import_module(package)), *modules})

@@ -25,7 +25,7 @@ def _sounddevice(name: str) -> Any:
         import sounddevice
     except ImportError as error:
         raise InstrumentError(
-            f'{name} needs sounddevice ({error}). Install it with: pip install "labctl-radar[audio]"'
+            f"{name} needs sounddevice ({error}). Install it with: pip install sounddevice"
         ) from error
     except OSError as error:
         raise InstrumentError(

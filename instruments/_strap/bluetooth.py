@@ -23,7 +23,7 @@ class Bluetooth:
             import bleak
         except ImportError as error:
             raise InstrumentError(
-                f'{name} needs bleak ({error}). Install it with: pip install "labctl-radar[polar]"'
+                f"{name} needs bleak ({error}). Install it with: pip install bleak"
             ) from error
         self._bleak, self._backend, self._scanner_backend = bleak, backend, scanner_backend
         self._name, self._address, self._timeout_s = name, address, timeout_s

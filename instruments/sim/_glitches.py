@@ -28,7 +28,7 @@ class _Logger:
                 start, start + max(1, round(self._rng.uniform(shortest_s, longest_s) * self._rate_hz))
             )
 
-    def _errors(self, length: int = 1) -> Samples:
+    def _errors(self, length: int = 1) -> Any:
         """Random values about as large as the signal's own swing."""
         real, imaginary = self._rng.normal(size=(2, length, *self.samples.shape[1:]))
         return np.asarray(self._swing * (real + 1j * imaginary if np.iscomplexobj(self.samples) else real))

@@ -80,7 +80,7 @@ class StrapStandIn(CuttableLink):
             from instruments.sim._bluetooth import Client, Scanner
         except ImportError as error:
             raise InstrumentError(
-                f'A simulated strap needs bleak ({error}). Install it with: pip install "labctl-radar[polar]"'
+                f"A simulated strap needs bleak ({error}). Install it with: pip install bleak"
             ) from error
         return {"backend": Client, "scanner_backend": Scanner}
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import fdtri
+import scipy  # it loads each of its parts on first use
 
 from labctl._arrays import Floats, Mask
 from labctl.processing._peaks import runs
@@ -113,7 +113,9 @@ def _root_mean_square(
     square = float(np.mean(values**2))
     worth = min(1.0, 2 * square**2 / (float(np.var(values**2)) + 1e-30) + 0.1)  # less, where a few rule
     freedom = max(1.0, worth * unseen / (1 + kinship * unseen)), max(2.0, worth * count)
-    sampling = (square + noise.mean() / 2) * (fdtri(*freedom, TAILS) - 1) * unseen / (count + unseen)
+    sampling = (
+        (square + noise.mean() / 2) * (scipy.special.fdtri(*freedom, TAILS) - 1) * unseen / (count + unseen)
+    )
     chance = np.hypot(2 * Z * np.sqrt(values**2 @ noise) / count, 2 * UNLIKE * square)
     below, above = np.sqrt(
         sampling**2

@@ -3,10 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy  # it loads each of its parts on first use
 from numpy.typing import ArrayLike
-from scipy.interpolate import CubicSpline
-from scipy.ndimage import median_filter
-from scipy.signal import welch
 
 from labctl._arrays import Floats, Mask
 from labctl._errors import LabctlError
@@ -109,7 +107,7 @@ def abnormal(intervals: Floats) -> Mask:
     known = np.isfinite(intervals)
     odd = np.zeros(len(intervals), bool)
     if known.any():
-        usual = median_filter(intervals[known], size=11, mode="mirror")
+        usual = scipy.ndimage.median_filter(intervals[known], size=11, mode="mirror")
         odd[known] = abs(intervals[known] - usual) > 0.2 * usual
     return odd
 
@@ -165,12 +163,12 @@ def _stretches(ms: Floats, steps_s: Floats) -> list[tuple[float, Floats, Floats]
 
 def _spectrum(times_s: Floats, ms: Floats) -> tuple[Floats, Floats]:
     """Frequencies, and the power below each, of the evenly resampled interval series."""
-    even = CubicSpline(times_s, ms)(np.arange(times_s[0], times_s[-1], 1 / _TACHOGRAM_HZ))
+    even = scipy.interpolate.CubicSpline(times_s, ms)(np.arange(times_s[0], times_s[-1], 1 / _TACHOGRAM_HZ))
     size = min(len(even), round(_SEGMENT_S * _TACHOGRAM_HZ))
     # Overlap by at least half, and so that the last segment ends with the record.
     hops = int(np.ceil(2 * (len(even) - size) / size))
     hop = (len(even) - size) // hops if hops else size
-    frequencies, density = welch(
+    frequencies, density = scipy.signal.welch(
         even, _TACHOGRAM_HZ, nperseg=size, noverlap=size - hop, nfft=max(size, 1024), detrend="linear"
     )
     return frequencies + frequencies[1] / 2, np.cumsum(density) * frequencies[1]

@@ -7,6 +7,9 @@ from labctl._late import late_names
 __all__ = ["Example", "Examples", "open_study"]
 
 if TYPE_CHECKING:
-    from labctl.study.examples import Example, Examples, open_study
+    from labctl.study.examples import Example, Examples
+    from labctl.study.load_examples import open_study
 else:
-    __getattr__, __dir__ = late_names(__name__, {".examples": __all__})
+    __getattr__, __dir__ = late_names(
+        __name__, {".examples": ["Example", "Examples"], ".load_examples": ["open_study"]}
+    )

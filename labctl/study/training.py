@@ -18,8 +18,9 @@ from labctl.methods.model import Model
 from labctl.methods.settings import Settings, combinations, in_words, shared_out
 from labctl.study.cache import Cache
 from labctl.study.entry import Entry, of_study
-from labctl.study.examples import Example, Examples, Place, Recordings
+from labctl.study.examples import Example, Examples, Place, SetAside
 from labctl.study.folds import MOST_FOLDS, split_subjects
+from labctl.study.load_examples import Recordings
 from labctl.study.model_cache import cached_model
 from labctl.validation._compare import score
 from labctl.validation._scoring import USUAL
@@ -121,20 +122,8 @@ def _copies(examples: Examples) -> list[Notice]:
     return []
 
 
-@dataclass(frozen=True)
-class _SetAside:
-    """Examples in a temporary folder, so that no fold has to read and align the recordings again."""
-
-    subjects: list[str]
-    files: list[Path]
-    digests: list[str]
-
-    def load(self, number: int) -> Sequence[Example]:
-        return [pickle.loads(self.files[number].read_bytes())]
-
-
 def _set_aside(recordings: Recordings, folder: Path) -> Examples:
-    shelf = _SetAside([], [], [])
+    shelf = SetAside([], [], [])
     places: list[Place] = []
     for number, subject in enumerate(recordings.subjects):
         for example in recordings.load(number):
@@ -147,13 +136,11 @@ def _set_aside(recordings: Recordings, folder: Path) -> Examples:
     return Examples(shelf, places)
 
 
-def _only(examples: Examples) -> _SetAside:
+def _only(examples: Examples) -> SetAside:
     """A shelf that holds nothing of the other subjects."""
     shelf, numbers = examples._shelf, [place.recording for place in examples._places]
-    assert isinstance(shelf, _SetAside)
-    return _SetAside(
-        examples.subjects, [shelf.files[n] for n in numbers], [shelf.digests[n] for n in numbers]
-    )
+    assert isinstance(shelf, SetAside)
+    return SetAside(examples.subjects, [shelf.files[n] for n in numbers], [shelf.digests[n] for n in numbers])
 
 
 class _Trainer:

@@ -15,7 +15,7 @@ from labctl.campaign import Operator
 
 STOPPED_S, REVIEWED_S = 10.8, 10.9  # stand for the steps after a timeline of 10 s
 LATE_IMPORTS = (
-    *(f"labctl.acquisition.{name}" for name in ("_record_session", "protocol.conductor", "bench.dry_run")),
+    *(f"labctl.acquisition.{name}" for name in ("running.record", "running.conductor", "bench.dry_run")),
     *("nidaqmx._grpc_interpreter", "nidaqmx.stream_readers", "pyvisa_py"),
 )
 shared = mmap.mmap(-1, 512)

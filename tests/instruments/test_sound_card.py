@@ -111,7 +111,7 @@ def test_wrong_settings_and_a_missing_library_are_named(monkeypatch):
     with pytest.raises(SettingError, match="mono"), card_on([tone(2)], {"channels": [1, 2]}):
         pass
     monkeypatch.setitem(sys.modules, "sounddevice", None)
-    with pytest.raises(InstrumentError, match=r"labctl-radar\[audio\]"), SoundCard("line"):
+    with pytest.raises(InstrumentError, match="pip install sounddevice"), SoundCard("line"):
         pass
 
 

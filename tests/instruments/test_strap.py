@@ -172,5 +172,5 @@ def test_a_computer_without_bluetooth_or_bleak(monkeypatch):
         with pytest.raises(LinkError, match="has Bluetooth"), driver(sim, scanner_backend=NoAdapter):
             pass
         monkeypatch.setitem(sys.modules, "bleak", None)
-        with pytest.raises(InstrumentError, match=r"labctl-radar\[polar\]"), driver(sim):
+        with pytest.raises(InstrumentError, match="pip install bleak"), driver(sim):
             pass

@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 import labctl
 from labctl.cli._app import app
-from labctl.study import find_entries
+from labctl.study.recordings import find_entries
 from labctl.validation._align import NoAlignmentError
 from labctl.validation._chest_bands import chest_bands
 from labctl.validation._clock_fit import Guess, fit_clock
