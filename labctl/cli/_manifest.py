@@ -30,7 +30,11 @@ def command(
         _say(f"Not paired: {path.as_posix()}: {why}.")
     _say_rows(new)
     if new.kept and new.path.name != MANIFEST:
-        _say(f"{MANIFEST} was left alone. {new.path.name} has its rows and columns too, and can replace it.")
+        _say(
+            f"{MANIFEST} was left alone. {new.path.name} holds all its rows and columns, and what is new.\n"
+            f"A report of the folder reads only {MANIFEST}. So check {new.path.name}, and then save it as "
+            f"{MANIFEST}, or name it as below."
+        )
     elif new.path.name != MANIFEST:
         _say(f"{MANIFEST} is already there, and was left alone.")
     for question in new.unanswered:

@@ -13,6 +13,7 @@ from labctl.formats._columns import FileColumn, FileTable, as_samples
 from labctl.formats._limits import no_samples
 from labctl.formats._recording import Channel, Recording, noted
 from labctl.formats._wrapped_phase import wrapping_turn
+from labctl.formats.roles.by_name import role_of
 from labctl.formats.roles.reference_faults import undo_holding
 from labctl.formats.timing.find_time_column import classify
 from labctl.formats.timing.judge_time_column import ColumnTiming, is_event_list, timing_of
@@ -136,10 +137,16 @@ def _channels(table: FileTable) -> list[Channel]:
     for axis, columns in _by_axis(table):
         if axis is None:
             table.notices += table.untimed_notices
-            channels += [_channel(c, ColumnTiming(c.rate_hz or table.rate_hz, c.start_s)) for c in columns]
+            channels += [_channel(c, ColumnTiming(_stated_hz(c, table), c.start_s)) for c in columns]
         else:
             channels += _timed(table, axis, columns)
     return channels
+
+
+def _stated_hz(column: FileColumn, table: FileTable) -> float | None:
+    """A monitor's few readings, saved beside a waveform, were not taken at the waveform's rate."""
+    few = 2 * len(column.values) < max(len(other.values) for other in table.columns)
+    return column.rate_hz or (None if few and role_of(column.name, column.unit) == "rates" else table.rate_hz)
 
 
 def _by_axis(table: FileTable) -> list[tuple[FileColumn | None, list[FileColumn]]]:

@@ -6,6 +6,7 @@ import pytest
 import labctl
 from labctl.measurement.tracks import Timing
 from labctl.study.shared_clocks import shared_guesses
+from tests.analysis.made import observe, record
 from tests.validation.hearts import chest, heart
 
 RATE_HZ, DURATION_S = 50.0, 200
@@ -68,6 +69,15 @@ def test_wrong_clocks_are_blamed_for_poor_beat_scores(drift_ppm, offset_s, given
 def test_right_clocks_are_not_blamed_for_a_poor_method():
     scores, notices = row(0, sloppy, ref_offset_s=-1)
     assert scores["f1_percent"] < 80 and "clocks_at_fault" not in notices
+
+
+@pytest.mark.parametrize(("given_s", "blamed"), [(1.5, False), (4, True)])
+def test_a_wrong_radar_offset_is_blamed_too(tmp_path, given_s, blamed):
+    session, person = record(tmp_path, [("rest", "breathe", 30)], roles=["ecg"])
+    np.save(file := tmp_path / "radar.npy", observe(person, 1.5, 30, 100)["radar"])
+    found = labctl.analyze(session, radar_file=file, rate_hz=100, radar_offset_s=given_s)
+    said = [notice for notice in found.notices if notice.code == "clocks_at_fault"]
+    assert [notice.endswith("Pass --radar-offset auto.") for notice in said] == ([True] if blamed else [])
 
 
 def test_computed_beats_align_only_where_there_is_no_signal(tmp_path):

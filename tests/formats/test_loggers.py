@@ -8,6 +8,7 @@ import pytest
 
 import labctl
 from labctl import LabctlError
+from labctl.formats.roles.by_name import roles_of
 
 I, Q = np.arange(60) % 7 + 500, np.arange(60) % 5 - 2  # noqa: E741
 
@@ -19,6 +20,7 @@ def facts(recording):
 @pytest.mark.parametrize(
     "form",
     ["I:{},Q:{}", "I:{} Q:{}", "I: {}\tQ: {}", "I = {}; Q = {}", ">I:{}\n>Q:{}", "I:{}.00,Q:{}.00,",
+     "I:{} / Q:{}",
      '"I:{},Q:{}"', "I (123) radar: I: {} | Q: {}", '{{"I": {}, "Q": {}}}', "{{'I': {}, 'Q': {}}}"],
 )  # fmt: skip
 def test_lines_that_name_their_values(read, form):
@@ -175,3 +177,67 @@ def test_a_modules_sentences_between_rules(read):
     sentence = "Sensor monitored the current {} rate value is: {}\n----------\n"
     recording = read("".join(sentence.format("heart", 70 + q) + sentence.format("breath", 14) for q in Q))
     np.testing.assert_array_equal([channel.samples for channel in recording.channels], [70 + Q, [14] * 60])
+
+
+def test_esphomes_log(read):
+    line = "[10:00:{:02}][D][sensor:094]: 'Heart rate': Sending state {}.0 bpm with 0 decimals of accuracy\n"
+    (channel,) = read("".join(line.format(n, 70 + q) for n, q in enumerate(Q)), "log.txt").channels
+    assert (channel.name, channel.rate_hz, list(channel.samples)) == ("Heart rate", 1, list(70 + Q))
+
+
+@pytest.mark.parametrize("case", [str, str.upper, str.lower])
+@pytest.mark.parametrize(
+    "titles",
+    [
+        "unwrapPhasePeak_mm,heartRateEst_FFT,breathingEst_xCorr,breathingEst_peakCount,heart,breath",
+        "total_phase,heart_rate,phase_age_ms,phase_seq,heart_waveform,breath_waveform",
+    ],
+)
+def test_a_modules_own_figures_are_no_belt_and_no_radar(read, titles, case):
+    rows = "".join(f"{q},{70 + q},{14 + q},{14 - q},{70 + q},{14 + q}\n" for q in Q)
+    roles = roles_of(read(f"{case(titles)}\n{rows}").channels)
+    assert list(roles.values()) == ["radar", "rates", None, None, None, None]
+
+
+def test_a_belt_beside_a_radars_phase_stays_a_belt(read):
+    roles = roles_of(read("phase,breath,heart_rate\n" + "".join(f"{q},{q},70\n" for q in Q)).channels)
+    assert list(roles.values()) == ["radar", "belt", "rates"]
+
+
+@pytest.mark.parametrize(("header", "spread"), [("%Sample Rate = 250 Hz\n", 0), ("", 1)])
+def test_rows_stamped_microseconds_apart_as_each_burst_arrives(read, header, spread):
+    rows = np.arange(3000)
+    moments_s = np.cumsum(2e-6 + spread * np.random.default_rng(0).exponential(1e-6, (25, 120)), axis=1)
+    stamps_s = 1.7e9 + 0.48 * (rows // 120) + moments_s.ravel()
+    lines = [f"{n % 256}, {n % 11}, {stamps_s[n]:.7f}\n" for n in rows if not 1000 <= n < 1007]
+    (channel,) = read(f"{header}Sample Index, EXG Channel 0, Timestamp\n" + "".join(lines)).channels
+    assert channel.rate_hz == pytest.approx(250, rel=1e-3)
+    np.testing.assert_array_equal(
+        channel.samples, np.where((rows >= 1000) & (rows < 1007), np.nan, rows % 11)
+    )
+
+
+def test_a_count_that_starts_again_is_pointed_out(read):
+    recording = read("sample,ecg\n" + "".join(f"{n % 300},{n % 11}\n" for n in range(500)))
+    assert "starts again after data row 300" in recording.notices[0]
+
+
+def test_a_spreadsheets_time_of_day(read):
+    rows = "".join(f"{0.4 + n / 86400:.10f},{70 + q}\n" for n, q in enumerate(Q))
+    assert facts(read("time,heart_rate\n" + rows)) == [("heart_rate", 60, 1)]
+
+
+def test_a_monitors_few_readings_do_not_get_the_waveforms_rate(tmp_path):
+    np.savez(tmp_path / "a.npz", radar=np.tile(Q, 10), ref_HR=70 + Q, fs=10)
+    assert facts(labctl.read(tmp_path / "a.npz")) == [("radar", 600, 10), ("ref_HR", 60, None)]
+
+
+def test_a_plotters_lower_limit_is_no_time(read):
+    recording = read("".join(f"I:{i},Min:0,Max:1023\n" for i in I), "log.txt")
+    assert ([name for name, *_ in facts(recording)], recording.notices) == (["I", "Min", "Max"], ())
+
+
+def test_the_column_numbers_that_pandas_writes_are_no_frame(read):
+    frames = np.random.default_rng(0).integers(-99, 99, (60, 21))
+    recording = read("".join(",".join(map(str, row)) + "\n" for row in [range(21), *frames]))
+    np.testing.assert_array_equal(recording.matrices[0].samples, frames)

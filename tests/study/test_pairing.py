@@ -195,7 +195,8 @@ def test_a_second_run_offers_new_rows_and_keeps_the_users_work(tmp_path):
     (tmp_path / "manifest.csv").write_text(mine, encoding="utf-8")
     assert "New recordings: none" in manifest(tmp_path) and not (tmp_path / "manifest-2.csv").exists()
     put(tmp_path, {"S2_radar.csv": RADAR, "S2_ecg.csv": ECG})
-    assert "New recordings: 1 paired" in manifest(tmp_path)
+    printed = manifest(tmp_path)
+    assert "New recordings: 1 paired" in printed and "save it as manifest.csv" in printed
     assert (tmp_path / "manifest.csv").read_text(encoding="utf-8") == mine
     lines = (tmp_path / "manifest-2.csv").read_text(encoding="utf-8-sig").splitlines()
     assert [line.split(";")[:6] for line in lines] == [

@@ -101,6 +101,8 @@ def _column(series: _Series) -> FileColumn | None:
         numbers = _numbers(values)
     if np.isfinite(numbers).sum() < 2:
         return None
+    if name.lower() == "min" and np.nanmin(numbers) == np.nanmax(numbers):
+        return FileColumn(name, numbers, kind="signal")  # it fixes a plotter's scale, and is no minutes
     stem, unit = split_unit(name.rpartition(".")[2])
     timed = named_axis(stem, unit) == "time" or (
         possible_axis(stem, unit) == "time" and not role_of(stem) and np.nanmean(np.diff(numbers) >= 0) > 0.9

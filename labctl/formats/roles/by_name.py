@@ -37,9 +37,10 @@ _PART_WORDS = set().union(*_PARTS.values())
 # Figures worked out from a signal, and notes on it, are not the signal.
 _DERIVED = re.compile(
     r"\b(rate|bpm|hr|quality|status|flag|valid|spo|ox|width|off|trigger|marker|confidence|energy"
-    r"|(bin|phase) (\w+ )?(index|idx)|output filter)\b"
+    r"|(bin|phase) (\w+ )?(index|idx|age|stale|seq)|output filter|(breath|resp|heart)\w* est(imated?)?)\b"
 )
 _ONE_BAND = re.compile(r"\b(breath\w*|resp\w*|heart\w*)\b")
+_OWN_BREATHING = re.compile(r"(filtered )?breath(ing)?( (wave|waveform|wfm|out|filtered))*")
 _ROLES: dict[Role, re.Pattern[str]] = {
     "intervals": re.compile(r"\b(rri?|r r|ibis?|nni?|ppi|(rr)?intervals?)\b"),
     "beats": re.compile(r"\b(beats?|beattimes?|heartbeats|r ?peaks?|peaks|peak times?|r times?)\b"),
@@ -58,7 +59,7 @@ _ROLES: dict[Role, re.Pattern[str]] = {
     ),
 }
 _HEART_RATE = re.compile(
-    r"\b(hr|pr|bpm|(heart|pulse) ?(rate|beat rate)|herzfrequenz|frequence cardiaque|чсс|пульс)\b"
+    r"\b(hr|pr|bpm|(heart|pulse) ?(rate(est)?|beat rate)|herzfrequenz|frequence cardiaque|чсс|пульс)\b"
     r"|心率|心拍数|脉率|심박수"
 )
 _NOT_HEART_RATE = re.compile(
@@ -120,7 +121,8 @@ def role_of(name: str, unit: str = "") -> Role | None:
     for role, pattern in _ROLES.items():
         if pattern.search(text):
             return role
-    return "radar" if part_of(name, unit) in ("i", "q", "phase") else None
+    part = part_of(name, unit)
+    return "radar" if part in ("i", "q") or (part == "phase" and not seconds_in(unit)) else None
 
 
 def role(channel: Channel) -> Role | None:
@@ -159,11 +161,23 @@ def roles_of(channels: Sequence[Channel]) -> dict[Channel, Role | None]:
     filtered = [c for c in phases if _ONE_BAND.search(" ".join(_words(c.name)))]
     if len(filtered) < len(phases):
         roles |= dict.fromkeys(filtered)
+    if any(roles[c] == "radar" and ("phase" in fold(c.name) or c.samples.ndim == 2) for c in channels):
+        roles |= dict.fromkeys(_own_breathing(channels))
     # The readings of a log that came unevenly stand beside their times, and have no rate.
     logs = [c for c in channels if roles[c] == "pulse" and not c.rate_hz and are_heart_rates(c.samples)]
     if logs and any(len(channel.samples) > 2 and are_times(channel) for channel in channels):
         roles |= dict.fromkeys(logs, "rates")
     return roles
+
+
+def _own_breathing(channels: Sequence[Channel]) -> list[Channel]:
+    """Such as breath_waveform beside heart_waveform, which no belt is."""
+    texts = {channel: " ".join(_words(channel.name)) for channel in channels}
+    return [
+        channel
+        for channel, text in texts.items()
+        if _OWN_BREATHING.fullmatch(text) and re.sub(r"breath\w*", "heart", text) in texts.values()
+    ]
 
 
 def are_times(channel: Channel) -> bool:

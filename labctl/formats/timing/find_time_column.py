@@ -59,7 +59,10 @@ def _carried_on(counter: Samples) -> Samples | None:
     if stride not in (1, 2) or np.any(steps != np.round(steps)):
         return None
     turn = float(np.ptp(counter[known])) + stride
-    if np.mean(steps % turn == stride) < 0.8 or (np.log2(turn) % 1 and np.any(steps % turn != stride)):
+    if np.mean(steps % turn == stride) < 0.8:
+        return None
+    # At any other top than a power of two, only a repeat tells a wrap from a restart.
+    if np.log2(turn) % 1 and (np.any(steps % turn != stride) or np.count_nonzero(steps < 0) < 2):
         return None
     count = counter.copy()
     count[known[1:]] = counter[known[0]] + np.cumsum(np.ceil(steps % turn / stride))
@@ -75,6 +78,10 @@ def _convert_day_numbers(column: FileColumn, table: FileTable) -> None:
     logged = any(role_of(other.name, other.unit) in ("rates", "intervals") for other in table.columns)
     if not 0 < (days[-1] - days[0]) / len(days) < (1e-2 if logged else 1e-4):
         return
+    only_rates = all(other is column or role_of(other.name, other.unit) == "rates" for other in table.columns)
+    if logged and only_rates and days[0] >= 0 and days[-1] < min(1, days[0] + 1e-3 * len(days)):
+        column.values, column.unit = column.values * 86400.0, "s"
+        table.say("time_unit_assumed", f"{column.label!r} was taken as a spreadsheet's fractions of a day.")
     for program, day_of_1970 in _DAYS_OF_1970.items():
         if _RECENT_DAYS[0] < days[0] - day_of_1970 < _RECENT_DAYS[1]:
             column.values, column.unit = (column.values - day_of_1970) * 86400.0, "s"

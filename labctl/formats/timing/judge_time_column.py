@@ -122,6 +122,12 @@ def _counted(axis: FileColumn, table: FileTable) -> ColumnTiming:
         else:
             table.notices += _changes(grid, len(axis.values), table.rate_hz and 1 / table.rate_hz)
             return ColumnTiming(table.rate_hz, axis.start_s, grid)
+    elif len(restarts := np.flatnonzero(steps < 0)) and np.mean(steps == 1) > 0.9:
+        table.say(
+            "index_unusable",
+            f"Warning: the count in {axis.label!r} starts again after data row {restarts[0] + 1}. The rows "
+            "were read as one unbroken record. If the device was restarted, split the file there.",
+        )
     table.notices += table.untimed_notices
     return ColumnTiming(table.rate_hz, axis.start_s)
 

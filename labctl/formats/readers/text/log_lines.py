@@ -17,6 +17,7 @@ _STAMP = re.compile(
     r"|1\d{9}(?:\d{3}|\.\d+)?(?!\d))\]?[\s,;>:-]*"  # a clock time, or Unix time
 )
 _TAGS = re.compile(r"\x1b?\[[\d;]*m|^(\[[^\[\]]{1,40}\])+:?|^[IDWV] \(\d+\) \w+:")  # colours, and log levels
+_ESPHOME = re.compile(r"'([^']{1,80})'(?:: Sending state| >>) (\S+).*")
 _PAIR = re.compile(
     r"(?<![\w.])(?P<label>[^\W\d][\w ./()\[\]%°-]{0,80}?)\s*[:=]\s*"
     r"(?P<value>[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|nan)"
@@ -63,6 +64,7 @@ def _json_entry(line: str) -> Entry:
 
 def _labelled_entry(line: str) -> Entry:
     entry, line = {}, _TAGS.sub("", line[:20_000].replace("\u00a0", " ").replace("\u2212", "-"))
+    line = _ESPHOME.sub(r"\1: \2", line).replace(" / ", " | ")
     if any(number_or_none(cell.strip()) is not None for cell in re.split(r"[,;|\t]", _PAIR.sub("x", line))):
         return {}  # a table's row, with a remark in it
     spare = ""  # a word that was no unit begins the next label

@@ -133,6 +133,9 @@ def with_matrix(recording: Recording, layout: Layout) -> Recording:
     table = FileTable([], rate_hz=bins[0].rate_hz)
     name = "frames" if bins is unnamed else "radar frames"
     frames = np.column_stack([channel.samples for channel in bins])
+    if np.array_equal(frames[0], np.arange(len(bins))) and len(bins) > _FEW_COLUMNS:
+        frames = frames[1:]
+        table.say("rows_left_out", f"The first row only numbers the columns, so {name!r} begins after it.")
     matrices = Matrices({}, {}, {**_titled_form(bins), **layout}, table)
     if "frames" in layout or (len(frames) < len(bins) and not recording.time_column):
         frames = np.moveaxis(frames, matrices.time_side("The table", frames), 0)
