@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from labctl import LabctlError
+from labctl.formats.roles.reference_faults import often_doubled
 from tests.formats.samples import csv, load_signals
 
 
@@ -103,3 +104,23 @@ def test_a_rate_that_never_changes_may_be_a_pacemakers(listed):
 
 def test_a_fill_value_without_times_is_pointed_out(listed):
     assert listed("rr_ms", np.where(np.arange(200) % 23 == 9, 500, TRUE_MS))[1] == {"intervals_filled"}
+
+
+@pytest.mark.parametrize("step_ms", [1, 4, 8, 20])
+def test_intervals_that_are_often_written_twice(step_ms):
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        intervals_s = np.round(rng.normal(850, rng.uniform(2, 60), 200) / step_ms) * step_ms / 1e3
+        assert not often_doubled(intervals_s, "rr")
+    doubled_s = np.repeat(np.round(rng.normal(850, 20 * step_ms, 200) / step_ms), np.arange(200) % 3 // 2 + 1)
+    assert "equal the one before" in often_doubled(doubled_s * step_ms / 1e3, "rr")[0]
+
+
+@pytest.mark.parametrize("per_s", [1000, 1024])
+def test_held_intervals_in_either_unit(read, per_s):
+    intervals_s = np.random.default_rng(1).uniform(0.7, 1.0, 100)
+    times_s = np.arange(1, intervals_s.sum(), 0.2)
+    held = intervals_s[np.searchsorted(np.cumsum(intervals_s), times_s) - 1] * per_s
+    rows = "".join(f"{time_s:.1f},{value:.0f}\n" for time_s, value in zip(times_s, held, strict=True))
+    (channel,) = read("time_s,rr\n" + rows).channels
+    np.testing.assert_allclose(channel.samples, 1e3 * intervals_s[:-1], atol=0.6)

@@ -127,7 +127,8 @@ def beats_from_intervals(channel: Channel, ends: Channel | None, notices: list[s
     if ends is None:
         faults.refuse_series(intervals_s, channel.name, channel.rate_hz)
     beats = _without_copies(_beats(intervals_s, channel, ends, notices), channel.name, notices)
-    notices += faults.recurring_fill(np.diff(beats.times_s)[beats.adjacent], channel.name)
+    kept_s = np.diff(beats.times_s)[beats.adjacent]
+    notices += faults.recurring_fill(kept_s, channel.name) + faults.often_doubled(kept_s, channel.name)
     notices += faults.missed_and_extra(beats.times_s, beats.adjacent, channel.name)
     return beats
 

@@ -50,8 +50,16 @@ def undo_holding(table: FileTable) -> None:
     if not 0.75 < np.median(beats) < 1.25:
         return
     # A value that stands for twice its own length came twice.
-    once = np.repeat(values[starts], np.append(np.maximum(np.round(beats), 1), 1).astype(int))
-    table.columns[roles.index("intervals")] = FileColumn(column.name, once, column.unit, kind="signal")
+    counts = np.append(np.maximum(np.round(beats), 1), 1).astype(int)
+    once = np.repeat(values[starts], counts)
+    kept = FileColumn(column.name, once, column.unit, kind="signal")
+    table.columns[roles.index("intervals")] = kept
+    # Each value stands while the next interval passes. The first may have begun before the log did.
+    span_s, steps_s = lasted[1:].sum() * unit_s, np.diff(stamps) * unit_s
+    ratio = span_s / once[counts[0] + 1 :].sum() / BLUETOOTH_UNIT_S
+    if abs(ratio - 1) < 0.008 and np.median(steps_s[steps_s > 0]) < 0.01 * span_s and "1024" not in kept.name:
+        kept.values, kept.unit = once * 1e3 * BLUETOOTH_UNIT_S, "ms"
+        table.say("unit_assumed", f"By its times, {column.label!r} counts in 1/1024 s, and was scaled to ms.")
     if sum(other.kind == "signal" for other in table.columns) == 1:
         table.columns = [other for other in table.columns if other.kind == "signal"]
     table.say("intervals_held", f"{column.label!r} repeats each interval until the next. Each was kept once.")
@@ -68,6 +76,22 @@ def refuse_series(intervals_s: Floats, name: str, rate_hz: float | None) -> None
     else:
         return
     raise LabctlError(f"the intervals in {name!r} {cause}. Export them with one row for each beat.")
+
+
+def often_doubled(intervals_s: Floats, name: str) -> list[str]:
+    """A heart gives two equal intervals no more often than two that differ by the least step."""
+    changes_s = np.abs(np.diff(np.round(intervals_s, 5)))
+    ties, changes_s = int(np.sum(changes_s == 0)), changes_s[changes_s > 0]
+    if min(ties, len(changes_s)) < max(10, 0.1 * len(intervals_s)):
+        return []
+    near = np.count_nonzero(changes_s < 1.5 * changes_s.min())
+    if ties < 4 * near or near > len(changes_s) / 4:
+        return []
+    text = (
+        f"Warning: {ties} of the {len(intervals_s)} intervals in {name!r} equal the one before. If the "
+        "logger wrote them twice, its HRV and its beat times are wrong. Export one row for each beat."
+    )
+    return [Notice("intervals_repeated", "reference", text)]
 
 
 def count_in_1024ths(intervals_s: Floats, times_s: Floats) -> bool:

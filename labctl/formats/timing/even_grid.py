@@ -76,8 +76,8 @@ def fit_grid(stamps: Floats, stated_step: float | None = None, evidence: RowFact
     if spread <= 2.2 * quantum and (rounded := _rounded_step(times, quantum)):
         return Grid(start, rounded, min(quantum, 2 * step) / span, rows)
     rows = np.arange(len(times)) if rows is None else rows
-    if evidence and _in_bursts(times, evidence) and (bursts := _arrival_grid(stamps, rows, evidence)):
-        return bursts
+    if evidence and _in_bursts(times, quantum, evidence):
+        return _arrival_grid(stamps, rows, evidence) or _broken_grid(times, rows, quantum)
     grid = _broken_grid(times, rows, quantum)
     shared = np.mean(np.diff(times) == 0) >= 0.01
     if evidence and (grid.slots is None or shared or is_windows_tick(grid.step * evidence.unit_s)):
@@ -85,13 +85,14 @@ def fit_grid(stamps: Floats, stated_step: float | None = None, evidence: RowFact
     return grid
 
 
-def _in_bursts(times: Floats, evidence: RowFacts) -> bool:
+def _in_bursts(times: Floats, quantum: float, evidence: RowFacts) -> bool:
     """Stamped one by one, a moment apart, as a buffer is emptied. An instrument's own blocks are even."""
     stride = max(1, len(times) // 8)
     mean_step = float(np.median(np.diff(times[::stride]))) / stride
     low, usual, high = np.percentile(np.diff(times), [10, 50, 75])
     as_stated = abs(mean_step * evidence.unit_s * (evidence.stated_hz or 0) - 1) < 0.3
-    return bool(usual < 0.1 * mean_step and (as_stated or high >= 1.2 * low))
+    uneven = low == 0 or high - low > max(0.05 * low, 1.2 * quantum)
+    return bool(usual < 0.1 * mean_step and (as_stated or uneven))
 
 
 def _packet_grid(stamps: Floats, stamped: Ints, evidence: RowFacts) -> Grid | None:
