@@ -63,6 +63,10 @@ def each(pages):
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
+    if (
+        page.name != "files-to-paper.md"
+    ):  # a study's figures take most of the time, and that page draws them all
+        monkeypatch.setattr("labctl.report._files.all_figures", lambda study: iter([]))
     names = {"__name__": "__main__"}
     for block in blocks(page):
         if named := re.match(r"# file: (\S+)", block.content):

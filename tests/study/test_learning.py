@@ -48,7 +48,8 @@ def made(tmp_path_factory):
 
 
 @pytest.fixture
-def study(made, tmp_path):
+def study(made, tmp_path, monkeypatch):
+    monkeypatch.setattr("labctl.report._files.all_figures", lambda study: iter([]))
     return shutil.copytree(made[0], tmp_path / "study")
 
 
