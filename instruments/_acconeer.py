@@ -13,7 +13,7 @@ from urllib.parse import urlsplit
 import numpy as np
 
 from instruments._clock import Clock
-from instruments._errors import InstrumentError, LinkError, Notice, SettingError
+from instruments._errors import InstrumentError, LinkError, Notice, RfWarning, SettingError
 from instruments._packets import Packet
 
 POINT_M = 0.0025
@@ -64,6 +64,9 @@ class A121:
         self.ranges_m = np.empty(0)
         self.notices: list[Notice] = []
         """What the sensor has said of its frames, each once."""
+        self.stopped = True
+        """False from the moment that it is told to start until it confirms a stop."""
+        self.rf_confirmed_off = False
         self._link, self._config = _link(port), _config(settings or A121Settings())
         self._clock, self._note = clock or Clock(), transcript or (lambda _: None)
         self._client: Any = None
@@ -77,6 +80,14 @@ class A121:
 
     def __exit__(self, *_: object) -> None:
         self.stop()
+        if not self.stopped:
+            with suppress(InstrumentError):  # its link may have come back
+                self._open()
+                self.stop()
+        if not self.stopped:
+            warnings.warn(
+                RfWarning(f"RF may still be on. {self.name} did not stop. Unplug it."), stacklevel=2
+            )
 
     def start(self) -> None:
         """Opens the link again if it was lost or stopped."""
@@ -85,6 +96,7 @@ class A121:
         if self._client is None:
             self._open()
         self._note("> start")
+        self.stopped = self.rf_confirmed_off = False
         try:
             self._client.start_session()
         except Exception as error:
@@ -101,7 +113,7 @@ class A121:
         return [self._packets.popleft() for _ in range(len(self._packets))]
 
     def stop(self) -> None:
-        """Stop it sending, and close the link."""
+        """Stop it sending, and close the link. ``stopped`` says whether it confirmed that."""
         self._stopping.set()
         if self._reader:
             self._reader.join(STOP_S)
@@ -109,6 +121,9 @@ class A121:
         if client:
             self._note("> stop")
             with suppress(Exception):  # the link may be gone already
+                client.stop_session()
+                self.stopped = self.rf_confirmed_off = True
+            with suppress(Exception):
                 client.close()
 
     def _open(self) -> None:
@@ -129,6 +144,7 @@ class A121:
         except Exception as error:
             self.stop()
             raise InstrumentError(f"{self.name} refused its settings: {error}") from error
+        self.stopped = self.rf_confirmed_off = True  # it takes settings only while it is idle
         server, sensor = self._client.server_info, self._config.sensor_config
         hardware = "simulated by Acconeer's mock" if "mock" in self._link else server.hardware_name or ""
         self.identity = {"maker": "Acconeer", "model": "A121", "board": hardware, "rss": server.rss_version}

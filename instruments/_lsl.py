@@ -2,6 +2,7 @@
 
 import ctypes
 from collections.abc import Callable
+from contextlib import suppress
 from importlib.util import find_spec
 from typing import Any, Self
 
@@ -28,7 +29,7 @@ class LslInlet:
         stream: str,
         *,
         source_id: str | None = None,
-        timeout_s: float = 5.0,
+        timeout_s: float = 10.0,
         clock: Clock | None = None,
         transcript: Callable[[str], None] | None = None,
     ) -> None:
@@ -45,7 +46,7 @@ class LslInlet:
         self._wanted = {"name": stream, "source_id": source_id or ""}
         self._timeout_s, self._clock, self._note = timeout_s, clock or Clock(), transcript or (lambda _: None)
         self._inlet: Any = None
-        self._lead_s = 0.0
+        self._lead_s, self._source_id = 0.0, ""
 
     def __enter__(self) -> Self:
         import pylsl
@@ -57,6 +58,7 @@ class LslInlet:
         self.identity = {"model": "LSL stream", "type": info.type()}
         self.rate_hz, self.channel_count = info.nominal_srate(), info.channel_count()
         self._wanted["hostname"] = info.hostname()  # so that it is the same one after a break
+        self._source_id = info.source_id()
         self._open(info)
         return self
 
@@ -92,10 +94,10 @@ class LslInlet:
             raise LinkError(f"{self.name} is not open. Call start() first.")
         try:
             samples, stamps_s = self._inlet.pull_chunk(max_samples=MOST_ROWS, as_numpy=True)
-            if len(stamps_s):
-                self._correct()
         except RuntimeError as error:
             raise LinkError(f"{self.name} was lost. Check the program that sends it.") from error
+        with suppress(RuntimeError):  # keep these samples; the next pull reports the loss
+            self._correct()
         times_s = stamps_s + self.correction_s + self._lead_s
         if len(times_s) and not -MOST_BEHIND_S < times_s[-1] - self._clock.now() < MOST_AHEAD_S:
             raise InstrumentError(
@@ -115,7 +117,8 @@ class LslInlet:
                 f"{self.name} was not found. Start the program that sends it, and check the name, whose "
                 "capitals count, and the firewall."
             )
-        if not self._wanted["source_id"]:  # or somebody else's subject could be recorded in silence
+        known = self._wanted["source_id"] or self._source_id
+        if not known or found[0].source_id() != known:  # or somebody else's subject could be recorded
             found = pylsl.resolve_bypred(query, 2, SECOND_LOOK_S) or found
         if len(found) > 1:
             names = ", ".join(sorted(repr(each.source_id()) for each in found))

@@ -16,8 +16,8 @@ COMMAND_BAUD = 115_200
 POLL_S = 0.002
 CALIBRATION_S = 3.0  # the first start calibrates the chip before it answers
 
-_DONE = re.compile(r"^(Done|Ignored: Sensor is already stopped)\b", re.MULTILINE)
-_REFUSED = re.compile(r"^(Error -?\d+|.* is not recognized as a CLI command|Exception.*)\n", re.MULTILINE)
+_DONE = re.compile(r"(?:^|:/>)(Done|Ignored: Sensor is already stopped)\b", re.MULTILINE)
+_REFUSED = re.compile(r"(Error -?\d+|is not recognized as a CLI command|^Exception.*)\n", re.MULTILINE)
 _FACTS = re.compile(r"^(Platform|Device Info|mmWave SDK Version) *: *([ -~]{1,80})", re.MULTILINE)
 _PROMPT, _BANNER = ":/>", b"*****"
 
@@ -155,7 +155,7 @@ class TiMmwave:
         said = [line for line in lines if line and not line.endswith((command, _PROMPT))]
         for line in said:
             self._command.note(f"< {line}")
-        if _REFUSED.search(answer):
+        if _REFUSED.search(answer) or ("Error" in answer and not _DONE.search(answer)):
             raise SettingError(
                 f"{self.name} refused {command!r}: {'; '.join(said).rstrip('.')}. Use a .cfg that was "
                 "written for the demo on this board. After a change of .cfg, press the board's reset button."

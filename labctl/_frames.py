@@ -4,7 +4,7 @@ import numpy as np
 
 from labctl._arrays import Floats, Samples, missing
 
-_LONGEST_STEP = 2.5
+LONGEST_STEP = 2.5
 """In usual steps. One lost frame is bridged; a longer wait could hide a beat, and is a gap."""
 
 
@@ -21,7 +21,7 @@ def even_frames(frames: Samples, times_s: Floats, rate_hz: float | None = None) 
     if len(times_s) < 2:
         return frames, rate_hz or 1.0
     steps_s = np.diff(times_s)
-    longest_s = _LONGEST_STEP * float(np.percentile(steps_s, 50, method="higher"))
+    longest_s = LONGEST_STEP * float(np.percentile(steps_s, 50, method="higher"))
     step_s = float(steps_s[steps_s <= longest_s].mean())
     grid_s = np.arange(int(times_s[-1] / step_s + 1e-6) + 1) * step_s
     even = missing((len(grid_s), *frames.shape[1:]), np.result_type(frames, np.float32))

@@ -73,7 +73,7 @@ def command(
         from labctl.acquisition.running.publisher import Outlet, require_lsl
 
         require_lsl()
-        outlet = Outlet("cues", simulated=schedule.bench.simulated)
+        outlet = Outlet("cues", simulated=schedule.bench.simulated, local=schedule.bench.simulated)
     show_schedule(schedule, plain_console(stderr=not dry_run))
     if dry_run or subject is None:
         return

@@ -23,7 +23,10 @@ def command(
             typer.echo(f"{name:14}{wiring}")
         return
     if model.lower() not in stand_ins:
-        raise LabctlError(f"There is no stand-in for {model!r}. Choose from {', '.join(stand_ins)}.")
+        raise LabctlError(
+            f"There is no stand-in for {model!r} to serve. Choose from {', '.join(stand_ins)}. A strap, a "
+            "sound card and LSL have no port: simulate them with --bench polar, sound_card or lsl."
+        )
     make, wiring = stand_ins[model.lower()]
     with make(port=port) as stand_in:
         typer.echo(stand_in.address)

@@ -62,11 +62,10 @@ def _stored(stored: Stored, segment: Segment) -> Iterator[Block]:
     step = max(1, _CELLS_AT_ONCE // segment.width)
     for first in range(0, segment.rows, step):
         rows = stored.rows(segment, first, first + step)
-        if segment.frame_times_s is not None:
-            yield segment.frame_times_s[first : first + step], columns("radar", rows)
-            continue
         times_s = segment.start_s + (first + np.arange(len(rows))) / segment.rate_hz
-        if segment.ranges_m is not None:
+        if segment.frame_times_s is not None:
+            times_s = segment.frame_times_s[first : first + step]
+        if segment.ranges_m is not None or segment.frequencies_hz is not None:
             yield times_s, columns("radar", rows)
             continue
         signals: dict[str, Floats] = {}

@@ -4,6 +4,7 @@ import json
 import math
 import os
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import fields, replace
 from datetime import datetime
 from functools import cached_property, partial
@@ -266,6 +267,9 @@ class Session:
     def _segments(self, events: defaultdict[str, list[Event]]) -> tuple[Segment, ...]:
         syncs = {event["segment"]: _record(Sync, event) for event in events["sync"]}
         rates = {event["segment"]: event["rate_hz"] for event in events["sync"] if event["rate_hz"]}
+        # A run that was killed may have left rows that were still waiting for their place.
+        left = {file.name for file in (self.path / records.STREAMS_FOLDER).glob("waiting-*") if _holds(file)}
+        waiting = [event for event in events["waiting"] if Path(event["file"]).name in left]
         segments = [
             Segment(
                 index=index,
@@ -282,16 +286,23 @@ class Session:
                 frequencies_hz=np.array(event["frequencies_hz"]) if "frequencies_hz" in event else None,
                 ranges_m=np.array(event["ranges_m"]) if "ranges_m" in event else None,
             )
-            for event in events["segment"]
+            for event in [*events["segment"], *waiting]
             if self._blocks[index := event["segment"]].rows
         ]
-        return tuple(one if one.frequencies_hz is None else self._timed(one) for one in segments)
+        return tuple(self._timed(one) if one.index in self._frame_times_s else one for one in segments)
 
     def _timed(self, segment: Segment) -> Segment:
         """A frame whose journal line is lost reads as NaN, and takes a time between its neighbours'."""
         rows, known_s = zip(*sorted(self._frame_times_s.pop(segment.index).items()), strict=True)
         times_s = np.interp(np.arange(segment.rows), rows, known_s)
         return replace(segment, frame_times_s=times_s, sync=replace(segment.sync, offset_s=float(times_s[0])))
+
+
+def _holds(file: Path) -> bool:
+    """A run that is still going may remove the file at any moment."""
+    with suppress(FileNotFoundError):
+        return file.stat().st_size > 0
+    return False
 
 
 def _row_time_s(segment: Segment, row: int) -> float:

@@ -71,7 +71,7 @@ class Segment:
     frequencies_hz: Floats | None = field(default=None, repr=False, compare=False)
     """Of a stepped-frequency record, in which each row is a frame with one value for each of these."""
     frame_times_s: Floats | None = field(default=None, repr=False, compare=False)
-    """The middle of each frame's sweep. Frames come unevenly, so ``rate_hz`` is only what was asked for."""
+    """Of rows that come unevenly: the middle of each sweep, or an LSL stamp. ``rate_hz`` is then rough."""
     ranges_m: Floats | None = field(default=None, repr=False, compare=False)
     """Of a record of range bins, in which each row is a frame with one value for each of these."""
 

@@ -17,25 +17,32 @@ def role_signal(segment: Segment, read: ReadRows, role: str, start_s: float, end
     channels = _channels(segment, role)
     if not channels:
         return None
-    if segment.frame_times_s is not None:
-        return _frames(segment, read, range(*np.searchsorted(segment.frame_times_s, [start_s, end_s])))
     columns = [segment.columns[position] for channel in channels for position in channel]
     origin_s = segment.start_s + sum(column.skew_s for column in columns) / len(columns)
-    edges = np.ceil((np.array([start_s, end_s]) - origin_s) * segment.rate_hz - 1e-6)
-    rows = range(*np.clip(edges, 0, segment.rows).astype(int))
+    if segment.frame_times_s is None:
+        edges = np.ceil((np.array([start_s, end_s]) - origin_s) * segment.rate_hz - 1e-6)
+        rows = range(*np.clip(edges, 0, segment.rows).astype(int))
+    else:
+        rows = range(*np.searchsorted(segment.frame_times_s, [start_s, end_s]))
     if not rows:
         return None
-    if segment.ranges_m is None:
+    if segment.ranges_m is None and segment.frequencies_hz is None:
         samples = _samples(segment, read, rows, channels)
     else:
         samples = stored_rows(segment, read, rows)
+    rate_hz, first_s = segment.rate_hz, origin_s + rows.start / segment.rate_hz
+    if segment.frame_times_s is not None:
+        times_s = segment.frame_times_s[rows.start : rows.stop]
+        samples, rate_hz = even_frames(samples, times_s, rate_hz)
+        first_s = float(times_s[0])
     return Signal(
         samples=samples,
-        rate_hz=segment.rate_hz,
-        start_s=origin_s + rows.start / segment.rate_hz,
+        rate_hz=rate_hz,
+        start_s=first_s,
         unit=columns[0].unit,
         carrier_hz=segment.carrier_hz if role.startswith("radar") else None,
         sync=segment.sync,
+        frequencies_hz=segment.frequencies_hz,
         ranges_m=segment.ranges_m,
     )
 
@@ -61,22 +68,6 @@ def stored_rows(segment: Segment, read: ReadRows, rows: range) -> Samples:
         if block is not None:
             table[share.start - rows.start : share.stop - rows.start] = block
     return table
-
-
-def _frames(segment: Segment, read: ReadRows, rows: range) -> Signal | None:
-    if not rows or segment.frame_times_s is None:
-        return None
-    times_s = segment.frame_times_s[rows.start : rows.stop]
-    samples, rate_hz = even_frames(stored_rows(segment, read, rows), times_s, segment.rate_hz)
-    return Signal(
-        samples=samples,
-        rate_hz=rate_hz,
-        start_s=float(times_s[0]),
-        unit=segment.columns[0].unit,
-        carrier_hz=segment.carrier_hz,
-        sync=segment.sync,
-        frequencies_hz=segment.frequencies_hz,
-    )
 
 
 def _channels(segment: Segment, role: str) -> list[tuple[int, ...]]:

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 import os
+import pathlib
 import threading
 import time
 import zlib
-from contextlib import closing
+from contextlib import closing, suppress
 from io import FileIO
 from typing import TYPE_CHECKING, Any
 
@@ -93,6 +94,17 @@ class SegmentWriter:
             rate_hz=rate_hz,
         )
 
+    def retime(self, first: int, times_s: ArrayLike) -> None:
+        """Give each row from number ``first`` on a time of its own, or a better one."""
+        self._session._event("frame_times", segment=self.index, first=first, times_s=_finite(times_s))
+
+    def withdraw(self) -> None:
+        """Remove a waiting record, once its rows are stored in their place."""
+        with self._session._guard(), self._lock, closing(self._file):
+            self._file.truncate(0)
+        with suppress(OSError):  # Windows keeps a file that another program has open
+            pathlib.Path(self._file.name).unlink()
+
     def flush(self) -> None:
         with self._lock:
             if not self._file.closed:
@@ -110,10 +122,6 @@ class FrameWriter(SegmentWriter):
     def add(self, frame: ArrayLike, time_s: float) -> None:
         """Store one sweep, with the time of its middle."""
         self._store(np.asarray(frame)[None], time_s=float(_finite(time_s)))
-
-    def retime(self, first: int, times_s: ArrayLike) -> None:
-        """Give better times to the frames from number ``first`` on."""
-        self._session._event("frame_times", segment=self.index, first=first, times_s=_finite(times_s))
 
 
 def _finite(times_s: ArrayLike) -> Any:

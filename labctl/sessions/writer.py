@@ -57,7 +57,7 @@ class SessionWriter:
     As a context manager it stores the exit status. A refused write raises RunError; from then on
     no sample is taken and no phase can finish. ``addresses`` are kept out of stored messages.
     ``frames`` says that the session will hold stepped-frequency frames, and ``bins_or_intervals`` that it
-    will hold range bins or a strap's intervals. Each needs a later version of the format.
+    will hold range bins, a strap's intervals or uneven rows. Each needs a later version of the format.
     """
 
     def __init__(
@@ -98,7 +98,7 @@ class SessionWriter:
         if simulated:
             parts.append("simulated")
         self._lock = threading.Lock()
-        self._open: dict[str, SegmentWriter] = {}
+        self._open: dict[tuple[str, str], SegmentWriter] = {}
         self._segment_count = 0
         self._phase_names: list[str] = []
         self._failure: OSError | None = None
@@ -197,10 +197,12 @@ class SessionWriter:
         carrier_hz: float | None = None,
         power_dbm: float | None = None,
         ranges_m: Floats | None = None,
+        waiting: bool = False,
     ) -> SegmentWriter:
         """Begin an unbroken record, which ends the stream's previous one.
 
         ``stream`` is the instrument's name, and ``start_s`` the best guess until ``sync`` is called.
+        A ``waiting`` record ends no other. It keeps rows whose place is not yet known, until ``withdraw``.
         """
         described: dict[str, Any] = {"columns": columns, "carrier_hz": carrier_hz, "power_dbm": power_dbm}
         width = len(columns)
@@ -208,7 +210,8 @@ class SessionWriter:
             if self._version < 3:
                 raise ValueError("Range bins need a SessionWriter that was made with bins_or_intervals=True.")
             described["ranges_m"], width = ranges_m, len(ranges_m)
-        return self._begin_segment(SegmentWriter, stream, width, rate_hz, start_s, dtype, described)
+        event = "waiting" if waiting else "segment"
+        return self._begin_segment(SegmentWriter, stream, width, rate_hz, start_s, dtype, described, event)
 
     def frames(
         self, stream: str, frequencies_hz: ArrayLike, *, rate_hz: float, power_dbm: float | None = None
@@ -234,6 +237,7 @@ class SessionWriter:
         start_s: float,
         dtype: DTypeLike,
         described: Mapping[str, Any],
+        event: str = "segment",
     ) -> Writer:
         self._check()
         stored = np.dtype(dtype).newbyteorder("<")
@@ -242,15 +246,16 @@ class SessionWriter:
         if not (width and 0 < rate_hz < math.inf and math.isfinite(start_s)):
             raise ValueError(f"A segment needs columns, a rate and a start, not {rate_hz} Hz at {start_s} s.")
         with self._guard(), self._lock:
-            if stream in self._open:
-                self._open[stream].close()
+            if before := self._open.get((stream, event)):
+                before.close()
             index, self._segment_count = self._segment_count, self._segment_count + 1
-            file = f"{records.STREAMS_FOLDER}/{index:04}-{safe_name(stream, limit=24)}.bin"
+            mark = "waiting-" if event == "waiting" else ""
+            file = f"{records.STREAMS_FOLDER}/{mark}{index:04}-{safe_name(stream, limit=24)}.bin"
             segment = kind(self, index, FileIO(self.path / file, "x"), stored, width)
-            self._open[stream] = segment
+            self._open[stream, event] = segment
         sync_folder(self.path / records.STREAMS_FOLDER)
         self._event(
-            "segment",
+            event,
             segment=index,
             stream=stream,
             file=file,

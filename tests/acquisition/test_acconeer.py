@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import labctl
-from labctl import LabctlError
+from labctl import LabctlError, RunError
 from labctl.acquisition.protocol.schedule import plan_run
 from tests.acquisition.rehearsal import RADAR, bench, rehearse
 
@@ -24,15 +24,18 @@ def test_acconeers_mock_shows_its_object_at_half_a_metre(tmp_path):
     assert session.simulated
 
 
-def test_an_unplugged_module_leaves_a_gap_to_the_end_and_a_whole_session(tmp_path):
+def test_an_unplugged_module_leaves_a_gap_to_the_end_and_a_warning_of_rf(tmp_path):
     def protocol(run):
         run.breathe(1, name="first")
         run.breathe(2, name="second")
 
     at = {"second": lambda simulation: simulation.stand_ins["acconeer"].unplug()}
-    outcome = rehearse(protocol, bench(radar=AT_60_GHZ, acconeer={"port": "COM5"}), tmp_path, at=at)
+    outcome = rehearse(
+        protocol, bench(radar=AT_60_GHZ, acconeer={"port": "COM5"}), tmp_path, at=at, fails=RunError
+    )
     (gap,) = outcome.session.gaps
-    assert (outcome.session.status, gap.end_s) == ("complete", None)
+    assert (outcome.session.phase("second").finished, gap.end_s) == (True, None)
+    assert "RF MAY STILL BE ON" in str(outcome.error)
     assert gap.start_s == pytest.approx(outcome.session.phase("second").start_s, abs=0.8)
     assert {"link_lost", "samples_lost"} <= set(outcome.codes)
 

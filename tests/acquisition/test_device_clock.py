@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 
 from instruments import Packet
+from labctl import open_session
 from labctl.acquisition.capture.device_clock import DeviceClock
 from labctl.acquisition.capture.packets import PacketPlacer
+from labctl.acquisition.capture.waiting_rows import WaitingRows
+from labctl.sessions import Column, SessionWriter
 
 DEVICES = {
     "radar with a counter": {"rate_hz": 20, "rows": 1, "counted": True},
@@ -98,3 +101,34 @@ def test_a_rate_that_is_far_from_the_stated_one_is_measured(counted, true_hz):
     store = record(20, 1, counted, length_s=30, ppm=(true_hz / 20 - 1) * 1e6, jitter_s=0.005)
     assert len(store.errors_s) == 1
     assert store.clock.rate_hz == pytest.approx(true_hz, rel=2e-4)
+
+
+def test_chunks_at_a_fifth_of_the_stated_rate_are_measured():
+    store = record(250, 10, False, length_s=14, ppm=-0.8e6, jitter_s=0.003)
+    assert (len(store.counts), store.clock.rate_hz) == (1, pytest.approx(50, rel=1e-3))
+
+
+def test_a_kill_keeps_the_packets_that_were_waiting_for_their_place(tmp_path):
+    clock = DeviceClock(20, stamped=False)
+    placer = PacketPlacer(clock, store := Store(clock))
+    writer = SessionWriter(tmp_path, subject="S01", protocol="test", simulated=True)
+    described = {"stream": "a", "columns": [Column("ecg", "ecg")], "rate_hz": 20, "dtype": "f8"}
+    waiting = WaitingRows(clock, lambda start_s: writer.segment(**described, start_s=start_s, waiting=True))
+
+    def send(frames, paused_s):
+        for frame in frames:
+            true_s = frame / 20 + paused_s
+            placer.add(Packet(np.array([[true_s]]), true_s + DELAY_S, frame / 20))
+            waiting.keep(placer.waiting, true_s + DELAY_S, DELAY_S)
+        return open_session(writer.path)  # as a kill would leave it
+
+    send(range(100), 0)
+    session = send([*range(100, 110), *range(112, 125)], 2.321)
+    left = session.signal("ecg")
+    assert (store.samples, np.isfinite(left.samples).sum(), session.damage) == (100, 23, ())
+    assert np.nanmax(np.abs(left.times_s - DELAY_S - left.samples)) < 1e-6
+    assert left.sync.uncertainty_s > 2.3  # they might have been only late
+
+    assert send(range(125, 140), 2.321).segments == ()
+    assert (store.samples, list((writer.path / "streams").iterdir())) == (138, [])
+    writer.close("complete")

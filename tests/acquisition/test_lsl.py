@@ -37,6 +37,15 @@ for n in range(100_000):
     if n % 200 < 150:
         outlet.push_sample([n, time_s, 7], time_s)
 """
+UNEVEN_SENDER = """
+import random, sys, time, pylsl
+outlet = pylsl.StreamOutlet(pylsl.StreamInfo(sys.argv[1], "", 1, pylsl.IRREGULAR_RATE, "double64", "one"))
+time_s = pylsl.local_clock()
+while True:
+    time_s += random.uniform(0.01, 0.03)
+    time.sleep(max(0, time_s - pylsl.local_clock()))
+    outlet.push_sample([time_s], time_s)
+"""
 
 
 @contextmanager
@@ -87,6 +96,18 @@ def test_a_channel_that_the_stream_lacks_and_a_name_that_two_share_are_refused(s
     assert "has 3 channels, but the bench needs 4" in problems(channels={"radar": 4}, source_id="one")
     assert "source_id: 'one', 'two'" in problems(channels={"radar": 1})
     del twin
+
+
+def test_a_stream_with_no_even_pace_keeps_each_samples_own_time(tmp_path, monkeypatch):
+    monkeypatch.setattr("labctl.acquisition.kinds.lsl.MEASURING_S", 0.3)
+    name = uuid.uuid4().hex
+    with running("-c", UNEVEN_SENDER, name):
+        on = bench(simulated=False, lsl={name: {"channels": {"radar": 1}, "source_id": "one"}})
+        session = labctl.run_protocol(lambda run: run.breathe(1), bench=on, subject="S01", out=tmp_path)
+    (segment,), radar = session.segments, session.signal("radar")
+    assert np.ptp(session.raw(segment)[:, 0] - segment.frame_times_s) < 0.001
+    assert np.nanstd(radar.samples - radar.times_s) < 0.001
+    assert (session.format_version, radar.rate_hz) == (3, pytest.approx(50, rel=0.15))
 
 
 def test_the_manuals_outlet_is_found_and_read(tmp_path):

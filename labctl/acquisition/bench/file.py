@@ -228,7 +228,8 @@ def _model(*kinds: tuple[str, type[Kind]]) -> type[Bench]:
 
 def parse_bench(tables: Mapping[str, Any], path: Path) -> Bench:
     """One LabctlError names all the problems."""
-    bench = _toml.validate(tables, _model(*_kinds().items()), str(path))
+    # So that a file with no [radar] is told each key that it needs.
+    bench = _toml.validate({"radar": {}, **tables}, _model(*_kinds().items()), str(path))
     bench._name = path.stem
     for each in bench.instruments.values():
         each.read_files(path.parent)

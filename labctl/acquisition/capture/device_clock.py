@@ -61,12 +61,12 @@ class DeviceClock:
     def add(self, arrival: Arrival, *, prompt: bool = False) -> None:
         """Note a packet whose rows are counted rightly. ``prompt``: it only seems late, by a wrong rate."""
         delay_s = self.delay_s(arrival)
-        prompt = prompt or delay_s <= self.tolerance_s
+        late = delay_s > self.tolerance_s
         self._delays_s.append(abs(delay_s))
-        if not prompt:
+        if late and not prompt:
             return
         kept = self._promptest
-        if kept and self._bucket(kept[-1]) == self._bucket(arrival):
+        if kept and not late and self._bucket(kept[-1]) == self._bucket(arrival):
             kept[-1] = min(kept[-1], arrival, key=self._lag_s)
         else:
             kept.append(arrival)
@@ -87,6 +87,8 @@ class DeviceClock:
             self.rate_hz, self.error_s = self._expected_hz, fitted.error_s + drift_s + unseen_s
         else:
             self.rate_hz, self.error_s = fitted.rate_hz, fitted.error_s + unseen_s
+        if self.stamped:  # stamps that stray from the line may be the truth
+            self.error_s = max(self.error_s, fitted.jitter_s)
         self.error_s += LINK_JITTER_S / len(rows) ** 2  # a few arrivals may all be late by chance
         self.start_s = float(np.min(times_s - rows / self.rate_hz))
 

@@ -17,7 +17,9 @@ from labctl.acquisition.capture.packets import PacketPlacer
 from labctl.acquisition.capture.streams import READ_EVERY_S, SKIP_S, against_stream, first_stream
 from labctl.acquisition.capture.sync import USUAL_LATENCY_S
 from labctl.acquisition.capture.threads import Block, Capture, LiveRecord, Worker
+from labctl.acquisition.capture.waiting_rows import WaitingRows
 from labctl.sessions import Column, Sync
+from labctl.sessions.segment_writer import SegmentWriter
 
 POLL_S = 0.02
 FIRST_DATA_S, RETRY_S = 10.0, 1.0  # in real time, which a cable follows even in a fast run
@@ -70,6 +72,7 @@ class FreeStream(Worker):
         self._partner = first_stream(capture)
         self._clock = DeviceClock(rate_hz or 1.0, stamped=stamp_error_s is not None)
         self._placer = PacketPlacer(self._clock, self)
+        self._waiting = WaitingRows(self._clock, self._waiting_segment)
         self._track: LiveRecord | None = None
         self._unstored: list[Samples] = []
         self._proven = self._down = False
@@ -96,25 +99,35 @@ class FreeStream(Worker):
         try:
             if not self._proven:
                 self.prove()
+            elif not self._clock.stamped:
+                self._read(keep=False)  # these waited for the session to start, and would seem fresh
             self._heard_s = self.capture.now()
             while not self.abandon.is_set():
                 next_s = self.capture.now() + self._poll_s()
                 self._read()
                 self._keep_pace()
+                self._keep_waiting_rows()
                 self.capture.wait_until(next_s, self.abandon)
             self._read()
         finally:
             with suppress(InstrumentError):  # a radar that does not confirm this is reported by the rig
                 self._device.stop()
             self._placer.finish()
+            self._keep_waiting_rows()
         self._last_words()
+
+    def _keep_waiting_rows(self) -> None:
+        self._waiting.keep(self._placer.waiting, self.capture.now(), self._delay_s())
+
+    def _waiting_segment(self, start_s: float) -> SegmentWriter | None:
+        return self.segment(self._columns, self._clock.rate_hz, start_s, self._ranges_m, waiting=True)
 
     def _poll_s(self) -> float:
         """Arrivals are only as exact as the looks for them. Stamps need no such haste."""
         idle = self._clock.stamped and self.capture.now() < self.horizon_s
         return READ_EVERY_S if idle else POLL_S
 
-    def _read(self) -> None:
+    def _read(self, *, keep: bool = True) -> None:
         if self._down:
             self._start_again()
             return
@@ -123,7 +136,7 @@ class FreeStream(Worker):
         except InstrumentError as error:
             self._went_down(error.code, str(error))
             return
-        for item in items:
+        for item in items if keep else ():
             self._take(replace(item, arrived_s=item.arrived_s - self.capture.origin_s))
         self._store_rows()
 
@@ -134,9 +147,12 @@ class FreeStream(Worker):
             self._store_readout(item)
         elif len(item.samples):
             self._packet_rows = len(item.samples)
-            self._placer.add(item)
+            self._add(item)
         if self._counts(item):
             self._heard_s = self.capture.now()
+
+    def _add(self, packet: Packet) -> None:
+        self._placer.add(packet)
 
     def _store_readout(self, readout: Readout) -> None:
         capture = self.capture

@@ -53,8 +53,9 @@ class PacketPlacer:
         self._timed_rows, self._timed_s = clock.rate_hz, 1.0
 
     @property
-    def waiting(self) -> bool:
-        return bool(self._held)
+    def waiting(self) -> list[tuple[Packet, Arrival]]:
+        """Each with the row that it would end on, were it only late."""
+        return [(counted.packet, arrival) for counted, arrival in self._held]
 
     def add(self, packet: Packet) -> None:
         lost = self._lost_before(packet)

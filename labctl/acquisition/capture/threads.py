@@ -16,6 +16,7 @@ from labctl._errors import RunError
 from labctl._notice import Notice
 from labctl.acquisition.capture.wiring import Wiring
 from labctl.sessions import Column, Instrument, SessionWriter, Sync
+from labctl.sessions.segment_writer import SegmentWriter
 
 if TYPE_CHECKING:
     from instruments import Clock
@@ -176,21 +177,14 @@ class LiveRecord:
         rate_hz: float,
         start_s: float,
         ranges_m: Floats | None = None,
+        *,
+        stored: bool = True,
     ) -> None:
         """With ``ranges_m``, the one column has a value for each range bin."""
         capture, self._ranged = worker.capture, ranges_m is not None
         self.columns, self.rate_hz, self.start_s, self.rows = columns, rate_hz, start_s, 0
         self._taps = capture.taps
-        self._segment = capture.writer and capture.writer.segment(
-            worker.stream,
-            columns,
-            rate_hz=rate_hz,
-            start_s=start_s,
-            dtype=worker.dtype,
-            carrier_hz=capture.wiring.carrier_hz,
-            power_dbm=capture.wiring.power_dbm,
-            ranges_m=ranges_m,
-        )
+        self._segment = worker.segment(columns, rate_hz, start_s, ranges_m) if stored else None
 
     @property
     def end_s(self) -> float:
@@ -269,6 +263,29 @@ class Worker(threading.Thread, ABC):
         finally:
             self.due_s = None
             self._idle_until(math.inf)
+
+    def segment(
+        self,
+        columns: Sequence[Column],
+        rate_hz: float,
+        start_s: float,
+        ranges_m: Floats | None,
+        *,
+        waiting: bool = False,
+    ) -> SegmentWriter | None:
+        """None if nothing is being stored."""
+        writer, wiring = self.capture.writer, self.capture.wiring
+        return writer and writer.segment(
+            self.stream,
+            columns,
+            rate_hz=rate_hz,
+            start_s=start_s,
+            dtype=self.dtype,
+            carrier_hz=wiring.carrier_hz,
+            power_dbm=wiring.power_dbm,
+            ranges_m=ranges_m,
+            waiting=waiting,
+        )
 
     def _notice(self, code: str, words: str) -> Notice:
         notice = Notice(code, self.stream, words)

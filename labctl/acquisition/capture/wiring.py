@@ -21,6 +21,8 @@ class Wiring:
     """The instrument that records the radar and all the references, if one does."""
     frequencies_hz: Floats | None = None
     ranges_m: Floats | None = None
+    uneven: bool = False
+    """Whether a stream's rows each have a time of their own."""
     amplifiers: dict[str, tuple[float, float]] = field(default_factory=dict)
     """The gain and the largest output of the amplifier in front of each signal that has one."""
 

@@ -53,6 +53,7 @@ class AcconeerKind(Kind):
 
     def connect(self, rig: RigView) -> FreeStream:
         radar = rig.open(self._driver(rig.address(self, self.port), **rig.driver_options(self)))
+        rig.transmitters[self.name] = radar
         rig.capture.instrument(self.name, radar.identity, self.model_dump(exclude={"port"}), confirmed=False)
 
         def pass_on_notices(_: Block) -> None:

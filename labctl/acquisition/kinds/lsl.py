@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, ClassVar, Self
@@ -11,14 +12,17 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from instruments import LslInlet, Packet, Readout, SettingError, sim
+from instruments import LinkError, LslInlet, Packet, Readout, SettingError, sim
 from labctl._notice import Notice
 from labctl.acquisition._tables import ChannelsOrIntervals, Positive, Text, unnumbered
-from labctl.acquisition.capture.free_running import FreeStream
+from labctl.acquisition.capture.free_running import FIRST_DATA_S, POLL_S, FreeStream
+from labctl.acquisition.capture.uneven import UnevenStream
 from labctl.acquisition.kinds._kind import BenchView, Kind, RigView, Room
 
 SIMULATED_HZ, SIMULATED_FRAMES_HZ = 250.0, 20.0
 SLOWEST_HZ = 4.0
+MEASURING_S = 2.0
+BURST_STEP = 0.1  # of the mean step
 LONGEST_INTERVAL_S = 10.0  # so a larger number is in milliseconds
 
 
@@ -82,12 +86,20 @@ class LslKind(Kind):
                 f"{inlet.name} has {inlet.channel_count} channels, but the bench needs {needed}."
             )
         rate_hz = None if self.has_intervals else self.rate_hz or inlet.rate_hz
+        uneven = False
+        if rate_hz == 0:
+            rate_hz, uneven = _pace(inlet)
+            rig.remarks[self.name] = f"It states no rate, and sends about {rate_hz:.4g} samples a second."
         if rate_hz is not None and rate_hz < SLOWEST_HZ:
-            raise SettingError(f"{inlet.name} states no usable rate. Give rate_hz under [{self.name}].")
+            raise SettingError(
+                f"{inlet.name} has {rate_hz:.2g} samples a second, too few for a heartbeat. "
+                f"If it sends more, give rate_hz under [{self.name}]."
+            )
         clocks = {"correction_s": inlet.correction_s, "correction_uncertainty_s": inlet.uncertainty_s}
         settings = self.model_dump(exclude={"source_id"}, exclude_none=True)
         rig.capture.instrument(self.name, inlet.identity, settings | clocks | {"rate_hz": rate_hz})
-        return FreeStream(
+        worker = UnevenStream if uneven else FreeStream
+        return worker(
             rig.capture,
             self.name,
             _ChosenChannels(self, inlet),
@@ -114,6 +126,28 @@ class LslKind(Kind):
             return sim.LslStandIn.of_intervals(self.stream, person, self.places[0], clock=room.clock)
         rate_hz = self.rate_hz or (SIMULATED_FRAMES_HZ if self.bins else SIMULATED_HZ)
         return sim.LslStandIn(self.stream, rows, rate_hz=rate_hz, clock=room.clock)
+
+
+def _pace(inlet: LslInlet) -> tuple[float, bool]:
+    """The rate of a stream that states none, and whether each stamp is its sample's own time.
+
+    Stamps that come in bursts tell only when the samples were sent.
+    """
+    stamps_s: list[float] = []
+    deadline = time.monotonic() + FIRST_DATA_S + MEASURING_S
+    while not stamps_s or stamps_s[-1] - stamps_s[0] < MEASURING_S:
+        if time.monotonic() > deadline:
+            raise LinkError(
+                f"{inlet.name} sent too little to show its rate. Check the program that sends it."
+            )
+        time.sleep(POLL_S)
+        stamps_s += [packet.arrived_s for packet in inlet.read()]
+    steps_s = np.diff(stamps_s)
+    apart = steps_s > BURST_STEP * steps_s.mean()
+    firsts = np.flatnonzero(apart) + 1
+    if apart.mean() > 0.75 or len(firsts) < 2:
+        return 1 / float(steps_s.mean()), True
+    return float((firsts[-1] - firsts[0]) / (stamps_s[firsts[-1]] - stamps_s[firsts[0]])), False
 
 
 class _ChosenChannels:

@@ -123,6 +123,7 @@ class TiFrames:
         self._stream = PacketStream()
         self._width = self._second = 0
         self._after_stop = False
+        self._number: int | None = None
 
     def first_ranges_m(self, config: str) -> Floats:
         """Start it, and take the bins from its first frame: only the firmware knows how it rounds them."""
@@ -165,8 +166,9 @@ class TiFrames:
         frames, arrived_s = self._stream.feed(self._board.read()), self._clock.now()
         items: list[Packet | Readout] = []
         for frame in frames:
-            if frame.bins is None or len(frame.bins) != self._width:
+            if frame.bins is None or len(frame.bins) != self._width or frame.number == self._number:
                 continue
+            self._number = frame.number  # a frame that came twice would shift all later ones
             device_s = frame.number / self._setup.rate_hz
             # Some demos count on across a stop, so the numbers do not show how long it lasted.
             items.append(Packet(frame.bins[np.newaxis], arrived_s, device_s, after_break=self._after_stop))

@@ -29,7 +29,7 @@ from labctl.sessions.privacy import Scrubber
 
 WINDOW = Window(1.0, CHECK_S)
 CLIPPED_SHARE = 0.001
-MILD = ("stand_in", "not_claimed")
+MILD = ("stand_in", "not_claimed", "rate_differs")
 Level = Literal["ok", "warning", "problem"]
 
 
@@ -141,10 +141,10 @@ def _instruments(session: Session, rig: Rig) -> Iterator[Diagnosis]:
 
 def _signals(session: Session, segment: Segment) -> Iterator[Diagnosis]:
     sync, table = segment.sync, session.raw(segment)
-    bound_ms = math.nan if sync.uncertainty_s is None else 1000 * sync.uncertainty_s
+    bound_ms = math.nan if sync.uncertainty_s is None else float(f"{1000 * sync.uncertainty_s:.3g}")
     framed = segment.frequencies_hz is not None or segment.ranges_m is not None
     rows = "frames" if framed else "samples"
-    text = f"{segment.rows} {rows} at {segment.rate_hz:.6g} Hz; sync: {sync.kind}, within {bound_ms:.3g} ms"
+    text = f"{segment.rows} {rows} at {segment.rate_hz:.6g} Hz; sync: {sync.kind}, within {bound_ms:g} ms"
     yield Diagnosis("ok", segment.stream, text)
     if segment.ranges_m is not None:
         yield _moving_bin(table, segment.ranges_m)

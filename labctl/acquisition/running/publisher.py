@@ -1,6 +1,5 @@
 """LSL streams that other programs can follow: the cues, and the monitor's rates and beats."""
 
-import sys
 import uuid
 from collections.abc import Sequence
 from importlib.util import find_spec
@@ -19,8 +18,9 @@ def require_lsl() -> None:
 class Outlet:
     """The stream ``labctl-WHAT``. It holds the numbers named in ``channels``, or else text."""
 
-    def __init__(self, what: str, channels: Sequence[str] = (), *, simulated: bool) -> None:
-        if simulated and "pylsl" not in sys.modules:  # otherwise the bench's own streams have decided
+    def __init__(self, what: str, channels: Sequence[str] = (), *, simulated: bool, local: bool) -> None:
+        """``local`` keeps it, and all else that this program does with LSL, on this computer."""
+        if local:
             require_drivers()
             from instruments.sim import keep_lsl_local
 

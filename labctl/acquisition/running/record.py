@@ -73,7 +73,7 @@ def recording(
 
     In that order, because only the instruments can say whether they are stand-ins.
     """
-    schedule, bench = rig.schedule, rig.schedule.bench
+    schedule, bench, wiring = rig.schedule, rig.schedule.bench, rig.capture.wiring
     with storing(Path(out)):
         make_folder(Path(out))
     with rig.connected(claimed=claimed) as outlasts_rig:
@@ -94,7 +94,7 @@ def recording(
             details=_details(rig),
             addresses=bench.addresses,
             frames=bool(bench.radar.band_hz and bench.sets_rf),
-            bins_or_intervals=rig.capture.wiring.ranges_m is not None or bench.has_intervals,
+            bins_or_intervals=wiring.ranges_m is not None or wiring.uneven or bench.has_intervals,
         )
         outlasts_rig.enter_context(_named_in_errors(writer.path))
         rig.capture.store_in(outlasts_rig.enter_context(writer), schedule.notices)

@@ -33,7 +33,7 @@ class Live:
         self.bench, self.simulated = rig.schedule.bench, rig.simulated
         self.frequencies_hz = capture.wiring.frequencies_hz
         """Of each frame, where the radar steps through a band."""
-        self.ranges_m = capture.wiring.ranges_m
+        self.ranges_m, self.carrier_hz = capture.wiring.ranges_m, capture.wiring.carrier_hz
         self.settled_s = settled_s
         """When the amplifiers will have settled."""
         self.folder = capture.writer.path if capture.writer else None

@@ -13,7 +13,7 @@ from labctl.sessions.journal import Journal, read_events, write_json
 from labctl.study.entry import Entry
 
 _NO_DATE = datetime(2000, 1, 1, tzinfo=UTC)
-_AS_THEY_ARE = ("segment", "data", "sync", "frame_times", "readout", "phase_end")
+_AS_THEY_ARE = ("segment", "waiting", "data", "sync", "frame_times", "readout", "phase_end")
 
 
 def copy_session(entry: Entry, measurement: Measurement, folder: Path, labels: Labels, number: int) -> None:

@@ -27,7 +27,7 @@ SHORTEST_RADAR_S = 4.0
 # How long ago the last sample or beat may be, and still speak for the present.
 FRESH_S = 3.0
 LONGEST_BRIDGE_S = 0.15
-_OWN_CAUSES = {"machine", "method_raised", "method_nonsense"}
+_OWN_CAUSES = {"machine", "method_raised", "method_nonsense", "method_crashed", "method_timed_out"}
 """Refusals that aiming the antenna would not cure."""
 
 
@@ -142,7 +142,8 @@ def _radar(feed: Feed, rolling: Rolling, now_s: float, meter: Meter, lately: lis
         stretch, target = aimed
     seen = any(past.radar.heart_bpm or past.radar.respiration_bpm for past in lately)
     breathing = heart = Assessed(meter.estimate(stretch, feed.carrier_hz, target), stretch)
-    if stretch.duration_s > HEART_WINDOW_S:
+    hung = any(reason.code == "method_timed_out" for reason in breathing.vitals.reasons)
+    if stretch.duration_s > HEART_WINDOW_S and not hung:
         short = stretch.last(HEART_WINDOW_S)
         heart = Assessed(meter.estimate(short, feed.carrier_hz, target), short)
     rates = replace(_heart(heart.vitals), respiration_bpm=_respiration_bpm(breathing.vitals))

@@ -46,6 +46,8 @@ class Feed:
     cues: tuple[ShownCue, ...] = ()
     """Of a session that is replayed."""
     simulated: bool = False
+    local: bool = True
+    """Whether its LSL streams stay on this computer. Only a lab's own live bench reaches the network."""
 
     def signal(self, kind: str) -> str:
         """The name that this person's ecg, pulse or belt has in the blocks."""
@@ -65,10 +67,12 @@ def contacts(signals: Collection[str], person: int | None) -> tuple[int | None, 
 def bench_feed(live: Live, person: int | None) -> Feed:
     bench = live.bench
     person, kinds = contacts(bench.sources, person)
+    # LSL takes its settings once, so a bench that reads a stream has decided already.
+    reads_lsl = any(name.startswith("lsl.") for name in bench.instruments)
     return Feed(
         tap=live,
         title=titled(bench.name, live.simulated) + (", recording" if live.folder else ""),
-        carrier_hz=bench.radar.carrier_hz,
+        carrier_hz=live.carrier_hz,
         reference=next((kind for kind in kinds if kind != "belt"), None),
         belt="belt" in kinds,
         person=person,
@@ -76,4 +80,5 @@ def bench_feed(live: Live, person: int | None) -> Feed:
         frequencies_hz=live.frequencies_hz,
         settled_s=live.settled_s,
         simulated=live.simulated,
+        local=live.simulated and not reads_lsl,
     )

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from labctl.screens.monitor.feed import Feed
     from labctl.screens.monitor.rolling import Stretch
 
+TIME_LIMIT_S = 5.0  # the display waits for the method
+
 
 @dataclass(frozen=True)
 class ChosenPerson:
@@ -51,7 +53,8 @@ class Meter:
             return None
         from labctl.methods.choice import MethodChoice
 
-        choice = MethodChoice.of(method, settings, model=model, time_limit_s=time_limit_s)
+        limit_s = TIME_LIMIT_S if time_limit_s is None else time_limit_s
+        choice = MethodChoice.of(method, settings, model=model, time_limit_s=limit_s)
         if len(choice.methods) > 1:
             raise LabctlError(
                 "The monitor shows one method. Name one, or compare several with labctl analyze."

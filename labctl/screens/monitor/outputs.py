@@ -91,7 +91,8 @@ class LslDisplay:
     def __enter__(self) -> Self:
         channels = {"rates": list(numbers(Reading(0.0))), "beats": [], "cues": []}
         self._outlets = {
-            what: Outlet(what, names, simulated=self._feed.simulated) for what, names in channels.items()
+            what: Outlet(what, names, simulated=self._feed.simulated, local=self._feed.local)
+            for what, names in channels.items()
         }
         return self
 
