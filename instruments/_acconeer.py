@@ -144,7 +144,7 @@ class A121:
         except Exception as error:
             self.stop()
             raise InstrumentError(f"{self.name} refused its settings: {error}") from error
-        self.stopped = self.rf_confirmed_off = True  # it takes settings only while it is idle
+        self.stopped = self.rf_confirmed_off = True  # it was reset on opening, and has not started
         server, sensor = self._client.server_info, self._config.sensor_config
         hardware = "simulated by Acconeer's mock" if "mock" in self._link else server.hardware_name or ""
         self.identity = {"maker": "Acconeer", "model": "A121", "board": hardware, "rss": server.rss_version}
@@ -182,7 +182,7 @@ def _config(settings: A121Settings) -> Any:
         from acconeer.exptool import a121
     except ImportError:
         raise SettingError(
-            'The A121 needs its maker\'s client. Install it with pip install "labctl-radar[acconeer]", '
+            'The A121 needs its maker\'s client. In labctl\'s folder, run pip install ".[acconeer]", '
             "and then pip install --no-deps acconeer-exptool"
         ) from None
     if settings.end_m <= settings.start_m:

@@ -37,7 +37,7 @@ class LslInlet:
         if any("'" in text and '"' in text for text in (stream, source_id or "")):
             raise SettingError(f"{self.name} cannot be looked for, as it has both kinds of quote. Rename it.")
         if find_spec("pylsl") is None:
-            raise SettingError('LSL needs another package. Install it: pip install "labctl-radar[lsl]"')
+            raise SettingError("LSL needs another package. Install it: pip install pylsl")
         self.identity: dict[str, str] = {}
         self.rate_hz, self.channel_count = 0.0, 0
         """As the stream states them. The rate is 0 if it states none."""

@@ -12,7 +12,7 @@ from labctl.acquisition._name_clash import require_drivers
 def require_lsl() -> None:
     """Before any instrument is touched. It does not load LSL, which a simulation must first keep local."""
     if find_spec("pylsl") is None:
-        raise LabctlError('--lsl needs another package. Install it: pip install "labctl-radar[lsl]"')
+        raise LabctlError("--lsl needs another package. Install it: pip install pylsl")
 
 
 class Outlet:
