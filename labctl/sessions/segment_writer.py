@@ -100,8 +100,9 @@ class SegmentWriter:
 
     def withdraw(self) -> None:
         """Remove a waiting record, once its rows are stored in their place."""
-        with self._session._guard(), self._lock, closing(self._file):
-            self._file.truncate(0)
+        with self._session._guard(), self._lock:
+            self._file.close()
+            os.truncate(self._file.name, 0)
         with suppress(OSError):  # Windows keeps a file that another program has open
             pathlib.Path(self._file.name).unlink()
 

@@ -129,6 +129,10 @@ def test_a_kill_keeps_the_packets_that_were_waiting_for_their_place(tmp_path):
     assert np.nanmax(np.abs(left.times_s - DELAY_S - left.samples)) < 1e-6
     assert left.sync.uncertainty_s > 2.3  # they might have been only late
 
-    assert send(range(125, 140), 2.321).segments == ()
-    assert (store.samples, list((writer.path / "streams").iterdir())) == (138, [])
+    # A second pause, so that some are placed while others go on waiting.
+    send(range(125, 128), 2.321)
+    (again,) = send(range(128, 130), 4.0).segments
+    assert store.samples + again.rows == 128
+    assert send(range(130, 170), 4.0).segments == ()
+    assert (store.samples, list((writer.path / "streams").iterdir())) == (168, [])
     writer.close("complete")

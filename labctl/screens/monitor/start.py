@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -35,12 +36,21 @@ class Monitor:
     end_s: float
     meter: Meter
     fast: bool
+    steady: bool = False
+    """Another program follows it, so no reading may be skipped while the processing loads."""
+
+    def _load_early(self) -> None:
+        if self.fast or self.steady:
+            for module in ("watch", "outputs", "terminal"):
+                import_module(f"labctl.screens.monitor.{module}")
+            self.meter.warm_up()
 
     def show(self, feed: Feed) -> bool:
         """False if the display was closed before the end."""
         from labctl.report._format import plain
         from labctl.screens.monitor.watch import watch
 
+        self._load_early()
         for notice in feed.notices:
             self.screen.notice(plain(notice))
         with self.display(feed) as display:
@@ -49,8 +59,7 @@ class Monitor:
     def capture(self, bench: str, subject: str | None, out: Path) -> None:
         """Watch a bench, and with a subject record it. A recording outlives its display."""
         interrupted = False
-        if self.fast:  # or the first seconds would pass unseen while it loads
-            self.meter.warm_up()
+        self._load_early()  # or the first seconds would pass unseen
         with open_live(bench, subject=subject, out=out, fast=self.fast, listener=self.screen) as live:
             if live.folder:
                 self.screen.started(live.folder, self.end_s)
@@ -128,4 +137,4 @@ def make_monitor(
         messages = results
     display = partial(_displays, console=results, window=window, json=json, lsl=lsl)
     screen = CueScreen(yes=yes, console=messages)
-    return Monitor(screen=screen, display=display, end_s=end_s, meter=meter, fast=fast)
+    return Monitor(screen=screen, display=display, end_s=end_s, meter=meter, fast=fast, steady=json)
