@@ -27,7 +27,8 @@ class WaitingRows:
         placed = None
         if not waiting or waiting[0] != self._first:
             placed, self._segment, self._saved = self._segment, None, 0
-        if len(waiting) > self._saved and (placed or now_s - waiting[0][1].time_s > LONGEST_UNSAVED_S):
+        overdue = waiting and now_s - waiting[0][1].time_s > LONGEST_UNSAVED_S
+        if len(waiting) > self._saved and (overdue or placed or self._segment):
             self._save(waiting, delay_s)
         if placed:
             placed.withdraw()
