@@ -157,7 +157,9 @@ class A121:
             while not stopping.is_set():
                 result = client.get_next()
                 frame = result.frame.mean(axis=0, keepdims=True)
-                self._packets.append(Packet(frame, self._clock.now(), result.tick_time))
+                # The mock's tick says when it was asked, so a busy computer would pass for lost frames.
+                tick_s = None if "mock" in self._link else result.tick_time
+                self._packets.append(Packet(frame, self._clock.now(), tick_s))
                 for flag, notice in _CAUTIONS.items():
                     if getattr(result, flag) and notice not in self.notices:
                         self.notices.append(notice)
@@ -182,7 +184,7 @@ def _config(settings: A121Settings) -> Any:
         from acconeer.exptool import a121
     except ImportError:
         raise SettingError(
-            'The A121 needs its maker\'s client. In labctl\'s folder, run pip install ".[acconeer]", '
+            "The A121 needs its maker's client. In labctl's folder, run pip install \".[acconeer]\", "
             "and then pip install --no-deps acconeer-exptool"
         ) from None
     if settings.end_m <= settings.start_m:

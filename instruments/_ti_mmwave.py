@@ -106,7 +106,11 @@ class TiMmwave:
                 if _BANNER in self._unasked:
                     raise LinkError(f"{self.name} has restarted. Check its power supply.")
                 with self._data.in_use() as link:
-                    return bytes(link.read(BUFFER_BYTES))
+                    data = bytearray(link.read(BUFFER_BYTES))
+                    # Linux hands over a backlog 4 kB at a time.
+                    while link.in_waiting and len(data) < BUFFER_BYTES:
+                        data += link.read(BUFFER_BYTES)
+                    return bytes(data)
             except LinkError:
                 self._streaming = False
                 raise

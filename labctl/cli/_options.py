@@ -32,9 +32,7 @@ Model = Annotated[
 ]
 TimeLimit = Annotated[
     float | None,
-    typer.Option(
-        metavar="S", help="The most that your method may take. [default: 300; monitor: 5]"
-    ),
+    typer.Option(metavar="S", help="The most that your method may take. [default: 300; monitor: 5]"),
 ]
 Epoch = Annotated[
     float | None,

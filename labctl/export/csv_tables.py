@@ -62,7 +62,7 @@ def _stored(stored: Stored, segment: Segment) -> Iterator[Block]:
     step = max(1, _CELLS_AT_ONCE // segment.width)
     for first in range(0, segment.rows, step):
         rows = stored.rows(segment, first, first + step)
-        times_s = segment.start_s + (first + np.arange(len(rows))) / segment.rate_hz
+        times_s: Floats = segment.start_s + (first + np.arange(len(rows))) / segment.rate_hz
         if segment.frame_times_s is not None:
             times_s = segment.frame_times_s[first : first + step]
         if segment.ranges_m is not None or segment.frequencies_hz is not None:

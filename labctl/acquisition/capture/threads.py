@@ -275,7 +275,9 @@ class Worker(threading.Thread, ABC):
     ) -> SegmentWriter | None:
         """None if nothing is being stored."""
         writer, wiring = self.capture.writer, self.capture.wiring
-        return writer and writer.segment(
+        if writer is None:
+            return None
+        return writer.segment(
             self.stream,
             columns,
             rate_hz=rate_hz,
