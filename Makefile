@@ -32,7 +32,7 @@ lint: dev
 
 # The tests again, on the oldest version of each library that pyproject.toml allows. uv finds those versions.
 LOWEST := .venv-lowest
-EXTRAS := acconeer audio lsl polar rigol wfdb window xdf
+EXTRAS := acconeer audio fit lsl polar rigol wfdb window xdf
 lowest:
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(LOWEST)/bin/python -m pip install --quiet --disable-pip-version-check uv

@@ -1,3 +1,3 @@
 """Apart, so that no part of labctl need import the whole to learn it."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"

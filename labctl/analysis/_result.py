@@ -41,6 +41,8 @@ class Result:
     radar: Vitals
     reference: Vitals | None
     agreement: Agreement
+    _place: int = field(repr=False)
+    """Of its method among all that were run, which gives it one colour in every phase."""
     _signals: PhaseSignals = field(repr=False)
     _score: Score = field(repr=False)
     _events: Events = field(repr=False)

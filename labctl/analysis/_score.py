@@ -58,6 +58,7 @@ def score_phases(phases: list[PhaseSignals], measurement: Measurement, choice: M
                 radar=radar,
                 reference=reference,
                 agreement=found.agreement,
+                _place=[*choice.methods, *measurement.computed].index(name),
                 _signals=phase,
                 _score=found,
                 _events=events,

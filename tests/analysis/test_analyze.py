@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -275,3 +276,15 @@ def test_the_real_pair(data):
     fitted = json.loads(command(*files, "--ref-rate", 500, "--ref-offset", "auto", "--json").stdout)
     assert fitted["agreement"]["offset_s"] == pytest.approx(1.8, abs=0.2)
     assert fitted["agreement"]["drift_percent"] == pytest.approx(0.5, abs=0.1)
+
+
+def test_a_method_keeps_its_colour_and_name_where_phases_show_different_methods(tmp_path):
+    path, _ = record(tmp_path, [("a", "breathe", 8), ("b", "breathe", 8)])
+    found = labctl.analyze(
+        path, method=[lambda x, fs: np.arange(1, 7, 0.8), lambda x, fs: np.arange(1, 7, 0.9)]
+    )
+    figure = replace(found, results=(found.results[0], found.results[3])).plot()
+    keys = {key.get_label().strip(): key.get_color() for key in figure.legends[0].legend_handles}
+    intervals = [axes for axes in figure.axes if axes.get_ylabel().startswith("Interval")]
+    drawn = [{line.get_color() for line in axes.lines} - {keys["ECG"]} for axes in intervals]
+    assert drawn == [{keys["own"]}, {keys["own-2"]}] and keys["own"] != keys["own-2"]

@@ -8,7 +8,7 @@ import numpy as np
 from labctl._errors import LabctlError
 from labctl.formats._columns import FileColumn, FileTable
 from labctl.formats._columns_to_channels import assemble
-from labctl.formats._limits import cut_short
+from labctl.formats._limits import cut_short, library
 from labctl.formats._recording import Progress, Recording
 
 START = rb"[\x0c\x0e].{7}\.FIT"
@@ -16,8 +16,7 @@ _MOST_MISSING_S = 5.0
 
 
 def read_fit(path: Path, progress: Progress | None) -> Recording:
-    import fitdecode
-
+    fitdecode = library("fitdecode", "fitdecode")
     readings: list[tuple[float, float]] = []
     intervals_s: list[float] = []
     try:

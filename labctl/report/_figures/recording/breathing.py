@@ -47,7 +47,7 @@ def breathing_result(results: Results) -> Result:
 
 def respiration(axes: Axes, results: Results) -> None:
     phase, result = results[0]._signals, breathing_result(results)
-    colour = method_look(list(results).index(result))["color"]
+    colour = method_look(result._place)["color"]
     if hold := phase.hold:
         lanes, words, label = _hold_lanes(hold, colour), _hold_words(hold), "Time (s), with the cue dashed"
         first_s = max(hold.cue_s[0] - _BESIDE_HOLD_S, min(lane.track.start_s for lane in lanes))

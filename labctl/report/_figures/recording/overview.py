@@ -76,7 +76,7 @@ def _drawn(
             cells += [_Cell(1.0, None, []) for _ in range(across - len(phases))]
             lines.append((max(row.height_in for row in rows if row), cells))
     sizes = [(height_in, [cell.share for cell in cells]) for height_in, cells in lines]
-    figure, grid = sheet(title, width_in, sizes, panels.keys(max(shown, key=len), shown))
+    figure, grid = sheet(title, width_in, sizes, panels.keys(shown))
     firsts: dict[Result, Axes] = {}
     for (_, cells), places in zip(lines, grid, strict=True):
         for cell, axes in zip(cells, places, strict=True):

@@ -34,9 +34,10 @@ _LANE = 1.75  # a trace from 0 to 1, and its beats above
 _BARE_LANE = 0.45
 
 
-def keys(results: Results, shown: Sequence[Results]) -> list[Line2D]:
-    """The legend: these methods, and the reference of the phases that are shown."""
-    found = [Line2D([], [], label=f" {plain(one.method)}", **method_look(n)) for n, one in enumerate(results)]
+def keys(shown: Sequence[Results]) -> list[Line2D]:
+    """The legend: the methods and the reference of the phases that are shown."""
+    methods = {one._place: one.method for results in shown for one in results}
+    found = [Line2D([], [], label=f" {plain(methods[n])}", **method_look(n)) for n in sorted(methods)]
     kinds = [reference.kind for one in shown if (reference := one[0]._signals.reference)]
     names = ", ".join(REFERENCE_NAMES[kind] for kind in dict.fromkeys(kinds))
     if names:
@@ -138,7 +139,14 @@ def waveform(axes: Axes, results: Results) -> None:
     for n, result in reversed(list(enumerate(results))):
         cleaned = result.radar.heart_waveform
         track = Track(cleaned.samples, cleaned.rate_hz, phase.start_s) if cleaned else None
-        _lane(axes, track, result.radar.beat_times_s + phase.start_s, window, level, method_look(n)["color"])
+        _lane(
+            axes,
+            track,
+            result.radar.beat_times_s + phase.start_s,
+            window,
+            level,
+            method_look(result._place)["color"],
+        )
         if cleaned and result.method == "auto":
             # Its sharp peaks must not pass for the shape of the chest's movement.
             remark(axes, "auto's trace is its matched filter", "bottom")
@@ -183,8 +191,10 @@ def intervals(axes: Axes, results: Results) -> None:
         draw_intervals(
             axes, reference.vitals, reference.start_s, window, TRUTH | {"marker": "s", "fillstyle": "none"}
         )
-    for n, result in enumerate(results):
-        draw_intervals(axes, result.radar, phase.start_s, window, method_look(n) | {"marker": "o"})
+    for result in results:
+        draw_intervals(
+            axes, result.radar, phase.start_s, window, method_look(result._place) | {"marker": "o"}
+        )
     if not axes.lines:
         say(axes, "No intervals")
     _time_axis(axes, phase, "Interval (ms)")
@@ -226,8 +236,8 @@ def widen(axes: Axes) -> None:
 def history(axes: Axes, results: Results) -> None:
     phase = results[0]._signals
     draw_rates(axes, histories(results[0]).get("reference"), phase.start_s, TRUTH)
-    for n, result in enumerate(results):
-        draw_rates(axes, history_of(result.radar), phase.start_s, method_look(n))
+    for result in results:
+        draw_rates(axes, history_of(result.radar), phase.start_s, method_look(result._place))
     widen(axes)
     if not axes.lines:
         say(axes, "No heart rate")
@@ -266,7 +276,7 @@ def spectrum(axes: Axes, results: Results) -> None:
         return say(axes, "No spectrum")
     level_db = 10 * np.log10(np.maximum(power[shown] / power[shown].max(), 1e-10))
     axes.plot(60 * frequencies[shown], level_db, color=GREY)
-    rates = [(one.agreement.radar_hr_bpm, method_look(n)) for n, one in enumerate(results)]
+    rates = [(one.agreement.radar_hr_bpm, method_look(one._place)) for one in results]
     for rate_bpm, style in [*rates, (results[0].agreement.reference_hr_bpm, TRUTH)]:
         if rate_bpm is not None:
             axes.axvline(rate_bpm, **style)

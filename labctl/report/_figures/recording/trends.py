@@ -42,10 +42,12 @@ class Trends:
 
     def trend(self, name: str, axes: Axes, results: Results) -> None:
         self._line(axes, self._tables[0], f"reference_{name}", TRUTH | {"linewidth": 0.7, "ms": 1})
-        for n, (result, table) in enumerate(zip(results, self._tables, strict=True)):
-            drawn = self._line(axes, table, f"radar_{name}", method_look(n) | {"linewidth": 1.3, "ms": 3})
+        for result, table in zip(results, self._tables, strict=True):
+            drawn = self._line(
+                axes, table, f"radar_{name}", method_look(result._place) | {"linewidth": 1.3, "ms": 3}
+            )
             if not drawn and name == "hr_bpm" and result.radar.heart_rate_bpm:
-                axes.axhline(result.radar.heart_rate_bpm, **method_look(n))
+                axes.axhline(result.radar.heart_rate_bpm, **method_look(result._place))
         panels.widen(axes)
         axes.set_ylim(bottom=max(0, axes.get_ylim()[0]))
         self._bars(axes, self._events.pauses, (0, 1), panels.PAUSE)
