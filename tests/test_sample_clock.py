@@ -60,10 +60,8 @@ def test_a_stall_or_a_restart_is_a_gap_and_no_shift(wrap, pause_s, restarts):
     clock = fit_sample_clock(arrivals_s + pause_s * later, 100, counter=as_read(counter, wrap))
     assert errors_s(clock, true_s + pause_s * later).max() < 0.01
     missing = np.setdiff1d(np.arange(clock.slots[-1] + 1), clock.slots[~clock.doubtful])
-    # A counter that goes back only once, and with no pause, cannot be told from one that wraps there.
-    marked = restarts and wrap != 65536
-    assert len(missing) == pytest.approx(max(100 * pause_s, int(marked)), abs=0.5)
-    assert list(missing[:1]) == ([3100] if pause_s or marked else [])
+    assert len(missing) == pytest.approx(max(100 * pause_s, int(restarts)), abs=0.5)
+    assert list(missing[:1]) == ([3100] if pause_s or restarts else [])
 
 
 def test_a_loss_of_whole_turns_of_the_counter_is_counted_exactly():
