@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from labctl._arrays import Floats
+from labctl._notice import Notice
 from labctl.analysis._events import Events
 from labctl.analysis._phase_signals import PhaseSignals
 from labctl.measurement.tracks import Timing
 from labctl.processing._epochs import breath_intervals, breathing_in, epochs, heart_in, seconds_in
+from labctl.processing._estimate import METHODS
 from labctl.processing._vitals import Span, Vitals
 
 _HEART = ("hr_bpm", "sdnn_ms", "rmssd_ms", "coverage_percent")
@@ -42,7 +44,7 @@ class Epochs:
                 hearts["reference"] = _Heart(phase.reference.vitals, phase.reference.start_s, phase, 0.0)
             if belt and belt.pauses is not None:
                 breaths["reference"] = _breaths(belt.times_s, belt.pauses, phase)
-        rows = []
+        rows, faults = [], self._faults()
         for number, edges_s in enumerate(epochs(phase.duration_s, epoch_s), 1):
             start_s, end_s = (phase.start_s + edge_s for edge_s in edges_s)
             row: dict[str, Any] = {"epoch": number, "start_s": start_s, "end_s": end_s}
@@ -50,24 +52,31 @@ class Epochs:
             for side, heart in hearts.items():
                 found = heart.within(start_s, end_s, self.normal_to_normal)
                 row |= {f"{side}_{name}": found[name] for name in _HEART}
-            row["coverage_percent"] = row.pop("radar_coverage_percent")
+            coverage = row.pop("radar_coverage_percent")
+            row["coverage_percent"] = coverage if phase.has_radar or radar.heart_rate_bpm else None
             for side, (times_s, intervals_s) in breaths.items():
                 row[f"{side}_respiration_bpm"] = breathing_in(times_s, intervals_s, start_s, end_s)
             if belt and belt.source == "pace":
                 row["reference_respiration_bpm"] = belt.rate_bpm
-            rows.append(row | _marked(self.events, phase, start_s, end_s))
+            for kind, spans in faults.items():
+                row[f"{kind}_s"] = seconds_in(spans, start_s, end_s)
+            rows.append(row | _paused(self.events, phase, start_s, end_s))
         return rows
 
+    def _faults(self) -> dict[str, list[Span]]:
+        """Only the kinds that the method looked for, since 0 s would say that there was none."""
+        saw_samples = self.phase.radar is not None and not isinstance(self.phase.target, Notice)
+        sought = {"motion": self.radar.method == "auto", "gap": self.radar.method in METHODS}
+        found = {kind: [span for span in self.events.others if span.kind == kind] for kind in sought}
+        return {kind: spans for kind, spans in found.items() if spans or (saw_samples and sought[kind])}
 
-def _marked(events: Events, phase: PhaseSignals, start_s: float, end_s: float) -> dict[str, float]:
+
+def _paused(events: Events, phase: PhaseSignals, start_s: float, end_s: float) -> dict[str, float]:
     def begun(spans: tuple[Span, ...]) -> int:
         """A pause counts once, where it begins; a hold may begin before its phase."""
         return sum(start_s <= max(span.start_s, phase.start_s) < end_s for span in spans)
 
-    figures = {
-        f"{kind}_s": seconds_in([span for span in events.others if span.kind == kind], start_s, end_s)
-        for kind in ("motion", "gap")
-    }
+    figures: dict[str, float] = {}
     if events.watched_s is not None:
         figures |= {"pauses": begun(events.pauses), "pause_s": seconds_in(events.pauses, start_s, end_s)}
     if events.reference:

@@ -47,7 +47,9 @@ def events_of(phase: PhaseSignals, method: str, radar: Vitals, measurement: Meas
     others = tuple(span for span in spans if span.kind not in PAUSES)
     if phase.kind == "empty" or not phase.has_radar or not (method in METHODS or radar.motion or pauses):
         return Events(others=others)  # nobody was there, or nothing looked for pauses
-    seen = radar.respiration_rate_bpm is not None and len(radar.breath_times_s) > 0
+    # A published method may keep no breath times, but gives a rate only where single breaths were followed.
+    followed = len(radar.breath_times_s) > 0 or (method in METHODS and method != "auto")
+    seen = radar.respiration_rate_bpm is not None and followed
     if phase.hold and (view := phase.hold.radar) and view.kept is not None:
         pauses, seen = [pause_between(*view.still_s)] if view.still_s else [], True
     lost = [span for span in others if span.kind in ("gap", "flat")]

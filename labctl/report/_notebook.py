@@ -5,6 +5,7 @@ from html import escape
 
 from labctl.analysis._result import Analysis
 from labctl.processing._vitals import Vitals
+from labctl.report._breathing import breathing_lines
 from labctl.report._figures.recording.overview import overview as plot_analysis
 from labctl.report._figures.recording.overview import plot_vitals
 from labctl.report._format import interval, number, plain
@@ -35,7 +36,8 @@ def analysis_html(analysis: Analysis) -> str:
     shown = tables(analysis, details=True)
     for table in shown:
         parts.append(_table(table.caption, [column.heading for column in table.columns], table.cells))
-    return f"<div>{''.join(parts)}{_notes([*footnotes(analysis, shown), *analysis.notices])}</div>"
+    notes = [*breathing_lines(analysis.table), *footnotes(analysis, shown), *analysis.notices]
+    return f"<div>{''.join(parts)}{_notes(notes)}</div>"
 
 
 def _table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

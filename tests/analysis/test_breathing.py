@@ -98,6 +98,13 @@ def test_pauses_are_counted_listed_and_scored_against_the_belt(long):
         np.testing.assert_allclose(events[columns], PAUSES_S, atol=2.5)
     assert pool_pauses(analysis.table)["pauses_per_hour"].item() == pytest.approx(30)
     assert json.loads(json.dumps(analysis.to_dict(), allow_nan=False))["radar"]["pauses"] == 3
+    assert "3 pauses in breathing (30.0 an hour)" in analysis._repr_html_()
+
+
+def test_time_without_a_pause_counts_for_a_method_that_times_no_breaths(long):
+    whole, calm = (labctl.analyze(long[2], method="kaiser-fft", end_s=end_s).table for end_s in (360, 60))
+    assert (whole["pauses"].item(), calm["pauses"].item()) == (3, 0)
+    assert pool_pauses(pd.concat([whole, calm]))["pauses_per_hour"].item() == pytest.approx(3 * 3600 / 420)
 
 
 def test_epochs_follow_the_subject_and_are_blank_where_a_signal_is(long):
@@ -117,6 +124,16 @@ def test_epochs_follow_the_subject_and_are_blank_where_a_signal_is(long):
     for wrong in (0, -30, np.nan, "30"):
         with pytest.raises(labctl.LabctlError, match="at least 5 s"):
             analysis.epoch_table(wrong)
+
+
+def test_an_epoch_has_no_figure_for_what_nothing_looked_for(tmp_path):
+    phases, columns = [("breathe", "breathe", 12)], ["coverage_percent", "motion_s", "gap_s"]
+    path, _ = record(tmp_path, phases, roles=("ecg",))
+    assert labctl.analyze(path).epoch_table(30)[columns].isna().all(axis=None)
+    path, _ = record(tmp_path, phases, change=lambda signals: signals["radar"][1000:1250].fill(np.nan))
+    epochs = labctl.analyze(path, method=["auto", "chebyshev-peaks"]).epoch_table(30)
+    assert list(epochs["motion_s"].notna()) == [True, False]
+    assert list(epochs["gap_s"]) == pytest.approx([1, 1], abs=0.2)
 
 
 def test_a_long_recording_is_drawn_as_trends_and_a_refused_one_has_no_empty_panel(long):
