@@ -20,10 +20,11 @@ _PHASE_HZ = 50.0  # enough to follow the phase of a deep breath at 77 GHz
 
 
 def judge_holds(phases: list[PhaseSignals], measurement: Measurement) -> list[PhaseSignals]:
-    return [
-        _judged(phase, measurement) if phase.kind == "hold" and phase.subject is not None else phase
-        for phase in phases
+    """One in which the run ended is not judged, since its cue was cut short."""
+    holds = [
+        phase for phase in phases if phase.kind == "hold" and phase.finished and phase.subject is not None
     ]
+    return [_judged(phase, measurement) if phase in holds else phase for phase in phases]
 
 
 def _judged(phase: PhaseSignals, measurement: Measurement) -> PhaseSignals:

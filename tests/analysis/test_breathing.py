@@ -178,3 +178,9 @@ def test_the_terminal_the_files_and_the_report_all_show_the_pauses(long, tmp_pat
         assert list(pd.read_csv(folder / "epochs.csv")["pauses"]) == [0, 1, 0, 1, 1, 0]
         events = pd.read_csv(folder / "events.csv").query("kind == 'apnoea'")
         np.testing.assert_allclose(events[["start_s", "end_s"]], PAUSES_S, atol=2.5)
+
+
+def test_a_hold_in_which_the_run_ended_is_not_called_kept(tmp_path):
+    path, _ = record(tmp_path, [("breathe", "breathe", 12), ("hold", "hold", 8)], finish=False)
+    found = labctl.analyze(path)
+    assert found.table["hold_kept"].isna().all() and found.plot().axes

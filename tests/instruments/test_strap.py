@@ -56,6 +56,7 @@ def real_notifications():
 
 
 @pytest.mark.skipif(not CAPTURE.exists(), reason="needs LABCTL_DATA")
+@pytest.mark.qt_no_exception_capture  # an older SleepECG prints one as it falls back from its C code
 def test_the_notifications_of_a_real_h10():
     sleepecg = pytest.importorskip("sleepecg")
     with worn() as sim, driver(sim) as strap:
