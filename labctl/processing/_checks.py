@@ -47,7 +47,7 @@ def series(name: str, values: ArrayLike) -> Samples:
 def frames_of(name: str, values: ArrayLike) -> Samples:
     """Frames x channels. A series is one channel."""
     array = _numbers(name, values)
-    if sum(size != 1 for size in array.shape) <= 1:
+    if sum(size != 1 for size in array.shape) <= 1 or 0 in array.shape[1:]:
         return array.reshape(-1, 1)
     if array.squeeze().ndim > 2:
         raise LabctlError(

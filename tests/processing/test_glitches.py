@@ -127,6 +127,24 @@ def test_no_samples_are_too_odd_to_mend(seed):
     assert mended.shape == signal.shape and np.array_equal(np.isfinite(mended), np.isfinite(signal))
 
 
+def test_a_clean_signal_comes_back_as_a_copy_that_can_be_changed():
+    signal = phase()
+    mend_glitches(signal, RATE).samples[:] = 0
+    assert np.array_equal(signal, phase())
+
+
+def test_faint_single_precision_is_mended_like_any_other():
+    spoilt = glitched(iq(phase()), RATE, "steps")
+    faint = mend_glitches((1e-25 * spoilt).astype(np.complex64), RATE).samples
+    assert 1e25 * faint == pytest.approx(mend_glitches(spoilt, RATE).samples, abs=1e-3)
+
+
+def test_frames_without_channels_are_an_empty_signal():
+    frames = np.empty((10, 0))
+    assert mend_glitches(frames, RATE).samples.shape == frames.shape
+    assert estimate(frames, RATE).reasons[0].code == "too_short" and not estimate_people(frames, RATE)
+
+
 def test_wrong_arguments_are_named():
     with pytest.raises(LabctlError, match="rate_hz"):
         mend_glitches(phase(), 0)

@@ -18,10 +18,8 @@ SHORTEST_GAP_S = 0.02  # anything shorter cannot hide or shift a beat
 LONGEST_MENDED_S, LONGEST_MENDED = 0.05, 3.5  # and in samples; a longer glitch is not known well enough
 SHORTEST_CLIP_S = 0.01
 LEAST_USABLE_S = 3.0
-WIDEST_STEP_S, SHORTEST_STRETCH_S = (
-    0.16,
-    1.5,
-)  # between the samples of a stretch that can show a beat, and its length
+WIDEST_STEP_S = 0.16  # between the samples of a stretch that can show a beat
+SHORTEST_STRETCH_S = 1.5
 RAIL_ZONE = 0.01  # share of the range that counts as just inside an extreme
 PILED_UP, PILED_UP_COARSE = 1.5, 8.0  # times as many samples at the extreme as in that zone
 WILD = 30.0  # times the reach of nearly all other samples
@@ -69,7 +67,7 @@ def find_faults(raw: Samples, rate_hz: float, glitches_s: Floats) -> list[Span]:
 
 
 def is_sparse(raw: Samples, rate_hz: float) -> bool:
-    """Whether too few samples come closely enough after each other to carry a heartbeat."""
+    """Whether gaps come too often for a heartbeat to show. Their own rhythm could then pass for one."""
     if (finite := np.isfinite(raw)).all():
         return False
     steps_s = np.diff(np.flatnonzero(finite)) / rate_hz
@@ -133,7 +131,7 @@ def prepare(raw: Samples, rate_hz: float, faults: list[Span], glitches_s: Floats
     whole, _ = bridged(raw, finite if finite.all() and not lost_s else finite & ~_wild(raw, finite))
     channels = np.array([whole.real, whole.imag] if np.iscomplexobj(whole) else [whole])
     channels -= channels.mean(axis=1, keepdims=True)
-    if not channels.any():
+    if not np.ptp(channels, axis=1).any():
         return None
     step = int(rate_hz // WORKING_HZ)
     if step > 1:

@@ -20,11 +20,8 @@ NOTICED_COVERAGE, NOTICED_LOSS_S = 0.7, 4.0  # a short record always loses its t
 NOTICED_BREAKS, NOTICED_SUSPECTS = 3, 0.5
 FLUKE_WEIGHT = 2.0  # evidence, for each factor e by which refused blocks outnumber the others
 WIDEST_MS, WIDEST_SHARE = 45.0, 0.75  # an interval for RMSSD that is wider than both says nothing
-LEAST_COMPARED, LEAST_SLIP_S, SLIP_ERRORS = (
-    4,
-    0.015,
-    3.0,
-)  # intervals; their mean miss, and in standard errors
+LEAST_COMPARED = 4  # intervals
+LEAST_SLIP_S, SLIP_ERRORS = 0.015, 3.0  # their mean miss, and in standard errors
 TRACK_MISS = 0.05  # share of the rate within which the comb's lies, 19 times in 20
 # Likewise for any rate with barely enough evidence, and the evidence over which that falls by a factor e.
 UNSURE_MISS, UNSURE_FALL = 0.08, 4.0

@@ -11,10 +11,11 @@ NO_SIGNAL = Notice(
     "heart_rate",
     "The signal is flat or missing. Check the cables, the gain and that the radar is on.",
 )
-MOSTLY_MISSING = Notice(
+BROKEN_UP = Notice(
     "no_signal",
     "heart_rate",
-    "No heart rate: most of the samples are missing. Check the link to the radar, or lower its frame rate.",
+    "No heart rate: samples are missing so often that too little lies between the gaps. "
+    "Check the link to the radar, lower its frame rate, or make each sweep longer.",
 )
 NO_HEARTBEAT = Notice(
     "no_heartbeat",

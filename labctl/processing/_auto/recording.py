@@ -113,7 +113,7 @@ class _Recording:
             moved[covered([span for span in found if span.kind != "clipping"], times)] = np.nan
             self.motion[shown][own] = continued(self.motion[shown], moved, rescale=not self._is_phase)[own]
             slow = rate_hz < SLOWEST_FOR_HEART_HZ
-            verdict = Verdict(reason=reasons.too_slow(rate_hz) if slow else reasons.MOSTLY_MISSING)
+            verdict = Verdict(reason=reasons.too_slow(rate_hz) if slow else reasons.BROKEN_UP)
             if finder:
                 before_bpm = self.blocks[-1].verdict.sure_bpm if self.blocks else None
                 verdict = judge(block, finder, phantom=self._phantom, before_bpm=before_bpm)

@@ -49,6 +49,8 @@ def mend_glitches(signal: ArrayLike, rate_hz: float) -> Mended:
             frames = _mended(
                 frames, rate_hz, glitches, np.array([lost[start:stop].any() for start, stop in glitches])
             )
+        else:
+            frames = frames.copy()  # the caller may change it, glitches or none
     starts_s, ends_s = glitches.T / rate_hz
     return Mended(frames.reshape(np.shape(signal)), starts_s, ends_s, period / rate_hz if period else None)
 
@@ -123,7 +125,7 @@ def _spread(points: Samples) -> float:
 def _arc(points: Samples) -> tuple[complex, float]:
     """The centre of one channel's best circle, and the scatter about it as a share of the points' spread."""
     circle = fit_circle(points) if points.shape[1] == 1 else None
-    points = points[np.isfinite(points)]
+    points = points[np.isfinite(points)].astype(complex)  # in single precision, a faint spread rounds to 0
     if circle is None:
         return 0j, np.inf
     return circle.centre, circle.scatter(points) * circle.radius / float(points.std())

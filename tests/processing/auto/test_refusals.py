@@ -188,6 +188,19 @@ def test_the_sharp_turns_of_a_breathing_phantom_are_no_heartbeat(stroke, per_min
     assert estimate(iq(motion, 24, noise=3e-3), 50).heart_rate_bpm is None
 
 
+def test_a_constant_between_gaps_is_no_signal():
+    signal = np.full(2000, 3 - 1j, np.complex64) / 7
+    signal[::5] = np.nan
+    assert estimate(signal, 100).reasons[0].code == "no_signal"
+
+
+def test_frequent_short_gaps_are_no_heartbeat_and_are_named():
+    signal = iq(breathing_mm(clock(40, 100)))
+    signal[np.arange(len(signal)) % 70 < 30] = np.nan
+    vitals = estimate(signal, 100)
+    assert vitals.heart_rate_bpm is None and "between the gaps" in vitals.reason
+
+
 def test_a_few_scattered_samples_give_no_rate():
     signal = iq(chest_mm(beats_of(60), 60, 20))
     signal[np.random.default_rng(0).random(len(signal)) > 0.15] = np.nan
