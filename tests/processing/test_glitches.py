@@ -145,6 +145,11 @@ def test_frames_without_channels_are_an_empty_signal():
     assert estimate(frames, RATE).reasons[0].code == "too_short" and not estimate_people(frames, RATE)
 
 
+def test_a_constant_with_every_third_sample_garbled_has_no_heart():
+    signal = np.tile(np.complex64([0, 1j, 0]), 130)
+    assert all(vitals.heart_rate_bpm is None for vitals in estimate_people(signal, 3))
+
+
 def test_wrong_arguments_are_named():
     with pytest.raises(LabctlError, match="rate_hz"):
         mend_glitches(phase(), 0)

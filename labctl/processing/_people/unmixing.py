@@ -79,6 +79,8 @@ def roundest_mix(frames: Samples, rate_hz: float, start: Samples) -> tuple[Sampl
     points = uniform_filter1d(frames, 3, axis=0)[:: max(1, len(frames) // CIRCLE_POINTS)]
     points = points - points.mean(axis=0)
     powers, axes = np.linalg.eigh(points.conj().T @ points / len(points))
+    if not powers.any():  # the smoothing has left no path
+        return start, np.inf, np.inf
     sizes = np.sqrt(np.maximum(powers, 1e-12 * powers.max()))
     points = points @ axes / sizes
     mix = sizes * (axes.conj().T @ start)
