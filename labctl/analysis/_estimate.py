@@ -24,7 +24,7 @@ def estimate(
 
 
 def estimate_of(name: str, phase: PhaseSignals, measurement: Measurement, choice: MethodChoice) -> Vitals:
-    """In a study, whatever goes wrong with a method or its input is that method's refusal."""
+    """In a study, an input that does not suit a method is its refusal. A failure of labctl's own is not."""
     if name in phase.estimates:
         return phase.estimates[name]
     if (track := phase.radar) is None:

@@ -2,7 +2,7 @@
 
 from labctl._notice import Notice, as_notice
 from labctl.analysis._find_people import people_notices
-from labctl.analysis._phase_signals import PhaseSignals
+from labctl.analysis._phase_signals import PhaseSignals, has_several_people
 from labctl.analysis._result import Result
 from labctl.measurement.model import Measurement
 
@@ -11,7 +11,7 @@ def all_notices(
     measurement: Measurement, phases: list[PhaseSignals], results: list[Result]
 ) -> tuple[Notice, ...]:
     """Where there are several phases or people, a caution names those that it concerns."""
-    several_people = any((phase.person or 1) > 1 for phase in phases)
+    several_people = has_several_people(phases)
     titles = {phase: _title(phase, several_people) for phase in phases}
     where: dict[Notice, dict[str, None]] = {}
     for result in results:

@@ -1,5 +1,6 @@
 """What passes from stage to stage: one phase, for one person."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -131,3 +132,7 @@ class PhaseSignals:
         if self.radar and isinstance(self.target, Person):
             return replace(self.radar, samples=self.target.signal, ranges_m=None)
         return self.radar if self.radar and self.radar.samples.ndim == 1 and self.target is None else None
+
+
+def has_several_people(phases: Iterable[PhaseSignals]) -> bool:
+    return any((phase.person or 1) > 1 for phase in phases)

@@ -14,7 +14,7 @@ from labctl._json_value import json_value
 from labctl._notice import Notice, as_notice, codes
 from labctl.analysis._epochs import EPOCH_NUMBERS, Epochs
 from labctl.analysis._events import EVENT_COLUMNS, EVENT_NUMBERS, Events, event_figures, event_rows
-from labctl.analysis._phase_signals import PhaseSignals
+from labctl.analysis._phase_signals import PhaseSignals, has_several_people
 from labctl.measurement.model import Measurement
 from labctl.methods.choice import MethodChoice
 from labctl.processing._epochs import checked_epoch
@@ -191,7 +191,7 @@ class Analysis:
 
     @property
     def _several_people(self) -> bool:
-        return any((phase.person or 1) > 1 for phase in self._phases)
+        return has_several_people(self._phases)
 
     @property
     def _reviews(self) -> list[dict[str, Any]]:

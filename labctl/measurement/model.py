@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -103,7 +104,7 @@ class Measurement:
         ]
         return {name: axis for name, axis in axes if axis is not None}
 
-    @property
+    @cached_property
     def radar_checksum(self) -> str | None:
         """The same wherever these radar samples are stored, and whichever part of them is analysed."""
         if self.file_radar:

@@ -31,8 +31,8 @@ _NEVER_READ = (".py", ".md", ".png", ".pdf", ".svg", ".html", ".docx", ".old", R
 class Cache:
     """Its key is of what was asked for. The files that were then read are listed inside, and checked."""
 
-    def __init__(self, folder: Path, entries: Sequence[Entry], *asked: object) -> None:
-        self.folder, self._asked = folder, (asked, _other_reviews(entries))
+    def __init__(self, folder: Path, entries: Sequence[Entry]) -> None:
+        self.folder, self._other_reviews = folder, _other_reviews(entries)
         named = {path.resolve() for entry in entries for path in (entry.path, *entry.options.files)}
         self._named = named - {entry.options.config.resolve() for entry in entries if entry.options.config}
         self._digest, self._others_in = cache(_digest), cache(self._list_others)
@@ -99,7 +99,7 @@ class Cache:
         except LabctlError:  # the analysis will meet the same error, and exclude the recording for it
             return None
         options = replace(entry.options, reviews=None).cells(entry.path.parent)
-        facts = (self._asked, method, guess, entry.label, entry.subject, options, review)
+        facts = (self._other_reviews, method, guess, entry.label, entry.subject, options, review)
         return self.folder / f"{key_of(facts)}.json"
 
     def _beside(self, read: Iterable[str]) -> list[str]:
